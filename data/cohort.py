@@ -1,0 +1,76 @@
+"""A cohort: every window of a data set, with what is known about each."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+UNLABELLED = -1
+
+
+@dataclass(frozen=True)
+class Meta:
+    """An entry a window, in the order of `Cohort.x`. Protocols see this and no signal."""
+
+    subject: NDArray[np.str_]
+    session: NDArray[np.str_]
+    # Relative to the data folder. A subject's windows are stored in the order of their recording.
+    recording: NDArray[np.str_]
+    # Seconds from the recording's start. Windows of one recording overlap if their spans do.
+    start: NDArray[np.float64]
+    stop: NDArray[np.float64]
+    # Windows cut from one trial share a number, which no other trial of the cohort has.
+    trial: NDArray[np.int64]
+    # Classification: (n,) int64 indices into `Cohort.outputs`, or UNLABELLED.
+    # Regression: (n, targets) float32 scaled to [0, 1], NaN where unlabelled.
+    y: NDArray[Any]
+
+    def __len__(self) -> int:
+        return len(self.subject)
+
+    @property
+    def labelled(self) -> NDArray[np.bool_]:
+        """Which windows may be trained on and scored."""
+        if self.y.ndim == 1:
+            return np.asarray(self.y != UNLABELLED)
+        return np.asarray(~np.isnan(self.y).any(axis=1))
+
+
+@dataclass(frozen=True)
+class Drop:
+    """Windows, events or files that were left out, and why."""
+
+    subject: str
+    recording: str
+    reason: str
+    count: int
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Prepared windows and their description."""
+
+    # (windows, channels, samples), float32 microvolts, contiguous and read-only.
+    x: NDArray[np.float32]
+    meta: Meta
+    channels: tuple[str, ...]
+    sfreq: float
+    # Class names, or the names of the regression targets.
+    outputs: tuple[str, ...]
+    task: str = "classification"
+    name: str = "cohort"
+    simulated: bool = False
+    # A digest of the windows and metadata. It does not depend on where the files lie.
+    fingerprint: str = ""
+    # The resolved recipe as plain JSON values: all it takes to prepare a new recording alike.
+    recipe: dict[str, Any] = field(default_factory=dict)
+    drops: tuple[Drop, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # The Arrow file that `x` maps, or None for windows held in memory.
+    path: Path | None = None
+
+    @property
+    def n_times(self) -> int:
+        return int(self.x.shape[2])

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep prepared cohorts and downloads out of the user's cache."""
+    os.environ["EEG_SWEEP_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public recordings."""
+    folder = os.environ.get("EEG_SWEEP_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("EEG_SWEEP_TEST_DATA does not name a folder of public recordings")
+    return Path(folder)
