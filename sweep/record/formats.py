@@ -1,0 +1,82 @@
+"""Versioned, atomically written documents and tables."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import yaml
+
+from data.errors import InputError
+from data.files import atomic
+from data.text import read_yaml
+
+FORMAT = 1
+
+
+def check_format(found: object, source: Path) -> None:
+    """Refuse a file that this release cannot read whole."""
+    if not isinstance(found, int):
+        raise InputError(f"{source} has no 'format' number, so eeg-sweep did not write it.")
+    if found > FORMAT:
+        raise InputError(
+            f"{source} has format {found}, and this release reads up to {FORMAT}. "
+            "Upgrade eeg-sweep to open it."
+        )
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """Read a JSON or YAML file that `write_document` wrote."""
+    try:
+        document = json.loads(path.read_bytes()) if path.suffix == ".json" else read_yaml(path)
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from error
+    check_format(document.get("format") if isinstance(document, dict) else None, path)
+    return dict(document)
+
+
+def write_document(path: Path, document: Mapping[str, Any], heading: str = "") -> None:
+    """Write JSON, or YAML below a heading of comments."""
+    document = {"format": FORMAT, **document}
+    if path.suffix == ".json":
+        text = json.dumps(document, indent=1)
+    else:
+        text = heading + yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def write_table(path: Path, frame: pd.DataFrame) -> None:
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    metadata = {**table.schema.metadata, b"format": str(FORMAT).encode()}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as temporary:
+        pq.write_table(table.replace_schema_metadata(metadata), temporary)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    table = pq.ParquetFile(path).read()
+    check_format(int(table.schema.metadata[b"format"]), path)
+    return table.to_pandas()
+
+
+def digest(*parts: Any) -> str:
+    """A short name for index arrays and JSON values, the same on every machine."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            content = part.astype("<i8").tobytes()
+        else:
+            content = json.dumps(part, sort_keys=True).encode()
+        total.update(hashlib.sha256(content).digest())
+    return total.hexdigest()[:16]

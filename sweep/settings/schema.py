@@ -1,0 +1,120 @@
+"""The keys of a study file."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from data.errors import unknown
+from data.protocols import PROTOCOLS, SplitSettings
+from data.simulate import Simulation
+from sweep.settings.training import Section
+
+Value = bool | int | float | str | None
+
+DEFAULT_MODELS = ("inceptsadnet", "eegnet", "shallowconvnet", "eeginception", "interpretablecnn")
+
+
+class Range(Section):
+    """An interval to search. It holds whole numbers if both ends are written as such."""
+
+    low: int | float
+    high: int | float
+    log: bool = False
+    step: int | float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low > self.high:
+            raise ValueError("low is above high")
+        if self.log and (self.low <= 0 or self.step is not None):
+            raise ValueError("a log range needs a positive low and no step")
+        if self.step is not None and self.step <= 0:
+            raise ValueError("step must be positive")
+        return self
+
+
+class Model(Section):
+    """One entry in the comparison."""
+
+    # A built-in's name or `file.py:Class`. By default it is the entry's own name.
+    network: str | None = None
+    # Fixed values, for the network or for training. They leave the search space.
+    settings: dict[str, Value] = {}
+    # Lists of choices or ranges, which replace the network's own. Null takes one out.
+    space: dict[str, Any] = {}
+
+
+class Search(Section):
+    trials: int = Field(20, ge=0)
+    groups: int = Field(2, ge=1)
+    epochs: int | None = Field(None, ge=1)
+    metric: str = "auto"
+    # ASHA first judges a trial after `grace` epochs, and keeps one in `reduction` at each rung.
+    grace: int = Field(5, ge=1)
+    reduction: int = Field(3, ge=2)
+    # Ranges that every model searches besides its own.
+    space: dict[str, Any] = {}
+
+
+class Evaluate(Section):
+    epochs: int | None = Field(None, ge=1)
+    seeds: int = Field(1, ge=1)
+    ensemble: bool = False
+    defaults: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ensemble and self.seeds < 2:
+            raise ValueError("an ensemble needs evaluate.seeds of 2 or more")
+        return self
+
+
+class Resources(Section):
+    parallel: int | None = Field(None, ge=1)
+    gpus_per_trial: Literal["auto"] | Annotated[float, Field(ge=0)] = "auto"
+    cpus_per_trial: int = Field(1, ge=1)
+    address: str | None = None
+    checkpoint_seconds: float = Field(30.0, ge=0)
+
+
+class Settings(Section):
+    name: str = "study"
+    out: Path | None = None
+    tracking_uri: str | None = None
+
+    data: Path | None = None
+    recipe: str | None = None
+    sfreq: float | None = Field(None, gt=0)
+    prepare: dict[str, Any] = {}
+    simulate: Simulation = Simulation()
+
+    models: dict[str, Model] = Field({name: Model() for name in DEFAULT_MODELS}, min_length=1)
+    protocols: list[str] = Field(["loso"], min_length=1)
+    split: SplitSettings = SplitSettings()
+    seed: int = Field(0, ge=0, lt=2**31)
+    train: dict[str, Value] = {}
+    search: Search = Search()
+    evaluate: Evaluate = Evaluate()
+    resources: Resources = Resources()
+
+    @property
+    def folder(self) -> Path:
+        return self.out or Path("runs") / self.name
+
+    @field_validator("models")
+    @classmethod
+    def _check_labels(cls, models: dict[str, Model]) -> dict[str, Model]:
+        for label in models:
+            if not re.fullmatch(r"\w[\w. -]*", label):
+                raise ValueError(f"name '{label}' with letters, digits, spaces and . _ - only")
+        return models
+
+    @field_validator("protocols")
+    @classmethod
+    def _check_protocols(cls, protocols: list[str]) -> list[str]:
+        for name in protocols:
+            if name not in PROTOCOLS:
+                raise unknown("protocol", name, PROTOCOLS)
+        return list(dict.fromkeys(protocols))
