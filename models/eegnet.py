@@ -1,0 +1,50 @@
+"""EEGNet (Lawhern et al. 2018), made for 128 Hz."""
+
+from typing import Any, ClassVar
+
+from torch import nn
+
+from models.layers import LinearFront, NormPool, SameConv1d, bounded
+from models.settings import Count, Positive, Probability, require_length, samples
+
+# The first pool brings any input to about this rate, so the later sizes keep their durations.
+POOLED_RATE = 32
+SEPARABLE_KERNEL, SECOND_POOL = 16, 8
+
+
+class EEGNet(nn.Sequential):
+    """Temporal filters, depthwise spatial filters and a separable convolution."""
+
+    published: ClassVar[dict[str, Any]] = {"lr": 1e-3}
+    space: ClassVar[dict[str, Any]] = {
+        "filters": [4, 8, 16],
+        "depth": [1, 2, 4],
+        "kernel_seconds": {"low": 0.125, "high": 0.75, "step": 0.125},
+        "dropout": {"low": 0.1, "high": 0.6},
+        "lr": {"low": 2e-4, "high": 1e-2, "log": True},
+    }
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        n_outputs: int,
+        sfreq: float,
+        *,
+        filters: Count = 8,
+        depth: Count = 2,
+        kernel_seconds: Positive = 0.5,
+        dropout: Probability = 0.5,
+        fast: bool = True,
+    ) -> None:
+        pool, maps = samples(1 / POOLED_RATE, sfreq), filters * depth
+        require_length(n_times, pool * SECOND_POOL)
+        super().__init__(
+            LinearFront(n_chans, filters, samples(kernel_seconds, sfreq), depth, fast=fast),
+            NormPool(maps, pool, dropout, fast=fast),
+            SameConv1d(maps, maps, SEPARABLE_KERNEL, groups=maps, fast=fast),
+            SameConv1d(maps, maps, 1, fast=fast),
+            NormPool(maps, SECOND_POOL, dropout, fast=fast),
+            nn.Flatten(),
+            bounded(nn.Linear(maps * (n_times // pool // SECOND_POOL), n_outputs), 0.25),
+        )

@@ -1,0 +1,46 @@
+"""A pre-norm transformer encoder layer."""
+
+from einops import rearrange
+from torch import Tensor, nn
+
+from models.layers import Dropout
+
+
+class SelfAttention(nn.Module):
+    """Multi-head attention over (batch, tokens, width), with dropout on its weights."""
+
+    def __init__(self, width: int, heads: int, dropout: float, *, fast: bool) -> None:
+        super().__init__()
+        self.qkv = nn.Linear(width, 3 * width)
+        self.dropout = Dropout(dropout, fast=fast)
+        self.out = nn.Linear(width, width)
+        self.heads, self.fast = heads, fast
+
+    def forward(self, x: Tensor) -> Tensor:
+        q, k, v = rearrange(self.qkv(x), "b t (qkv h d) -> qkv b h t d", qkv=3, h=self.heads)
+        weights = self.dropout((q @ k.mT * q.shape[-1] ** -0.5).softmax(-1))
+        return self.out(rearrange(weights @ v, "b h t d -> b t (h d)"))
+
+
+class EncoderLayer(nn.Module):
+    """Attention and a feed-forward block, each with a residual connection."""
+
+    def __init__(self, width: int, heads: int, dropout: float, *, fast: bool) -> None:
+        super().__init__()
+        self.attend = nn.Sequential(
+            nn.LayerNorm(width),
+            SelfAttention(width, heads, dropout, fast=fast),
+            Dropout(dropout, fast=fast),
+        )
+        self.feed = nn.Sequential(
+            nn.LayerNorm(width),
+            nn.Linear(width, 4 * width),
+            nn.GELU(),
+            Dropout(dropout, fast=fast),
+            nn.Linear(4 * width, width),
+            Dropout(dropout, fast=fast),
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = x + self.attend(x)
+        return x + self.feed(x)

@@ -1,0 +1,47 @@
+"""InterpretableCNN (Cui et al. 2022), made for 128 Hz."""
+
+from typing import Any, ClassVar
+
+from torch import Tensor, nn
+
+from models.settings import Count, Positive, require_length, samples
+
+
+class InterpretableCNN(nn.Module):
+    """Spatial filters, temporal filters for each, and a linear layer on their mean activity.
+
+    The original normalises with the test batch. This one keeps running statistics, so that a
+    prediction does not depend on its batch.
+    """
+
+    published: ClassVar[dict[str, Any]] = {"lr": 1e-3}
+    space: ClassVar[dict[str, Any]] = {
+        "sources": [8, 16, 32],
+        "depth": [1, 2, 4],
+        "kernel_seconds": {"low": 0.125, "high": 0.5, "step": 0.125},
+        "lr": {"low": 2e-4, "high": 1e-2, "log": True},
+    }
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        n_outputs: int,
+        sfreq: float,
+        *,
+        sources: Count = 16,
+        depth: Count = 2,
+        kernel_seconds: Positive = 0.5,
+        fast: bool = True,
+    ) -> None:
+        super().__init__()
+        kernel, maps = samples(kernel_seconds, sfreq), sources * depth
+        require_length(n_times, kernel + 1)  # batch norm needs two values, even in a batch of one
+        self.spatial = nn.Conv1d(n_chans, sources, 1)
+        self.temporal = nn.Conv1d(sources, maps, kernel, groups=sources)
+        self.norm = nn.BatchNorm1d(maps)
+        self.head = nn.Linear(maps, n_outputs)
+        self.fast = fast
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.norm(self.temporal(self.spatial(x)).relu()).mean(-1))

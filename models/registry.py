@@ -1,0 +1,83 @@
+"""Finds a model by name and constructs it from checked settings."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import inspect
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+from models.errors import ModelError
+
+if TYPE_CHECKING:
+    from torch import nn
+
+# A model's module has its name, and is imported when the model is first asked for.
+NAMES = {
+    "inceptsadnet": "InceptSADNet",
+    "eegnet": "EEGNet",
+    "shallowconvnet": "ShallowConvNet",
+    "eeginception": "EEGInception",
+    "interpretablecnn": "InterpretableCNN",
+    "eegdbnet": "EEGDBNet",
+    "sleepeegnet": "SleepEEGNet",
+    "waveletresnet": "WaveletResNet",
+    "bandpower": "BandPower",
+    "riemann": "Riemann",
+    "mean": "Mean",
+}
+SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq")
+
+
+def lookup(name: str) -> type[nn.Module]:
+    """The class of a built-in model."""
+    if name not in NAMES:
+        raise ModelError(f"There is no model {name!r}. {_choices(name, NAMES)}")
+    return getattr(importlib.import_module(f"models.{name}"), NAMES[name])
+
+
+def defaults(cls: type[nn.Module]) -> dict[str, Any]:
+    """A model's settings and their default values."""
+    return {
+        name: parameter.default
+        for name, parameter in _parameters(cls).items()
+        if name not in SHAPE and parameter.default is not parameter.empty
+    }
+
+
+def construct(cls: type[nn.Module], **arguments: Any) -> nn.Module:
+    """Construct a built-in or a user's class from the four shape names and its settings.
+
+    The class is given only the shape names that its constructor takes.
+    """
+    from models import settings  # pydantic is slow to import, and listing NAMES needs none of it
+
+    parameters = _parameters(cls)
+    known = [name for name in parameters if name not in SHAPE]
+    for name in arguments:
+        if name not in SHAPE and name not in known:
+            raise ModelError(f"{cls.__name__} has no setting {name!r}. {_choices(name, known)}")
+    for name, parameter in parameters.items():
+        if name not in arguments and parameter.default is parameter.empty:
+            raise ModelError(f"{cls.__name__} needs a value for {name!r}, which has no default.")
+    taken = {name: value for name, value in arguments.items() if name in parameters}
+    checked = settings.check(cls, taken)
+    try:
+        return cls(**checked)
+    except ModelError as error:
+        raise ModelError(f"{cls.__name__}: {error}") from None
+
+
+def _parameters(cls: type[nn.Module]) -> dict[str, inspect.Parameter]:
+    return {
+        name: parameter
+        for name, parameter in inspect.signature(cls).parameters.items()
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    }
+
+
+def _choices(name: str, known: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
+    suggestion = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{suggestion}The choices are: {', '.join(known) or 'none'}."
