@@ -1,0 +1,1 @@
+"""Where a study runs: a private Ray, a cluster, and the share of it that one job gets."""

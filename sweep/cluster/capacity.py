@@ -1,0 +1,98 @@
+"""What a machine or a cluster has to offer."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sweep.cluster.fleet import Fleet
+from sweep.cluster.runtime import logical_gpus
+
+if TYPE_CHECKING:
+    from sweep.cluster.shares import Share
+
+GIB = 2**30
+# The size assumed of a GPU that Ray counts but CUDA does not see.
+LOGICAL_CARD = 16 * GIB
+
+
+@dataclass(frozen=True)
+class Node:
+    """One machine. `card` is the memory of its smallest GPU, in bytes."""
+
+    cpus: float
+    gpus: int = 0
+    card: int = 0
+
+    def slots(self, share: "Share") -> int:
+        by_cpu = int(self.cpus / share.cpus + 1e-6)
+        if not share.gpus:
+            return by_cpu
+        return min(by_cpu, self.gpus * int(1 / share.gpus + 1e-6))
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """The nodes that are up, and the number that may still join."""
+
+    nodes: tuple[Node, ...]
+    absent: int = 0
+
+    @classmethod
+    def of_machine(cls) -> "Capacity":
+        """This machine, without starting Ray."""
+        affinity = getattr(os, "sched_getaffinity", None)
+        cpus = len(affinity(0)) if affinity else os.cpu_count() or 1
+        cards = _cards()
+        gpus = len(cards) if (logical := logical_gpus()) is None else logical
+        return cls((Node(cpus, gpus, min(cards, default=LOGICAL_CARD) if gpus else 0),))
+
+    @classmethod
+    def of_cluster(cls) -> "Capacity":
+        """The connected Ray. Each node that has GPUs is asked for their size."""
+        import ray
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        alive = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+        probe = ray.remote(num_cpus=0, max_calls=1)(_cards)
+        answers = {
+            key: probe.options(
+                scheduling_strategy=NodeAffinitySchedulingStrategy(key, soft=True)
+            ).remote()
+            for key, resources in alive.items()
+            if resources.get("GPU")
+        }
+        cards = {key: min(ray.get(ref), default=LOGICAL_CARD) for key, ref in answers.items()}
+        nodes = tuple(
+            Node(resources.get("CPU", 0), int(resources.get("GPU", 0)), cards.get(key, 0))
+            for key, resources in alive.items()
+        )
+        return cls(nodes, absent=max(0, Fleet.promised().most + 1 - len(nodes)))
+
+    @property
+    def cpus(self) -> float:
+        return sum(node.cpus for node in self.nodes)
+
+    @property
+    def gpus(self) -> int:
+        return sum(node.gpus for node in self.nodes)
+
+    def slots(self, share: "Share") -> int:
+        """How many jobs to keep in flight.
+
+        An absent node counts as the best one present: the jobs that wait for it are what
+        makes an autoscaler add it.
+        """
+        present = [node.slots(share) for node in self.nodes]
+        return sum(present) + self.absent * max(present)
+
+    def __str__(self) -> str:
+        counts = (len(self.nodes), "node"), (self.cpus, "CPU"), (self.gpus, "GPU")
+        return ", ".join(f"{n:g} {noun}{'' if n == 1 else 's'}" for n, noun in counts)
+
+
+def _cards() -> list[int]:
+    """The memory of each GPU that PyTorch can use here."""
+    import torch
+
+    count = torch.cuda.device_count()
+    return [torch.cuda.get_device_properties(index).total_memory for index in range(count)]

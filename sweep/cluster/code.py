@@ -1,0 +1,24 @@
+"""The project's own source files, as they travel to machines that share no disk."""
+
+import shutil
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+PACKAGES = ("sweep", "models", "data")
+_SOURCE = {".py", ".yaml", ".html", ".css", ".js", ".jinja", ".j2", ".tex", ".md"}
+
+
+def copy_source(folder: Path) -> list[Path]:
+    """Copy the three packages into `folder`, without recordings, and return the copies."""
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, folder / package, ignore=_not_source)
+    return [folder / package for package in PACKAGES]
+
+
+def _not_source(folder: str, names: list[str]) -> list[str]:
+    def is_source(path: Path) -> bool:
+        if path.is_dir():
+            return path.name != "__pycache__" and path != ROOT / "data" / "raw"
+        return path.suffix in _SOURCE
+
+    return [name for name in names if not is_source(Path(folder, name))]

@@ -1,0 +1,209 @@
+"""Starts a private Ray on this machine, or joins a cluster."""
+
+import logging
+import os
+import secrets
+import signal
+import site
+import socket
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from data.errors import InputError
+from sweep.cluster import code
+from sweep.cluster.fleet import Fleet, await_workers
+from sweep.cluster.scratch import scratch
+
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
+    # Under `uv run`, Ray would copy the current folder, recordings included, for its workers.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+# A worker starts with one thread; `shares.claim` raises that to the CPUs it was granted.
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """A connection to Ray."""
+
+    local: bool
+
+
+def logical_gpus() -> int | None:
+    """How many GPUs a private Ray should pretend to have, to try out packing without any."""
+    count = os.environ.get("EEG_SWEEP_LOGICAL_GPUS")
+    if count and not count.isdecimal():
+        raise InputError(f"EEG_SWEEP_LOGICAL_GPUS is '{count}'. Set it to a whole number.")
+    return int(count) if count else None
+
+
+@contextmanager
+def connect(
+    address: str | None, *, cpus: int | None = None, say: Callable[[str], None] = print
+) -> Iterator[Runtime]:
+    """Ray for the length of a `with` block. One that is already connected is used as it is."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        nodes = sys.modules["ray"].nodes()
+        yield Runtime(local=all(node["NodeManagerAddress"] == "127.0.0.1" for node in nodes))
+        return
+    with scratch() as folder, environment(QUIET), ExitStack() as stack:
+        if address is None:
+            _start(stack, folder, cpus)
+        else:
+            _join(stack, folder, address)
+            await_workers(Fleet.promised(), say)
+        yield Runtime(local=address is None)
+
+
+@contextmanager
+def environment(values: Mapping[str, str | None]) -> Iterator[None]:
+    """Set environment variables (None removes one), and put them back afterwards."""
+
+    def apply(changes: Mapping[str, str | None]) -> None:
+        for name, value in changes.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+    before = {name: os.environ.get(name) for name in values}
+    apply(values)
+    try:
+        yield
+    finally:
+        apply(before)
+
+
+def _start(stack: ExitStack, folder: Path, cpus: int | None) -> None:
+    """Start a Ray that listens on loopback, behind a token that no other process knows."""
+    private = {
+        "RAY_ADDRESS": None,
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    }
+    stack.enter_context(environment(private))
+    from ray._private import ray_constants
+
+    # Read when Ray is imported, which the caller may have done before us.
+    ray_constants.ENABLE_RAY_CLUSTER = False
+    stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
+    # Ray asks cloud metadata addresses who hosts it unless its HOME has this file.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    gpus = logical_gpus()
+    inherited: dict[str, str | None] = {
+        "HOME": str(folder),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
+        "PYTHONUSERBASE": site.getuserbase(),
+        **_ONE_THREAD,
+        **({"CUDA_VISIBLE_DEVICES": None} if gpus else {}),
+    }
+    installed = code.ROOT.name in ("site-packages", "dist-packages")
+    with environment(inherited):
+        _init(
+            stack,
+            "local",
+            import_path=[] if installed else [str(code.ROOT)],
+            num_cpus=cpus,
+            num_gpus=gpus,
+            include_dashboard=False,
+            _temp_dir=str(folder),
+        )
+
+
+def _join(stack: ExitStack, folder: Path, address: str) -> None:
+    """Join a cluster, whose workers then run this process's code, whatever they have installed."""
+    _require_listener(address)
+    stack.enter_context(environment({"RAY_ADDRESS": None}))
+    from ray.exceptions import AuthenticationError
+
+    packages = [str(package) for package in code.copy_source(folder)]
+    try:
+        with environment({"RAY_OVERRIDE_JOB_RUNTIME_ENV": "1"}):
+            shipped = {"py_modules": packages, "env_vars": _ONE_THREAD}
+            _init(stack, address, import_path=[], runtime_env=shipped)
+    except AuthenticationError as error:
+        raise InputError(
+            f"The Ray cluster at {address} refused this machine's token. Put the cluster's "
+            "token in ~/.ray/auth_token or in RAY_AUTH_TOKEN."
+        ) from error
+    except ConnectionError as error:
+        raise InputError(
+            f"Cannot join the Ray cluster at {address}: {error}. This kind of address works on "
+            "the cluster's own nodes. From elsewhere, give its Jobs address, http://HOST:8265."
+        ) from error
+
+
+def _require_listener(address: str) -> None:
+    """Fail in seconds where Ray would go on trying for minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.rpartition(":")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"No Ray cluster answers at '{address}' ({error}). Give HOST:PORT of a running "
+            "head, or --address local to use this machine."
+        ) from error
+
+
+def _init(stack: ExitStack, address: str, *, import_path: list[str], **options: Any) -> None:
+    import ray
+    from ray._private import worker
+    from ray._raylet import AuthenticationTokenLoader
+    from ray.job_config import JobConfig
+
+    class Job(JobConfig):
+        def _serialize(self) -> Any:
+            # Ray adds the current folder, where a user's `models.py` would hide our package.
+            self._py_driver_sys_path = import_path
+            return super()._serialize()
+
+    AuthenticationTokenLoader.instance().reset_cache()
+    stack.callback(AuthenticationTokenLoader.instance().reset_cache)
+    stack.callback(_stop, options.get("_temp_dir"))
+    with _own_sigterm_handler():
+        ray.init(
+            address, job_config=Job(), logging_level=logging.ERROR, log_to_driver=False, **options
+        )
+    # Ray prints a page about each lost worker. The job that it ran reports the loss itself.
+    worker._worker_logs_enabled = False
+
+
+@contextmanager
+def _own_sigterm_handler() -> Iterator[None]:
+    """Keep the program's handler, which `ray.init` replaces."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
+def _stop(home: str | None) -> None:
+    """Disconnect. The processes of the private Ray at `home`, busy or not, are gone on return."""
+    import psutil
+    import ray
+
+    started = []
+    for process in psutil.Process().children(recursive=True) if home else ():
+        with suppress(psutil.Error):
+            if process.environ().get("HOME") == home:
+                started += [process, *process.children(recursive=True)]
+    try:
+        ray.shutdown()
+    finally:
+        for process in started:
+            with suppress(psutil.Error):
+                process.kill()
