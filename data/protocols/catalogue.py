@@ -1,0 +1,199 @@
+"""The protocols. Each says what its folds test, and how validation is taken from the rest."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from data.cohort import Meta
+from data.errors import InputError
+from data.protocols.draws import deal, generator, held_count, shuffled
+from data.protocols.settings import SplitSettings
+from data.protocols.windows import Rows, by, carve, joined, purge
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a protocol works from, with its default shares filled in."""
+
+    meta: Meta
+    rows: Rows  # the labelled windows
+    settings: SplitSettings
+    validation: float
+    test: float
+    seed: int
+    notes: list[str] = field(default_factory=list)
+
+    def carve(self, rows: Rows, share: float, *key: str) -> tuple[Rows, Rows]:
+        return carve(self.meta, rows, share, self.settings.order, generator(self.seed, *key))
+
+
+@dataclass(frozen=True)
+class Case:
+    """A fold before its validation part is chosen."""
+
+    name: str
+    test: Rows
+    pool: Rows  # what it may train and validate on
+    unit: str  # folds of one unit share a search group
+    hidden: Rows  # what that group's search must not see
+
+
+@dataclass(frozen=True)
+class Protocol:
+    description: str
+    cases: Callable[[Design], Iterator[Case]]
+    # (design, pool, name of the split) -> (train, validation)
+    validate: Callable[[Design, Rows, str], tuple[Rows, Rows]]
+    cross_subject: bool = False
+    oversample: bool = False
+    validation: float = 0.2
+    test: float = 0.0  # 0 where whole subjects or sessions are tested
+
+
+def _subjects(design: Design) -> dict[str, Rows]:
+    """Each subject's rows, for a protocol that crosses subjects."""
+    subjects = by(design.meta.subject, design.rows)
+    if len(subjects) < 2:
+        raise InputError(
+            f"Only one subject ('{next(iter(subjects))}') has labelled windows, and a "
+            "cross-subject protocol needs at least two. Add subjects, check how the recipe finds "
+            "them, or set --protocol within-subject or leave-one-session-out."
+        )
+    return subjects
+
+
+def _across(design: Design, name: str, test: Rows) -> Case:
+    pool = np.setdiff1d(design.rows, test)
+    others, wanted = len(np.unique(design.meta.subject[pool])), design.settings.train_subjects
+    if wanted and wanted > others:
+        raise InputError(
+            f"split.train_subjects is {wanted}, but fold '{name}' leaves only {others} other "
+            f"subject(s). Set split.train_subjects={others} or less."
+        )
+    return Case(name, test, pool, unit=name, hidden=test)
+
+
+def _each_subject(design: Design) -> Iterator[Case]:
+    for subject, rows in _subjects(design).items():
+        yield _across(design, subject, rows)
+
+
+def _subject_folds(design: Design) -> Iterator[Case]:
+    subjects, folds = _subjects(design), design.settings.folds
+    if folds > len(subjects):
+        raise InputError(
+            f"{len(subjects)} subjects cannot fill {folds} folds. "
+            f"Set split.folds={len(subjects)} or less, or --protocol loso."
+        )
+    hands = deal(subjects, folds, design.seed, "folds")
+    for fold in range(folds):
+        test = joined([rows for subject, rows in subjects.items() if hands[subject] == fold])
+        yield _across(design, f"fold{fold + 1}", test)
+
+
+def _each_session(design: Design) -> Iterator[Case]:
+    subjects = by(design.meta.subject, design.rows)
+    sessions = {subject: by(design.meta.session, rows) for subject, rows in subjects.items()}
+    usable = [subject for subject in subjects if len(sessions[subject]) > 1]
+    if not usable:
+        raise InputError(
+            "No subject has labelled windows in more than one session, so none can be left out. "
+            "Say in the recipe how the session is found, or set --protocol loso or within-subject."
+        )
+    if single := [subject for subject in subjects if subject not in usable]:
+        design.notes.append(f"Not tested, having only one session: {', '.join(single)}.")
+    for subject in usable:
+        for session, test in sessions[subject].items():
+            name = f"{subject}/{session}"
+            unit, hidden = (subject, subjects[subject]) if len(usable) > 1 else (name, test)
+            yield Case(name, test, purge(design.meta, subjects[subject], test), unit, hidden)
+
+
+def _within_subjects(design: Design) -> Iterator[Case]:
+    repeats = design.settings.repeats
+    for subject, rows in by(design.meta.subject, design.rows).items():
+        for repeat in range(repeats):
+            name = f"{subject}/r{repeat + 1}" if repeats > 1 else subject
+            pool, test = design.carve(rows, design.test, "test", subject, str(repeat))
+            yield Case(name, test, pool, unit=subject, hidden=rows)
+
+
+def _pooled(design: Design) -> Iterator[Case]:
+    pool, test = design.carve(design.rows, design.test, "test")
+    yield Case("holdout", test, pool, unit="holdout", hidden=test)
+
+
+def _validate_on_subjects(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+    subjects = by(design.meta.subject, pool)
+    order = shuffled(subjects, design.seed, "validation", name)
+    n_val = held_count(design.validation, len(order))
+    n_train = design.settings.train_subjects or len(order) - n_val
+    train, val = order[:n_train], order[n_train:][::-1][:n_val]
+    return joined([subjects[key] for key in train]), joined([subjects[key] for key in val])
+
+
+def _validate_on_trials(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+    # The setting is a share of all trials, and the tested ones are gone from the pool.
+    return design.carve(pool, design.validation / (1 - design.test), "validation", name)
+
+
+def _validate_on_sessions(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+    sessions = by(design.meta.session, pool)
+    if len(sessions) == 1:
+        return _validate_on_trials(design, pool, name)
+    order = shuffled(sessions, design.seed, "validation", name)
+    val = joined([sessions[key] for key in order[: held_count(design.validation, len(order))]])
+    return purge(design.meta, pool, val), val
+
+
+def _by_subject(
+    validate: Callable[[Design, Rows, str], tuple[Rows, Rows]],
+) -> Callable[[Design, Rows, str], tuple[Rows, Rows]]:
+    """Apply `validate` inside each subject. Searches and `fit` pool several."""
+
+    def pooled(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+        subjects = by(design.meta.subject, pool)
+        parts = [validate(design, rows, f"{name}:{key}") for key, rows in subjects.items()]
+        return joined([train for train, _ in parts]), joined([val for _, val in parts])
+
+    return pooled
+
+
+PROTOCOLS = {
+    "loso": Protocol(
+        "Each subject was tested in turn by a model trained and validated on other subjects.",
+        _each_subject,
+        _validate_on_subjects,
+        cross_subject=True,
+    ),
+    "subject-kfold": Protocol(
+        "Subjects were dealt into folds, and each fold was tested by a model trained and "
+        "validated on other subjects.",
+        _subject_folds,
+        _validate_on_subjects,
+        cross_subject=True,
+    ),
+    "leave-one-session-out": Protocol(
+        "Each session was tested in turn by a model trained and validated on the same subject's "
+        "other sessions, so the scores are not cross-subject.",
+        _each_session,
+        _by_subject(_validate_on_sessions),
+    ),
+    "within-subject": Protocol(
+        "Each subject's trials were split into training, validation and test parts for a model "
+        "of that subject alone, so the scores are not cross-subject.",
+        _within_subjects,
+        _by_subject(_validate_on_trials),
+        oversample=True,
+        test=0.2,
+    ),
+    "holdout": Protocol(
+        "All subjects' trials were pooled and split once into training, validation and test "
+        "parts, so the scores are not cross-subject.",
+        _pooled,
+        _validate_on_trials,
+        validation=0.1,
+        test=0.1,
+    ),
+}

@@ -1,0 +1,164 @@
+"""Turn a protocol into folds and the searches that are blind to them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from data.cohort import Meta
+from data.errors import InputError, unknown
+from data.protocols.catalogue import PROTOCOLS, Case, Design, Protocol
+from data.protocols.draws import deal
+from data.protocols.settings import SplitSettings
+from data.protocols.windows import Rows, joined, purge
+
+
+@dataclass(frozen=True)
+class Split:
+    """Ascending indices into a cohort. `val` is empty where there is no room for it."""
+
+    name: str
+    train: Rows
+    val: Rows
+    test: Rows
+    group: int = 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    folds: list[Split]
+    # What the search of each group trains and validates on. Unless `optimistic`, it holds nothing
+    # that a fold of that group tests.
+    searches: list[Split]
+    optimistic: bool
+    oversample: bool
+    # For the user: who is not tested, and which folds are short of something.
+    notes: tuple[str, ...] = ()
+
+
+def plan(meta: Meta, protocol: str, settings: SplitSettings, *, groups: int, seed: int) -> Plan:
+    """The folds and searches of a protocol. `groups=0` plans no search."""
+    rules, design = _resolve(meta, protocol, settings, seed)
+    cases = _testable(design, list(rules.cases(design)))
+    if len(cases) == 1:
+        groups = min(groups, 1)
+    group_of = deal((case.unit for case in cases), max(groups, 1), seed, "groups")
+    folds = [
+        Split(
+            case.name, *rules.validate(design, case.pool, case.name), case.test, group_of[case.unit]
+        )
+        for case in cases
+    ]
+    searches = _searches(rules, design, cases, groups)
+    if searches is None:
+        raise _too_small(rules, design, cases, groups)
+    optimistic = groups == 1 and len(cases) > 1
+    return Plan(
+        folds, searches, optimistic, rules.oversample, (*design.notes, *_wants(design, folds))
+    )
+
+
+def final_split(meta: Meta, protocol: str, settings: SplitSettings, seed: int) -> Split:
+    """Training and validation parts over every subject, for the model to deploy."""
+    everyone = settings.model_copy(update={"train_subjects": None})
+    rules, design = _resolve(meta, protocol, everyone, seed)
+    train, val = rules.validate(replace(design, test=0.0), design.rows, "final")
+    return Split("final", train, val, design.rows[:0])
+
+
+def _resolve(meta: Meta, name: str, settings: SplitSettings, seed: int) -> tuple[Protocol, Design]:
+    if name not in PROTOCOLS:
+        raise unknown("protocol", name, PROTOCOLS)
+    rules = PROTOCOLS[name]
+    rows = np.flatnonzero(meta.labelled).astype(np.int64)
+    if not len(rows):
+        raise InputError("No window has a label. Check how the recipe finds labels.")
+    validation = rules.validation if settings.validation is None else settings.validation
+    test = (settings.test or rules.test) if rules.test else 0.0
+    if validation + test >= 1:
+        raise InputError(
+            f"Shares of {validation:g} to validate and {test:g} to test leave nothing to train on "
+            f"in {name}. Lower split.validation or split.test."
+        )
+    design = Design(meta, rows, settings, validation, test, int(seed))
+    if unlabelled := np.setdiff1d(meta.subject, meta.subject[rows]).tolist():
+        design.notes.append(f"Not tested, having no labelled window: {', '.join(unlabelled)}.")
+    return rules, design
+
+
+def _testable(design: Design, cases: list[Case]) -> list[Case]:
+    """The cases that have something to train on and something to test."""
+    usable = [case for case in cases if len(case.test) and len(case.pool)]
+    if not usable:
+        raise InputError(
+            "There are too few separate trials to split: windows that overlap or come from one "
+            "trial must stay on one side. Use shorter windows or more recordings, or set "
+            "--protocol loso."
+        )
+    if short := [case.name for case in cases if not (len(case.test) and len(case.pool))]:
+        design.notes.append(f"Not tested, having too few separate trials: {', '.join(short)}.")
+    return usable
+
+
+def _searches(
+    rules: Protocol, design: Design, cases: list[Case], groups: int
+) -> list[Split] | None:
+    """A split for each group's search, or None if one would have nothing to validate on."""
+    units = {case.unit: case.hidden for case in cases}
+    if groups > len(units):
+        return None
+    group_of = deal(units, max(groups, 1), design.seed, "groups")
+    searches = []
+    for group in range(groups):
+        if len(cases) == 1:
+            name, pool = cases[0].name, cases[0].pool
+        elif groups == 1:
+            name, pool = "search", design.rows
+        else:
+            hidden = joined([rows for unit, rows in units.items() if group_of[unit] == group])
+            name, pool = f"search{group}", purge(design.meta, design.rows, hidden)
+        train, val = rules.validate(_with_validation(rules, design, pool), pool, name)
+        if not (len(train) and len(val)):
+            return None
+        searches.append(Split(name, train, val, pool[:0], group))
+    return searches
+
+
+def _with_validation(rules: Protocol, design: Design, pool: Rows) -> Design:
+    """A search ranks trials by validation, so it keeps some even where folds have none."""
+    settings = design.settings
+    if settings.train_subjects:
+        spare = max(1, len(np.unique(design.meta.subject[pool])) - 1)
+        settings = settings.model_copy(
+            update={"train_subjects": min(settings.train_subjects, spare)}
+        )
+    return replace(design, settings=settings, validation=design.validation or rules.validation)
+
+
+def _too_small(rules: Protocol, design: Design, cases: list[Case], groups: int) -> InputError:
+    """The error for a search that does not fit, naming only remedies that do."""
+    subjects = len(np.unique(design.meta.subject[design.rows]))
+    units = len({case.unit for case in cases})
+    counts = sorted(range(2, units + 1), key=lambda count: abs(count - groups))
+    blind = next((count for count in counts if _searches(rules, design, cases, count)), None)
+    remedies = [f"--set search.groups={blind}"] if blind else []
+    if _searches(rules, design, cases, 1):
+        remedies.append("--set search.groups=1 (the scores are then optimistic)")
+    remedies.append("--trials 0 (no search: the default settings)")
+    return InputError(
+        f"{subjects} subject(s) in {len(cases)} fold(s) are too few for search.groups={groups}: "
+        "each group needs folds of its own, and enough data outside them for its search to train "
+        f"and validate on. Use {' or '.join(remedies)}."
+    )
+
+
+def _wants(design: Design, folds: list[Split]) -> list[str]:
+    """Notes on folds that lack validation or a class to train on."""
+    notes, y = [], design.meta.y
+    if design.validation and (names := [fold.name for fold in folds if not len(fold.val)]):
+        notes.append(f"No room for validation, so no early stopping, in: {', '.join(names)}.")
+    if y.ndim == 1 and (
+        names := [fold.name for fold in folds if not np.isin(y[fold.test], y[fold.train]).all()]
+    ):
+        hint = " Try split.order=time-by-class." if design.settings.order == "time" else ""
+        notes.append(f"A tested class is missing from training in: {', '.join(names)}.{hint}")
+    return notes

@@ -1,0 +1,103 @@
+"""Cut a set of windows in two so that no trial and no stretch of signal lies on both sides."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.cohort import Meta
+from data.protocols.draws import held_count
+
+Rows = NDArray[np.int64]  # ascending indices into a cohort
+
+TOUCHING = 1e-6  # seconds; spans that share less only meet, give or take rounding
+BLOCK = 10  # overlapping windows are drawn in blocks this many times as long as their overlap
+
+
+def by(values: NDArray[Any], rows: Rows) -> dict[Any, Rows]:
+    """The rows of each distinct value, in order of first appearance."""
+    names, first, codes = np.unique(values[rows], return_index=True, return_inverse=True)
+    parts = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+    return {names[code].item(): parts[code] for code in np.argsort(first)}
+
+
+def joined(parts: list[Rows]) -> Rows:
+    return np.unique(np.concatenate([np.empty(0, np.int64), *parts]))
+
+
+def purge(meta: Meta, rows: Rows, held: Rows) -> Rows:
+    """`rows` without those that are in `held`, share a trial with it, or overlap it."""
+    rows = rows[~np.isin(meta.trial[rows], meta.trial[held])]
+    held_in = dict(_recordings(meta, held))
+    touched = []
+    for recording, own in _recordings(meta, rows):
+        if (other := held_in.get(recording)) is not None:
+            reach = np.r_[-np.inf, np.maximum.accumulate(meta.stop[other])]
+            begun = np.searchsorted(meta.start[other], meta.stop[own] - TOUCHING)
+            touched.append(own[reach[begun] > meta.start[own] + TOUCHING])
+    return np.setdiff1d(rows, joined(touched))
+
+
+def carve(
+    meta: Meta, rows: Rows, share: float, order: str, rng: np.random.Generator
+) -> tuple[Rows, Rows]:
+    """Hold out a share of the trials. Returns what remains after purging, and what is held.
+
+    Nothing is held if that would leave nothing.
+    """
+    sequence = _shuffle(meta, rows, rng) if order == "random" else rows
+    strata = [sequence] if order == "random" else list(by(meta.subject, rows).values())
+    attempts = [strata]
+    if order != "time" and meta.y.ndim == 1:
+        # Classes of one trial each cannot be stratified, which leaves the plain cut.
+        attempts.insert(0, [part for stratum in strata for part in _classes(meta, stratum)])
+    for attempt in attempts:
+        trials = joined([_last_trials(meta.trial[stratum], share) for stratum in attempt])
+        held = rows[np.isin(meta.trial[rows], trials)]
+        kept = purge(meta, rows, held)
+        if len(held) and len(kept):
+            return kept, held
+    return rows, rows[:0]
+
+
+def _recordings(meta: Meta, rows: Rows) -> Iterator[tuple[tuple[str, str], Rows]]:
+    """Each recording's rows, by rising start."""
+    for subject, own in by(meta.subject, rows).items():
+        for recording, part in by(meta.recording, own).items():
+            yield (subject, recording), part[np.argsort(meta.start[part], kind="stable")]
+
+
+def _classes(meta: Meta, sequence: Rows) -> list[Rows]:
+    """One window of each trial, by class, in the order given."""
+    _, first = np.unique(meta.trial[sequence], return_index=True)
+    return list(by(meta.y, sequence[np.sort(first)]).values())
+
+
+def _last_trials(trial: NDArray[np.int64], share: float) -> NDArray[np.int64]:
+    _, first = np.unique(trial, return_index=True)
+    return trial[np.sort(first)][len(first) - held_count(share, len(first)) :]
+
+
+def _shuffle(meta: Meta, rows: Rows, rng: np.random.Generator) -> Rows:
+    """One window of each trial in random order, with overlapping ones kept in blocks.
+
+    Held-out windows scattered one by one through a recording would overlap nearly all the others,
+    and the purge would leave nothing to train on.
+    """
+    blocks = []
+    for _, own in _recordings(meta, rows):
+        reach = np.maximum.accumulate(meta.stop[own])
+        gaps = np.flatnonzero(meta.start[own][1:] >= reach[:-1] - TOUCHING) + 1
+        for chain in np.split(own, gaps):
+            blocks += _blocks(meta, chain, rng) if len(chain) > 1 else [chain]
+    sequence = np.concatenate([blocks[place] for place in rng.permutation(len(blocks))])
+    _, first = np.unique(meta.trial[rows], return_index=True)
+    return sequence[np.isin(sequence, rows[first])]
+
+
+def _blocks(meta: Meta, chain: Rows, rng: np.random.Generator) -> list[Rows]:
+    """Cut a chain of overlapping windows into blocks, from a random offset."""
+    ahead = np.searchsorted(meta.start[chain], meta.stop[chain] - TOUCHING) - np.arange(len(chain))
+    size = min(BLOCK * max(1, int(np.median(ahead))), len(chain))
+    return np.split(chain, np.arange(rng.integers(size) + 1, len(chain), size))
