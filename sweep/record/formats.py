@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-import yaml
 
 from data.errors import InputError
 from data.files import atomic
-from data.text import read_yaml
+from data.text import dump_yaml, read_yaml
 
 FORMAT = 1
 
@@ -46,12 +45,11 @@ def write_document(path: Path, document: Mapping[str, Any], heading: str = "") -
     if path.suffix == ".json":
         text = json.dumps(document, indent=1)
     else:
-        text = heading + yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
+        text = heading + dump_yaml(document)
     write_bytes(path, text.encode())
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path) as temporary:
         temporary.write_bytes(content)
 
@@ -59,7 +57,6 @@ def write_bytes(path: Path, content: bytes) -> None:
 def write_table(path: Path, frame: pd.DataFrame) -> None:
     table = pa.Table.from_pandas(frame, preserve_index=False)
     metadata = {**table.schema.metadata, b"format": str(FORMAT).encode()}
-    path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path) as temporary:
         pq.write_table(table.replace_schema_metadata(metadata), temporary)
 

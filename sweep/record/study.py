@@ -79,6 +79,9 @@ class Study:
     def fold_dir(self, key: str) -> Path:
         return self.path / "folds" / key
 
+    def checkpoint(self, key: str) -> Path:
+        return self.fold_dir(key) / "checkpoint.safetensors"
+
     def result(self, key: str) -> dict[str, Any] | None:
         """A fold's `row` and `curves`, or None if it has not ended."""
         if key in self._finished:

@@ -1,0 +1,5 @@
+"""The command line. Commands import what they need when they run, which keeps --help quick."""
+
+from sweep.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,236 @@
+"""The commands."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from data.errors import InputError, NeedsRecipe
+from sweep.cli.options import DataOptions, Out, StudyOptions, TrackingUri, spread
+
+if TYPE_CHECKING:
+    from sweep.pipeline import Command
+    from sweep.record.study import Study
+    from sweep.settings import Settings
+
+app = typer.Typer(
+    help="Tune and compare EEG networks. With no command it does `run`: "
+    "see `eeg-sweep run --help` for its options.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+DryRun = Annotated[bool, Option("--dry-run", help="Print the plan, and train nothing.")]
+Folder = Annotated[
+    Path | None,
+    Argument(metavar="[STUDY]", help="The study folder. By default the latest in runs/."),
+]
+
+
+@app.command()
+@spread
+def run(options: StudyOptions, dry_run: DryRun = False) -> None:
+    """Search, evaluate the best settings, and write the report. Run it again to continue."""
+    _execute("run", options.settings("search", "evaluate"), None, dry_run)
+
+
+@app.command()
+@spread
+def search(options: StudyOptions, dry_run: DryRun = False) -> None:
+    """Search each model's settings, and write best.yaml."""
+    _execute("search", options.settings("search"), None, dry_run)
+
+
+@app.command()
+@spread
+def evaluate(
+    options: StudyOptions,
+    best: Annotated[
+        Path | None, Option(metavar="FILE", help="The settings. By default best.yaml in --out.")
+    ] = None,
+    dry_run: DryRun = False,
+) -> None:
+    """Run every fold with the settings in best.yaml, and write the report."""
+    settings = options.settings("evaluate")
+    if best is not None and not options.study and not (settings.folder / "study.yaml").exists():
+        from sweep.search.best import Best
+
+        settings = options.settings("evaluate", models=list(Best.read(best).models))
+    _execute("evaluate", settings, best, dry_run)
+
+
+def _execute(command: "Command", settings: "Settings", best: Path | None, dry_run: bool) -> None:
+    if dry_run:
+        from sweep.forecast import forecast
+
+        forecast(command, settings, best)
+        return
+    from sweep.pipeline import execute
+
+    raise typer.Exit(execute(command, settings, best))
+
+
+@app.command()
+@spread
+def inspect(
+    options: DataOptions,
+    as_json: Annotated[bool, Option("--json", help="Print the counts as JSON.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw traces and spectra by class.")
+    ] = None,
+    scalogram: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw a window's wavelet transform.")
+    ] = None,
+    stationarity: Annotated[
+        bool, Option("--stationarity", help="Test by ADF, KPSS and moving variance.")
+    ] = False,
+) -> None:
+    """Show the cohort as it will be used. For a folder that needs a recipe, draft one."""
+    from sweep.cohorts import load_cohort
+    from sweep.inspection import inspect_cohort
+
+    settings = options.settings()
+    try:
+        cohort = load_cohort(settings)
+    except NeedsRecipe:
+        if as_json or settings.data is None:
+            raise
+        from data.draft import draft
+
+        print(draft(settings.data))
+        _warn("That is a draft. Save it as recipe.yaml, edit it, and add --recipe recipe.yaml.")
+        return
+    inspect_cohort(
+        cohort, as_json=as_json, plot=plot, scalogram=scalogram, stationarity=stationarity
+    )
+
+
+@app.command()
+def status(folder: Folder = None, out: Out = None) -> None:
+    """Show where a study stands."""
+    from sweep.cluster import remote
+    from sweep.record.study import Study
+    from sweep.status import show_status
+
+    path = folder or out or _latest()
+    remote.refresh(path)
+    show_status(Study(path))
+
+
+@app.command()
+def report(
+    folders: Annotated[
+        list[Path] | None, Argument(metavar="[STUDY]...", help="One study, or several to compare.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The study folder; with STUDY, where the report goes."),
+    ] = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Rebuild a study's report, or compare several studies in one."""
+    from sweep import report
+    from sweep.record.study import Study
+    from sweep.terminal import console, say
+
+    studies = [Study(path) for path in folders or [out or _latest()]]
+    for study in studies:
+        console.print(report.summary(study))
+    elsewhere = out if folders else None
+    if len(studies) > 1:
+        elsewhere = elsewhere or Path("runs/comparison")
+    say(f"Report: {report.write(studies, elsewhere)}")
+    if elsewhere is None:
+        _sync(studies[0], tracking_uri)
+
+
+@app.command()
+def ui(
+    folder: Folder = None,
+    out: Out = None,
+    tracking_uri: TrackingUri = None,
+    port: Annotated[int, Option(metavar="N", help="The port, on this machine alone.")] = 5000,
+) -> None:
+    """Open the MLflow UI, after bringing the study's runs up to date."""
+    from sweep import tracking
+    from sweep.record.study import Study
+
+    path = folder or out
+    tracking.open_ui(_sync(Study(path), tracking_uri) if path else tracking_uri, port)
+
+
+@app.command()
+def fetch(
+    name: Annotated[str, Argument(help="sadnet, eegmat or eegmmidb.")],
+    to: Annotated[
+        Path | None, Option("--to", "--data", "--out", metavar="DIR", help="By default the cache.")
+    ] = None,
+) -> None:
+    """Download a public data set, which `--recipe NAME` then uses."""
+    from data.fetch import fetch
+
+    fetch(name, to)
+
+
+@app.command()
+@spread
+def fit(
+    options: StudyOptions,
+    to: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The model folder. By default <out>/models/<model>."),
+    ] = None,
+) -> None:
+    """Train the study's best validated model on all subjects, and save it."""
+    from sweep.deploy.fit import fit
+
+    fit(options.settings("evaluate"), to)
+
+
+@app.command()
+def predict(
+    model: Annotated[Path, Argument(help="A model folder, from `fit` or from a fold.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Unlabelled recordings.")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .csv or .parquet. By default CSV is printed.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw them over time, as in a hypnogram.")
+    ] = None,
+) -> None:
+    """Apply a saved model, with its own preprocessing, to new recordings."""
+    from sweep.deploy.folder import load
+    from sweep.deploy.predict import predict_files, write_predictions
+
+    saved = load(model)
+    predictions = predict_files(saved, files, lambda line: _warn(f"Warning: {line}"))
+    write_predictions(predictions, out)
+    if plot is not None:
+        from sweep.deploy.timeline import draw_timeline
+
+        draw_timeline(predictions, saved.info["outputs"], plot)
+
+
+def _sync(study: "Study", uri: str | None) -> str | None:
+    """Bring MLflow up to date, unless the study's own driver is at it. Return the store's URI."""
+    from sweep import tracking
+    from sweep.record.lock import is_running
+
+    uri = uri or study.info["settings"]["tracking_uri"]
+    if not is_running(study.path):
+        tracking.sync(study, uri)
+    return uri
+
+
+def _latest() -> Path:
+    studies = sorted(Path("runs").glob("*/study.yaml"), key=lambda path: path.stat().st_mtime)
+    if not studies:
+        raise InputError("There is no study in runs/. Name its folder with --out.")
+    return studies[-1].parent
+
+
+def _warn(line: str) -> None:
+    print(line, file=sys.stderr)

@@ -1,0 +1,125 @@
+"""The options that commands share, and the settings that they stand for."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from sweep.settings import Settings
+
+
+def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+Out = Annotated[
+    Path | None, _option("Study", "DIR", "The study folder. By default runs/<name>.", "--out")
+]
+TrackingUri = Annotated[
+    str | None,
+    _option("Where", "URI", "MLflow's store. By default $MLFLOW_TRACKING_URI or runs/mlflow.db."),
+]
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    data: Annotated[Path | None, _option("Data", "PATH", "The folder of recordings.")] = None
+    recipe: Annotated[
+        str | None, _option("Data", "NAME|FILE", "How to read them: a built-in or a YAML file.")
+    ] = None
+    sfreq: Annotated[
+        float | None, _option("Data", "HZ", "The sampling rate of files that do not state it.")
+    ] = None
+    study: Annotated[
+        str | None, _option("Study", "NAME|FILE", "A built-in study, or a YAML file of settings.")
+    ] = None
+    out: Out = None
+    set: Annotated[
+        list[str] | None, _option("Study", "A.B=VALUE", "Any other setting. May be repeated.")
+    ] = None
+
+    def flags(self, stages: tuple[str, ...]) -> dict[str, Any]:
+        return {"data": self.data, "recipe": self.recipe, "sfreq": self.sfreq, "out": self.out}
+
+    def settings(self, *stages: str, **defaults: Any) -> "Settings":
+        """`stages` are those that --epochs caps."""
+        from sweep.settings.resolve import resolve
+        from sweep.settings.sources import parse_assignments
+
+        flags = defaults | _given(self.flags(stages))
+        return resolve(self.study, flags, parse_assignments(self.set or []))
+
+
+@dataclass(frozen=True)
+class StudyOptions(DataOptions):
+    models: Annotated[
+        str | None, _option("Study", "A,B", "Built-in models, or file.py:Class for your own.")
+    ] = None
+    protocol: Annotated[
+        str | None,
+        _option(
+            "Study",
+            "A,B",
+            "loso (the default), within-subject, leave-one-session-out, subject-kfold or holdout.",
+        ),
+    ] = None
+    trials: Annotated[
+        int | None, _option("Study", "N", "Trials in each search. 0 uses the default settings.")
+    ] = None
+    epochs: Annotated[int | None, _option("Study", "N", "The most epochs of a trial or fold.")] = (
+        None
+    )
+    seed: Annotated[int | None, _option("Study", "N", "Seeds splits, search and training.")] = None
+    parallel: Annotated[int | None, _option("Where", "N", "The most jobs at a time.")] = None
+    gpus_per_trial: Annotated[
+        str | None, _option("Where", "SHARE", "A job's fraction of a GPU, or auto (the default).")
+    ] = None
+    address: Annotated[
+        str | None, _option("Where", "ADDRESS", "A Ray cluster, or `local` for this machine.")
+    ] = None
+    tracking_uri: TrackingUri = None
+
+    def flags(self, stages: tuple[str, ...]) -> dict[str, Any]:
+        flags = super().flags(stages) | {
+            "models": self.models,
+            "protocols": self.protocol,
+            "seed": self.seed,
+            "tracking_uri": self.tracking_uri,
+            "search": {"trials": self.trials},
+            "resources": {
+                "parallel": self.parallel,
+                "gpus_per_trial": self.gpus_per_trial,
+                "address": self.address,
+            },
+        }
+        for stage in stages:
+            flags.setdefault(stage, {})["epochs"] = self.epochs
+        return flags
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    nested = {k: _given(v) if isinstance(v, dict) else v for k, v in flags.items()}
+    return {key: value for key, value in nested.items() if value is not None and value != {}}
+
+
+def spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's first parameter, a dataclass, as options."""
+    first, *own = inspect.signature(command).parameters.values()
+    shared = [
+        inspect.Parameter(field.name, first.KEYWORD_ONLY, default=None, annotation=field.type)
+        for field in fields(first.annotation)
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        command(first.annotation(**{p.name: values.pop(p.name) for p in shared}), **values)
+
+    parameters = [*own, *shared]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

@@ -1,0 +1,66 @@
+"""From a study's settings to its cohort."""
+
+from pathlib import Path
+
+from data import store
+from data.cohort import Cohort
+from data.errors import InputError
+from data.simulate import simulate
+from sweep.settings import Settings
+from sweep.settings.resolve import RAW
+
+
+def origin(settings: Settings) -> str:
+    """The first line of a run: which data it is about."""
+    if settings.data is not None:
+        return f"Data: {settings.data}"
+    if settings.recipe is not None:
+        return f"Data: the files of the recipe {settings.recipe}"
+    return "Data: the simulated cohort (for recordings, give --data or fill data/raw/)"
+
+
+def load_cohort(settings: Settings) -> Cohort:
+    if settings.data is None and settings.recipe is None:
+        if settings.prepare or settings.sfreq:
+            raise InputError("--sfreq and prepare.* apply to recordings. Name them with --data.")
+        return store.save(simulate(settings.simulate))
+    from data.prepare import prepare
+
+    folder = settings.data or _default_folder(str(settings.recipe))
+    return prepare(folder, settings.recipe, sfreq=settings.sfreq, overrides=settings.prepare)
+
+
+def _default_folder(recipe: str) -> Path:
+    """The recipe's download, or else data/raw."""
+    from data.fetch import downloaded
+    from data.prepare import holds_recordings
+
+    try:
+        return downloaded(recipe)
+    except InputError:
+        if RAW.is_dir() and holds_recordings(RAW):
+            return RAW
+        raise
+
+
+def describe(cohort: Cohort) -> dict[str, object]:
+    """What a study records of its data."""
+    meta = cohort.meta
+    subjects: dict[str, dict[str, int]] = {}
+    for subject in dict.fromkeys(meta.subject.tolist()):
+        y = meta.y[(meta.subject == subject) & meta.labelled]
+        counts = [(y == i).sum() if y.ndim == 1 else len(y) for i in range(len(cohort.outputs))]
+        subjects[subject] = dict(zip(cohort.outputs, map(int, counts), strict=True))
+    return {
+        "name": cohort.name,
+        "fingerprint": cohort.fingerprint,
+        "simulated": cohort.simulated,
+        "task": cohort.task,
+        "outputs": list(cohort.outputs),
+        "channels": list(cohort.channels),
+        "sfreq": float(cohort.sfreq),
+        "n_times": cohort.n_times,
+        "n_windows": len(meta),
+        "subjects": subjects,
+        "recipe": cohort.recipe,
+    }

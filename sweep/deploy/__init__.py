@@ -1,0 +1,1 @@
+"""Using the winner: train it on everybody, save it, and apply it to new recordings. No Ray."""

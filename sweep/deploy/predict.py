@@ -1,0 +1,48 @@
+"""Applies a saved model to new, unlabelled recordings."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pandas as pd
+from data.prepare import prepare_unlabelled
+
+from data.files import atomic
+from sweep.deploy.folder import SavedModel
+from sweep.record.formats import write_table
+from sweep.report.formats import inert
+
+
+def predict_files(
+    model: SavedModel, files: Sequence[Path], warn: Callable[[str], None]
+) -> pd.DataFrame:
+    """A row a window: its recording, its times in seconds, and the prediction."""
+    info, shape = model.info, model.info["shape"]
+    cohort = prepare_unlabelled(
+        files,
+        info["recipe"],
+        channels=info["channels"],
+        sfreq=shape["sfreq"],
+        n_times=shape["n_times"],
+    )
+    if info["simulated"]:
+        warn("This model was trained on simulated data.")
+    for warning in cohort.warnings:
+        warn(warning)
+    for drop in cohort.drops:
+        warn(f"{drop.recording}: {drop.count} left out ({drop.reason})")
+    meta = cohort.meta
+    where = pd.DataFrame({"recording": meta.recording, "start": meta.start, "stop": meta.stop})
+    return pd.concat([where, model.predict(cohort.x, meta.subject)], axis=1)
+
+
+def write_predictions(predictions: pd.DataFrame, path: Path | None) -> None:
+    """As Parquet or CSV by the path's extension, or as CSV to the standard output."""
+    if path is not None and path.suffix.lower() == ".parquet":
+        write_table(path, predictions)
+        return
+    text = predictions.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    if path is None:
+        print(text, end="")
+        return
+    with atomic(path) as temporary:
+        temporary.write_text(text, "utf-8")

@@ -1,0 +1,78 @@
+"""Runs the folds that a study still lacks, and records each as it ends."""
+
+from collections.abc import Callable
+
+from sweep.design import Design
+from sweep.evaluation.plan import Fold, record_plan
+from sweep.evaluation.results import (
+    record_ensemble,
+    record_failure,
+    record_outcome,
+)
+from sweep.record.study import Study
+from sweep.terminal import Progress, say
+from sweep.workers import Failure, Workers
+
+
+def run_evaluation(
+    design: Design,
+    folds: list[Fold],
+    study: Study,
+    connect: Callable[[], Workers],
+    notify: Callable[[], None],
+) -> None:
+    record_plan(study, folds)
+    trained = {fold.key: fold for fold in folds if not fold.members}
+    pending = [fold for fold in trained.values() if not study.is_done(fold.key)]
+    if pending:
+        _train(design, pending, len(trained), study, connect(), notify)
+    else:
+        say(f"Evaluation: all {len(trained)} folds are done.")
+    for fold in folds:
+        if fold.members and not study.is_done(fold.key):
+            record_ensemble(study, design.cohort, fold)
+
+
+def _train(
+    design: Design,
+    pending: list[Fold],
+    total: int,
+    study: Study,
+    workers: Workers,
+    notify: Callable[[], None],
+) -> None:
+    from sweep.evaluation.group import FoldGroup
+
+    for fold in pending:
+        (study.fold_dir(fold.key) / "result.json").unlink(missing_ok=True)  # a failure
+    cost = _costs(pending, study)
+    # The longest go first, so that no worker idles behind one of them at the end.
+    group = FoldGroup(sorted(pending, key=lambda fold: -cost[fold.key]), study, workers)
+    resumed = sum(study.checkpoint(fold.key).exists() for fold in pending)
+    note = f", {resumed} of them from a checkpoint" if resumed else ""
+    say(f"Evaluation: {len(pending)} folds to run{note}.")
+    done = total - len(pending)
+    with Progress("folds", done=done, total=total, work=sum(cost.values())) as progress:
+        for ended in group:
+            if ended is None:
+                progress.tick()
+                continue
+            fold, outcome = ended
+            if isinstance(outcome, Failure):
+                record_failure(study, design.cohort, fold, outcome.message)
+            else:
+                record_outcome(study, design.cohort, fold, outcome)
+            progress.advance(cost[fold.key])
+            notify()
+
+
+def _costs(folds: list[Fold], study: Study) -> dict[str, float]:
+    """Each fold's relative cost, from its size and its model's speed in the search."""
+    trials = study.trials()
+    speeds = (trials["seconds"] / trials["epochs"].astype(float)).groupby(trials["model"]).median()
+    known = speeds.dropna().to_dict()
+    fallback = min(known.values(), default=1.0)
+    return {
+        fold.key: known.get(fold.row["model"], fallback) * len(fold.job.split.train)
+        for fold in folds
+    }

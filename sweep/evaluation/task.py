@@ -1,0 +1,52 @@
+"""One fold, as a worker runs it. All that it makes goes back to the driver."""
+
+import socket
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from sweep.cluster.shares import Share, claim
+from sweep.training.checkpoint import pack_tensors
+from sweep.training.job import Job
+from sweep.training.tasks import TASKS, Array
+from sweep.training.trainer import Trainer
+from sweep.training.windows import Windows
+from sweep.workers import Failure, SharedCohort
+
+
+@dataclass(frozen=True)
+class Outcome:
+    # Probabilities or targets, a row a test window.
+    outputs: Array
+    weights: bytes | None
+    curves: list[dict[str, Any]]
+    facts: dict[str, Any]
+
+
+def run_fold(
+    shared: SharedCohort, job: Job, share: Share, checkpoint: bytes | None, every: float
+) -> Iterator[bytes | Outcome | Failure]:
+    """Yield a checkpoint about `every` so many seconds, and last the outcome or the failure."""
+    try:
+        cohort, device = shared.open(), claim(share)
+        task = TASKS[cohort.task]
+        trainer = Trainer(cohort, job, device)
+        yield from trainer.run(checkpoint, every)
+        predictor = trainer.finish()
+        test = Windows(
+            cohort.x, job.split.test, cohort.meta.subject, device, align=predictor.settings.align
+        )
+        facts = {
+            "val_score": trainer.value(task.criterion),
+            "epochs": len(trainer.curves),
+            "best_epoch": trainer.best_epoch,
+            "refitted": trainer.refits,
+            "seconds": trainer.seconds,
+            "n_parameters": trainer.n_parameters,
+            "host": socket.gethostname(),
+            "device": device.type,
+        }
+        outputs = task.output(predictor.infer(test)).numpy()
+        yield Outcome(outputs, pack_tensors(predictor.state_dict()), trainer.curves, facts)
+    except Exception as error:
+        yield Failure.of(error)

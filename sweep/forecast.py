@@ -1,0 +1,120 @@
+"""`--dry-run`: the jobs that a command would run, how they would be packed, and for how long."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from rich import box
+from rich.table import Table
+
+from sweep.cluster import remote, runtime
+from sweep.cluster.shares import Capacity, Share, claim
+from sweep.cohorts import origin
+from sweep.design import Design
+from sweep.evaluation.plan import plan_folds
+from sweep.pipeline import Command, create_design, read_best
+from sweep.record.study import Study
+from sweep.record.writer import check_continues
+from sweep.settings import Settings
+from sweep.terminal import console, duration, say
+from sweep.training.job import Job
+from sweep.training.learner import Learner
+from sweep.workers import Allotment
+
+
+def forecast(command: Command, settings: Settings, best_file: Path | None) -> None:
+    say(origin(settings))
+    target = remote.locate(settings.resources.address)
+    say(f"It would run on {target.description}.")
+    design = create_design(command, settings, best_file)
+    study = Study(settings.folder) if (settings.folder / "study.yaml").exists() else None
+    if study is not None:
+        check_continues(study, design)
+    allotment = Allotment(settings.resources, design.cohort, _capacity(target))
+    trials = _trials(design, study) if command != "evaluate" else {}
+    folds = _folds(design, study, best_file, trials) if command != "search" else {}
+    table = Table(
+        "Model", "Trials", "Folds", "Share", "Slots", "Step memory", "Time", box=box.SIMPLE_HEAD
+    )
+    total, device = 0.0, "CPU"
+    for label in design.candidates:
+        jobs = trials.get(label, []) + folds.get(label, [])
+        if not jobs:
+            table.add_row(label, "0", "0")
+            continue
+        share = allotment.share(jobs[0])
+        slots = allotment.slots(share)
+        rate, device = _seconds_a_window(design, jobs[0], share)
+        seconds = rate * sum(_windows(job) for job in jobs) / min(slots, len(jobs))
+        total += seconds
+        counts = (str(len(stage.get(label, []))) for stage in (trials, folds))
+        memory = f"{allotment.memory(jobs[0]) / 2**20:,.0f} MiB"
+        table.add_row(label, *counts, str(share), str(slots), memory, duration(seconds))
+    console.print(table)
+    say(
+        f"Room: {allotment.capacity}. Data: {design.cohort.x.nbytes / 2**20:,.0f} MiB, once a node."
+    )
+    say(
+        f"Estimated time: up to {duration(total)} at the speed of this machine's {device}. "
+        "Pruning and early stopping shorten it."
+    )
+
+
+def _capacity(target: remote.Target) -> Capacity:
+    if target.remote:
+        return remote.capacity(target)
+    if target.address is None:
+        return Capacity.of_machine()
+    with runtime.connect(target.address, say=say):
+        return Capacity.of_cluster()
+
+
+def _trials(design: Design, study: Study | None) -> dict[str, list[Job]]:
+    ended = {}
+    if study is not None:
+        finished = study.trials().query("state != 'running'")
+        ended = finished.groupby(["model", "protocol", "group"]).size().to_dict()
+    jobs: dict[str, list[Job]] = {}
+    for search in design.searches():
+        waiting = design.settings.search.trials - ended.get(search, 0)
+        jobs.setdefault(search[0], []).extend([design.trial_job(search, {})] * waiting)
+    return jobs
+
+
+def _folds(
+    design: Design, study: Study | None, best_file: Path | None, trials: dict[str, list[Job]]
+) -> dict[str, list[Job]]:
+    """The folds still to run. A search that has yet to end may change all of its model's."""
+    best = read_best(design.settings, best_file)
+    jobs: dict[str, list[Job]] = {}
+    for fold in plan_folds(design, best, study.planned() if study else []):
+        label = fold.row["model"]
+        if fold.members:
+            continue
+        count = int(study is None or not study.is_done(fold.key))
+        if trials.get(label) and fold.row["variant"] == "tuned":
+            count = 1
+        elif trials.get(label) and not (best and label in best.models):
+            count = 1 + count * design.settings.evaluate.defaults
+        jobs.setdefault(label, []).extend([fold.job] * count)
+    return jobs
+
+
+def _windows(job: Job) -> float:
+    """The most windows that a job trains on. A forward pass costs about a third of a step."""
+    train, val = len(job.split.train), len(job.split.val)
+    refit = train + val if job.params["refit"] and len(job.split.test) else 0
+    epochs = 1 if hasattr(job.network.load(), "solve") else job.params["epochs"]
+    return epochs * (train + val / 3 + refit)
+
+
+def _seconds_a_window(design: Design, job: Job, share: Share) -> tuple[float, str]:
+    """Time a step here, after one that warms up."""
+    job = replace(job, params=job.params | {"balance": "none"})
+    train, device = job.split.train, claim(share)
+    batch = train[:: max(1, len(train) // job.params["batch_size"])][: job.params["batch_size"]]
+    learner = Learner(design.cohort, job, batch, device)
+    learner.epoch(1, job.params["lr"])
+    began = time.perf_counter()
+    learner.epoch(2, job.params["lr"])
+    return (time.perf_counter() - began) / len(batch), "GPU" if device.type == "cuda" else "CPU"

@@ -1,0 +1,145 @@
+"""A study from end to end: cohort, splits, search, best settings, folds, tables and views."""
+
+import shlex
+import shutil
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from data.errors import InputError
+from sweep import report, tracking
+from sweep.cluster import remote, runtime
+from sweep.cluster.shares import Capacity
+from sweep.cohorts import load_cohort, origin
+from sweep.design import Design
+from sweep.evaluation.plan import plan_folds
+from sweep.evaluation.stage import run_evaluation
+from sweep.record.study import Study
+from sweep.record.writer import open_study, write_tables
+from sweep.search.best import Best, update_best
+from sweep.search.stage import run_search
+from sweep.settings import Settings
+from sweep.terminal import console, say
+from sweep.workers import Allotment, Workers
+
+Command = Literal["run", "search", "evaluate"]
+
+
+def execute(command: Command, settings: Settings, best_file: Path | None = None) -> int:
+    """Run the command here or on the cluster, and return its exit status."""
+    say(origin(settings))
+    target = remote.locate(settings.resources.address)
+    say(f"Running on {target.description}.")
+    if target.remote:
+        status = remote.submit(target, command, settings, settings.folder, best_file, say)
+        if (settings.folder / "study.yaml").exists():
+            study = Study(settings.folder)
+            try:
+                tracking.sync(study, settings.tracking_uri)
+            except tracking.TrackingError as error:
+                say(str(error))
+            _say_where(study, command)
+        return status
+    design = create_design(command, settings, best_file)
+    if target.address is None:
+        _check_machine(design)
+    with (
+        open_study(design) as study,
+        tracking.Tracker(study, settings.tracking_uri, say) as tracker,
+    ):
+        with ExitStack() as stack:
+            connect = _connector(stack, design, target.address)
+            if command != "evaluate" and settings.search.trials:
+                run_search(design, study, connect, tracker.notify)
+                update_best(design, study)
+            if command != "search":
+                folds = plan_folds(design, read_best(settings, best_file), study.planned())
+                if best_file and not (study.path / "best.yaml").exists():
+                    shutil.copyfile(best_file, study.path / "best.yaml")
+                run_evaluation(design, folds, study, connect, tracker.notify)
+        write_tables(study)
+        tracker.notify()
+        if command != "search":
+            console.print(report.summary(study))
+            report.write([study])
+    _say_where(study, command)
+    return int(_has_failures(design, study))
+
+
+def read_best(settings: Settings, best_file: Path | None) -> Best | None:
+    own = settings.folder / "best.yaml"
+    return Best.read(best_file or own) if best_file or own.exists() else None
+
+
+def create_design(command: Command, settings: Settings, best_file: Path | None) -> Design:
+    """Check everything that can be checked before Ray starts, and say what the study is."""
+    best = read_best(settings, best_file)
+    cohort = load_cohort(settings)
+    design = Design.create(settings, cohort, tuned=best is not None)
+    if command == "evaluate" and best is None and any(design.searches()):
+        raise InputError(
+            f"{settings.folder} has no best.yaml. Run `search` first, name a file with --best, "
+            "or evaluate the default settings with --trials 0."
+        )
+    if command == "evaluate" and best is not None:
+        plan_folds(design, best, [])
+    say(
+        f"{len(set(cohort.meta.subject))} subjects, {len(cohort.meta):,} windows of "
+        f"{len(cohort.channels)} x {cohort.n_times} at {cohort.sfreq:g} Hz: "
+        f"{', '.join(cohort.outputs)}"
+    )
+    if dropped := sum(drop.count for drop in cohort.drops):
+        say(f"Left out: {dropped:,} (`eeg-sweep inspect` gives the reasons)")
+    for note in [*cohort.warnings, *(n for plan in design.plans.values() for n in plan.notes)]:
+        say(f"Warning: {note}")
+    if any(plan.optimistic for plan in design.plans.values()):
+        say("Warning: the search sees the test windows, so tuned scores are optimistic.")
+    return design
+
+
+def _check_machine(design: Design) -> None:
+    allotment = Allotment(design.settings.resources, design.cohort, Capacity.of_machine())
+    protocol, plan = next(iter(design.plans.items()))
+    for label in design.candidates:
+        allotment.share(design.final_job(label, protocol, plan.folds[0], {}, 0))
+
+
+def _connector(stack: ExitStack, design: Design, address: str | None) -> Callable[[], Workers]:
+    """Ray starts when a stage first has work for it."""
+    resources = design.settings.resources
+
+    @cache
+    def connect() -> Workers:
+        cpus = resources.parallel and resources.parallel * resources.cpus_per_trial
+        ray = stack.enter_context(runtime.connect(address, cpus=cpus, say=say))
+        return Workers(resources, design.cohort, local=ray.local)
+
+    return connect
+
+
+def _has_failures(design: Design, study: Study) -> bool:
+    """A failed fold, or a search with no winner. A failed trial among others is no failure."""
+    trials = study.trials()
+    barren = {
+        search[0]
+        for search, states in trials.groupby(["model", "protocol", "group"])["state"]
+        if (states == "failed").all() and search[0] in design.candidates
+    }
+    for label in sorted(barren):
+        say(f"Every trial of a search for {label} failed. trials.parquet gives the causes.")
+    if failed := int((study.folds()["state"] == "failed").sum()):
+        say(f"{failed} folds failed. Running the command again tries them again.")
+    return bool(barren or failed)
+
+
+def _say_where(study: Study, command: Command) -> None:
+    here = Path.cwd()
+    path = study.path.relative_to(here) if study.path.is_relative_to(here) else study.path
+    out = f"--out {shlex.quote(str(path))}"
+    if command == "search":
+        say(f"Best settings: {path / 'best.yaml'}\nEvaluate them: eeg-sweep evaluate {out}")
+    elif (path / "report.html").exists():
+        say(f"Report: {path / 'report.html'}")
+    say(f"MLflow UI: eeg-sweep ui {out}")

@@ -1,0 +1,113 @@
+"""Starts a study folder or takes it up again, and leaves its tables current."""
+
+import platform
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import optuna
+from optuna.trial import TrialState
+
+from data.errors import InputError
+from sweep.cohorts import describe
+from sweep.design import Design
+from sweep.record.changes import conflicts
+from sweep.record.formats import write_document, write_table
+from sweep.record.lock import exclusive
+from sweep.record.study import Study
+from sweep.terminal import say
+from sweep.tracking.address import resolve
+
+LIBRARIES = (
+    *("eeg-sweep", "torch", "ray", "optuna", "mlflow", "numpy", "scipy"),
+    *("scikit-learn", "numba", "mne", "pyriemann"),
+)
+
+
+@contextmanager
+def open_study(design: Design) -> Iterator[Study]:
+    """The study, locked. It is refused if its results would not go with this design's."""
+    folder = design.settings.folder
+    with exclusive(folder):
+        info = _info(design)
+        if (folder / "study.yaml").exists():
+            earlier = Study(folder)
+            check_continues(earlier, design)
+            info = _continue(earlier, info)
+        _sweep_up(folder)
+        write_document(folder / "study.yaml", info)
+        study = Study(folder)
+        try:
+            yield study
+        except BaseException:
+            with suppress(Exception):  # the disk may be full, and the first error says so
+                write_tables(study)
+            raise
+
+
+def write_tables(study: Study) -> None:
+    write_table(study.path / "trials.parquet", study.trials())
+    if study.planned():
+        write_table(study.path / "folds.parquet", study.folds())
+        write_table(study.path / "predictions.parquet", study.predictions())
+
+
+def check_continues(study: Study, design: Design) -> None:
+    if changes := conflicts(study, _info(design)):
+        listing = "".join(f"\n  {change}" for change in changes)
+        raise InputError(
+            f"{study.path} holds results for other data or settings:{listing}\n"
+            "Undo that to continue the study, or give a new --out to start another."
+        )
+
+
+def _info(design: Design) -> dict[str, Any]:
+    settings = design.settings.model_dump(mode="json")
+    settings["search"]["metric"] = design.metric
+    if uri := settings["tracking_uri"]:
+        settings["tracking_uri"] = None if "@" in uri else resolve(uri)  # never a password
+    versions = {"python": platform.python_version()}
+    for library in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return {
+        "id": uuid.uuid4().hex,
+        "name": design.settings.name,
+        "settings": settings,
+        "networks": {label: c.network.identity for label, c in design.candidates.items()},
+        "data": describe(design.cohort),
+        "versions": versions,
+    }
+
+
+def _continue(study: Study, info: dict[str, Any]) -> dict[str, Any]:
+    """`info`, extended by the models, protocols and trials that the study already has."""
+    before, old, new = study.info, study.info["settings"], info["settings"]
+    for library, version in info["versions"].items():
+        if (earlier := before["versions"].get(library, version)) != version:
+            say(f"Note: this study began with {library} {earlier}, and this is {version}.")
+    _forget_barren_searches(study)
+    if study.trials().empty and not study.planned():
+        return info | {"id": before["id"]}
+    new["models"] = old["models"] | new["models"]
+    new["protocols"] = list(dict.fromkeys(old["protocols"] + new["protocols"]))
+    new["search"]["trials"] = max(old["search"]["trials"], new["search"]["trials"])
+    networks = before["networks"] | info["networks"]
+    return info | {key: before[key] for key in ("id", "name", "versions")} | {"networks": networks}
+
+
+def _forget_barren_searches(study: Study) -> None:
+    """A search with no score yet starts afresh, since its cause of failure may be mended."""
+    for search in study.optuna_studies().values():
+        if not search.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED]):
+            optuna.delete_study(study_name=search.study_name, storage=study.storage)
+
+
+def _sweep_up(folder: Path) -> None:
+    """Remove what a killed driver was in the middle of writing."""
+    for pattern in (".*.partial*", "folds/**/.*.partial*"):
+        for leftover in folder.glob(pattern):
+            leftover.unlink()

@@ -1,0 +1,84 @@
+"""Runs the trials that a study still lacks."""
+
+import logging
+import tempfile
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from sweep.cluster.runtime import environment
+from sweep.design import Design
+from sweep.record.study import Study
+from sweep.search.arm import Arm
+from sweep.terminal import Progress, say
+from sweep.workers import Workers
+
+TUNE = {
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
+    "TUNE_GLOBAL_CHECKPOINT_S": "86400",
+    "RAY_CHDIR_TO_TRIAL_DIR": "0",
+}
+
+
+def run_search(
+    design: Design, study: Study, connect: Callable[[], Workers], notify: Callable[[], None]
+) -> None:
+    arms = [Arm(search, design, study.storage) for search in design.searches()]
+    ended, waiting = sum(arm.ended for arm in arms), sum(arm.waiting for arm in arms)
+    if not waiting:
+        if ended:
+            say(f"Search: all {ended} trials are done.")
+        return
+    workers = connect()
+    say(f"Search: {waiting} trials to run in {len(arms)} searches, by validation {design.metric}.")
+    with Progress("trials", done=ended, total=ended + waiting, work=waiting) as progress:
+
+        def on_end() -> None:
+            progress.advance()
+            notify()
+
+        with environment(TUNE), warnings.catch_warnings(action="ignore"):
+            _tune(design, arms, workers, on_end, progress.tick)
+
+
+def _tune(
+    design: Design,
+    arms: list[Arm],
+    workers: Workers,
+    on_end: Callable[[], None],
+    tick: Callable[[], None],
+) -> None:
+    from ray import tune
+
+    from sweep.search.searcher import Pruner, Searcher
+    from sweep.search.trainable import Context, Trial, request
+
+    searcher = Searcher(design, arms, workers, on_end)
+
+    class Recorder(tune.Callback):
+        def on_step_end(self, iteration: int, trials: list[Any], **info: Any) -> None:
+            searcher.record()
+            tick()
+
+    jobs = [design.trial_job(arm.id, {}) for arm in arms]
+    context = Context(workers.cohort, jobs, design.settings.search, design.metric)
+    # Tune stages one trial at a time unless told otherwise, which fills a large cluster slowly.
+    pending = max(1, workers.slots(workers.share(jobs[0])) // 2)
+    logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
+    with (
+        tempfile.TemporaryDirectory() as unused,
+        environment({"TUNE_MAX_PENDING_TRIALS_PG": str(pending)}),
+    ):
+        tune.run(
+            tune.with_resources(tune.with_parameters(Trial, context=context), request),
+            search_alg=searcher,
+            scheduler=Pruner(searcher),
+            callbacks=[Recorder()],
+            num_samples=-1,
+            reuse_actors=True,
+            storage_path=unused,
+            raise_on_failed_trial=False,
+            verbose=0,
+        )

@@ -1,0 +1,60 @@
+"""Layers the sources of settings: defaults, then a study file or the study so far, then flags."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from data.validation import merge, validate
+from sweep.settings.schema import DEFAULT_MODELS, Settings
+from sweep.settings.sources import normalise, read_study
+
+RAW = Path("data/raw")
+
+
+def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
+    """The settings of one command. Later `flags` win over earlier ones.
+
+    A list of `models` chooses among the entries, and a mapping changes or adds to them.
+    """
+    settings = _layer(read_study(study) if study else {}, flags, study)
+    if settings.data is None and settings.recipe is None:
+        if "simulate" not in settings.model_fields_set and _holds_recordings(RAW):
+            settings = settings.model_copy(update={"data": RAW.absolute()})
+        elif study is None:
+            settings = _layer(read_study("demo"), flags, None)
+    if "name" not in settings.model_fields_set:
+        named = settings.out or settings.recipe or settings.data
+        settings = settings.model_copy(update={"name": Path(named or "").resolve().stem or "study"})
+    if study is None and (settings.folder / "study.yaml").is_file():
+        return _layer(_recorded(settings.folder), flags, None)
+    return settings.model_copy(update={"out": settings.folder.absolute()})
+
+
+def _layer(
+    values: dict[str, Any], flags: tuple[Mapping[str, Any], ...], study: str | Path | None
+) -> Settings:
+    for layer in flags:
+        given = normalise(layer, Path.cwd())
+        known = values.get("models", {name: {} for name in DEFAULT_MODELS})
+        if isinstance(given.get("models"), dict) and isinstance(known, dict):
+            if not isinstance(layer["models"], dict):
+                chosen = given["models"]
+                known = {label: known[label] for label in chosen if label in known}
+            values = {**values, "models": known}
+        values = merge(values, given)
+    return validate(Settings, values, f"{study} and the options" if study else "The options")
+
+
+def _recorded(folder: Path) -> dict[str, Any]:
+    """The settings that a study has run with. Where it runs is decided anew each time."""
+    values = read_study(folder / "study.yaml")
+    values.pop("resources", None)
+    return values | {"out": str(folder.absolute())}
+
+
+def _holds_recordings(folder: Path) -> bool:
+    if not folder.is_dir():
+        return False
+    from data.prepare import holds_recordings
+
+    return holds_recordings(folder)

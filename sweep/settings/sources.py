@@ -1,0 +1,92 @@
+"""Reads settings as users write them: a study file, a built-in study, `--set a.b=value`."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from data.errors import InputError, unknown
+from data.text import parse_yaml, read_yaml
+from data.validation import merge
+
+BUILT_IN = Path(__file__).parent.parent / "studies"
+
+
+def built_in_studies() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.yaml"))
+
+
+def read_study(reference: str | Path) -> dict[str, Any]:
+    """The settings in a study file or a built-in study. Its paths start from its own folder."""
+    path = Path(reference).expanduser()
+    if not path.is_file():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"There is no study file {path}. Check the path.")
+        if str(reference) not in built_in_studies():
+            raise unknown("study", str(reference), built_in_studies())
+        path = BUILT_IN / f"{reference}.yaml"
+    values = read_yaml(path) or {}
+    if not isinstance(values, dict):
+        raise InputError(f"{path} must hold `name: value` lines.")
+    if "format" in values:
+        from sweep.record.formats import check_format
+
+        check_format(values.pop("format"), path)
+        values = values.get("settings", values)  # a study folder's own study.yaml serves too
+    home = Path.cwd() if path.parent == BUILT_IN else path.parent
+    return normalise({"name": path.stem, **values}, home)
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write it as name=value, as in train.lr=0.001.")
+        nested = parse_yaml(text, source=f"--set {key}")
+        for part in reversed(key.strip().split(".")):
+            nested = {part: nested}
+        values = merge(values, nested)
+    return values
+
+
+def normalise(values: Mapping[str, Any], home: Path) -> dict[str, Any]:
+    """Spell out shorthands, and make paths absolute so that a study can go on from anywhere."""
+    values = dict(values)
+    for key in ("data", "out"):
+        if isinstance(values.get(key), str | Path):
+            values[key] = str((home / Path(values[key]).expanduser()).absolute())
+    if isinstance(values.get("recipe"), str | Path):
+        file = home / Path(values["recipe"]).expanduser()
+        values["recipe"] = str(file.absolute() if file.suffix else values["recipe"])
+    if isinstance(values.get("protocols"), str):
+        values["protocols"] = _split(values["protocols"])
+    if isinstance(values.get("models"), str | list | tuple | dict):
+        values["models"] = _model_entries(values["models"], home)
+    return values
+
+
+def _model_entries(models: str | Iterable[Any], home: Path) -> dict[str, Any]:
+    """A mapping of labels to entries, from that or from a list of names."""
+    if not isinstance(models, dict):
+        models = dict.fromkeys(_split(models) if isinstance(models, str) else map(str, models))
+    entries: dict[str, Any] = {}
+    for key, entry in models.items():
+        label, entry = str(key), {} if entry is None else entry
+        if isinstance(entry, dict):
+            if ":" in label or label.endswith(".py"):
+                entry = {"network": label, **entry}
+                label = label.rpartition(":")[2] if ":" in label else Path(label).stem
+            file, _, attribute = str(entry.get("network")).rpartition(":")
+            if file:
+                entry = {
+                    **entry,
+                    "network": f"{(home / Path(file).expanduser()).absolute()}:{attribute}",
+                }
+        if label in entries:
+            raise InputError(f"Two models are called '{label}'. Name them in a study file.")
+        entries[label] = entry
+    return entries
+
+
+def _split(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]

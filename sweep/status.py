@@ -1,0 +1,52 @@
+"""Shows where a study stands."""
+
+from collections import Counter
+
+from rich import box
+from rich.table import Table
+
+from sweep.record.lock import is_running
+from sweep.record.study import Study
+from sweep.terminal import console, say
+
+
+def show_status(study: Study) -> None:
+    settings, trials = study.info["settings"], study.trials()
+    table = Table("Model", "Protocol", "Trials", "Folds", box=box.SIMPLE_HEAD)
+    unfinished = False
+    for model in settings["models"]:
+        for protocol in settings["protocols"]:
+            own = trials[(trials["model"] == model) & (trials["protocol"] == protocol)]
+            searches = sum(key[:2] == (model, protocol) for key in study.optuna_studies())
+            wanted = max(searches * settings["search"]["trials"], len(own))
+            states = Counter(own["state"])
+            keys = {
+                r["key"]
+                for r in study.planned()
+                if (r["model"], r["protocol"]) == (model, protocol)
+            }
+            folds = Counter(_fold_state(study, key) for key in keys)
+            ended = len(own) - states["running"]
+            table.add_row(
+                model,
+                protocol,
+                _count(ended, wanted, {state: states[state] for state in ("pruned", "failed")}),
+                _count(folds["done"], len(keys), {s: folds[s] for s in ("checkpointed", "failed")}),
+            )
+            unfinished |= ended < wanted or not keys or folds["done"] < len(keys)
+    state = "unfinished: run its command again to continue" if unfinished else "finished"
+    data = study.info["data"]
+    say(f"{study.name} ({study.path}) is {'running' if is_running(study.path) else state}.")
+    say(f"Data: {data['name']}, {len(data['subjects'])} subjects, {data['n_windows']:,} windows")
+    console.print(table)
+
+
+def _fold_state(study: Study, key: str) -> str:
+    if (result := study.result(key)) is not None:
+        return str(result["row"]["state"])
+    return "checkpointed" if study.checkpoint(key).exists() else "waiting"
+
+
+def _count(done: int, total: int, others: dict[str, int]) -> str:
+    notes = ", ".join(f"{count} {state}" for state, count in others.items() if count)
+    return (f"{done}/{total}" if total else "-") + (f" ({notes})" if notes else "")

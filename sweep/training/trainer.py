@@ -1,0 +1,163 @@
+"""Runs a job: trains against validation, stops early, keeps the best epoch, and may refit."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+
+from data.cohort import Cohort
+from sweep.settings.training import Training
+from sweep.training.checkpoint import pack, unpack
+from sweep.training.job import Job, training_values
+from sweep.training.learner import Learner
+from sweep.training.predictor import Diverged, Predictor
+from sweep.training.tasks import LOWER_IS_BETTER, TASKS
+from sweep.training.validation import Validation
+
+
+class Trainer:
+    """Call `run`, or `step` until `done`; then `finish`. It never touches the test windows.
+
+    `metric` is a validation metric to record besides the task's headline ones.
+    """
+
+    def __init__(self, cohort: Cohort, job: Job, device: torch.device, metric: str = "") -> None:
+        began = time.perf_counter()
+        self._cohort, self._job, self._device = cohort, job, device
+        self._settings = settings = Training(**training_values(job.params))
+        task = TASKS[cohort.task]
+        self._monitor = task.criterion if settings.monitor == "auto" else settings.monitor
+        self._learner = Learner(cohort, job, job.split.train, device)
+        self._validate = None
+        if len(job.split.val):
+            metrics = {*task.headline, self._monitor, metric}
+            self._validate = Validation(cohort, job.split, metrics, device, align=settings.align)
+        self.curves: list[dict[str, Any]] = []
+        self.best_epoch = 0
+        self._best: dict[str, torch.Tensor] = {}
+        self._refitted = 0
+        self.seconds = time.perf_counter() - began
+
+    @property
+    def n_parameters(self) -> int:
+        return self._learner.n_parameters
+
+    @property
+    def refits(self) -> bool:
+        return self._settings.refit and self._validate is not None
+
+    @property
+    def chosen(self) -> bool:
+        """Whether the best epoch is settled."""
+        limit = 1 if self._learner.closed_form else self._settings.epochs
+        return len(self.curves) >= limit or self._stale >= self._settings.patience
+
+    @property
+    def done(self) -> bool:
+        return self.chosen and (not self.refits or self._refitted == self.best_epoch)
+
+    @property
+    def _stale(self) -> int:
+        return len(self.curves) - self.best_epoch
+
+    def step(self) -> None:
+        """Train for one epoch."""
+        began = time.perf_counter()
+        if self.chosen:
+            self._refit_epoch()
+        else:
+            self._validated_epoch()
+        self.seconds += time.perf_counter() - began
+
+    def run(self, checkpoint: bytes | None, every: float) -> Iterator[bytes]:
+        """Train to the end from `checkpoint`, and yield a new one about `every` so many seconds."""
+        if checkpoint is not None:
+            self._restore(checkpoint)
+        saved = time.monotonic()
+        while not self.done:
+            self.step()
+            due = time.monotonic() - saved >= every
+            if due and not self.done and not self._learner.closed_form:
+                yield self._checkpoint()
+                saved = time.monotonic()
+
+    def finish(self) -> Predictor:
+        if not self._refitted:
+            self._learner.predictor.load_state_dict(self._best)
+        return self._learner.predictor
+
+    def value(self, metric: str, epoch: int = 0) -> float | None:
+        """A validation metric, smoothed over the epochs up to `epoch` (by default the best)."""
+        recent = self.curves[: epoch or self.best_epoch][-self._settings.smoothing :]
+        values: list[Any] = [row.get(f"val_{metric}") for row in recent]
+        return None if None in values else float(np.mean(values))
+
+    def _validated_epoch(self) -> None:
+        epoch, lr = len(self.curves) + 1, self._learning_rate()
+        row = {"epoch": epoch, "lr": lr, "train_loss": self._train(epoch, lr)}
+        if self._validate is not None:
+            row |= self._validate(self._learner.predictor)
+        self.curves.append(row)
+        # An average over fewer epochs than the others is noisier, and does not compete.
+        competes = self._validate is not None and epoch > self._settings.smoothing
+        if not competes or self._merit(epoch) > self._merit(self.best_epoch):
+            self.best_epoch = epoch
+            state = self._learner.predictor.state_dict()
+            self._best = {name: value.clone() for name, value in state.items()}
+
+    def _merit(self, epoch: int) -> tuple[float, float]:
+        """Larger is better. The loss breaks ties, and decides where the monitor is undefined."""
+        sign = -1 if self._monitor in LOWER_IS_BETTER else 1
+        monitored, loss = self.value(self._monitor, epoch), self.value("loss", epoch)
+        return sign * (monitored or 0.0), -(loss or 0.0)
+
+    def _learning_rate(self) -> float:
+        if not self.curves:
+            return self._settings.lr
+        wait = max(1, self._settings.patience // 3)
+        stalled = self._settings.plateau and self._stale > 0 and self._stale % wait == 0
+        return float(self.curves[-1]["lr"] / (2 if stalled else 1))
+
+    def _refit_epoch(self) -> None:
+        if not self._refitted:
+            self._start_refit()
+        self._refitted += 1
+        self._train(self._refitted, self.curves[self._refitted - 1]["lr"])
+
+    def _start_refit(self) -> None:
+        indices = np.union1d(self._job.split.train, self._job.split.val)
+        self._best = {}
+        del self._learner  # before the next one takes its memory
+        self._learner = Learner(self._cohort, self._job, indices, self._device)
+
+    def _train(self, epoch: int, lr: float) -> float | None:
+        loss = self._learner.epoch(epoch, lr)
+        if loss is not None and not math.isfinite(loss):
+            raise Diverged
+        return loss
+
+    def _checkpoint(self) -> bytes:
+        """All it takes to go on as if there had been no pause."""
+        return pack(
+            {
+                "learner": self._learner.state_dict(),
+                "curves": self.curves,
+                "best_epoch": self.best_epoch,
+                "best": self._best,
+                "refitted": self._refitted,
+                "seconds": self.seconds,
+            }
+        )
+
+    def _restore(self, checkpoint: bytes) -> None:
+        if (state := unpack(checkpoint)) is None:
+            return
+        if state["refitted"]:
+            self._start_refit()
+        self._learner.load_state_dict(state["learner"])
+        self.curves, self.best_epoch = state["curves"], state["best_epoch"]
+        self._best, self._refitted = state["best"], state["refitted"]
+        self.seconds += state["seconds"]
