@@ -1,0 +1,57 @@
+"""Log band power with a linear read-out: the baseline that a network has to beat."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from models.settings import Positive, require_length, samples
+from models.solved import Readout
+
+BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))  # Hz
+FLAT = 1e-12  # of the window's strongest band
+
+
+class BandPower(nn.Module):
+    """Welch's power (one-second Hann segments) in five bands of each channel."""
+
+    space: ClassVar[dict[str, Any]] = {"c": {"low": 1e-4, "high": 10.0, "log": True}}
+
+    taper: Tensor
+    bands: Tensor
+
+    def __init__(
+        self, n_chans: int, n_times: int, n_outputs: int, sfreq: float, *, c: Positive = 0.01
+    ) -> None:
+        super().__init__()
+        require_length(n_times, 4)
+        segment = min(n_times, max(4, samples(1.0, sfreq)))
+        self.register_buffer("taper", torch.hann_window(segment), persistent=False)
+        self.register_buffer("bands", _band_means(segment, sfreq), persistent=False)
+        self.readout = Readout(n_chans * len(BANDS), n_outputs, c)
+
+    def features(self, x: Tensor) -> Tensor:
+        segments = x.unfold(-1, len(self.taper), len(self.taper) // 2)
+        spectra = torch.fft.rfft((segments - segments.mean(-1, keepdim=True)) * self.taper)
+        density = (spectra.real.square() + spectra.imag.square()).mean(-2)
+        power = (density.double() @ self.bands.double()).flatten(1)
+        # A flat channel is missing, not extremely weak: its logarithm would outweigh all others.
+        flat = power <= FLAT * power.amax(1, keepdim=True)
+        return power.masked_fill(flat, 1).log().masked_fill(flat, torch.nan)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.readout(self.features(x)).to(x.dtype)
+
+    @torch.no_grad()
+    def solve(self, batches: Iterable[Tensor], y: Tensor, weights: Tensor) -> None:
+        self.readout.solve(torch.cat([self.features(x) for x in batches]), y, weights)
+
+
+def _band_means(segment: int, sfreq: float) -> Tensor:
+    """(bins, bands) weights of each band's mean. A band that holds no bin takes the nearest."""
+    hz = torch.arange(segment // 2 + 1) * sfreq / segment
+    inside = torch.stack([(hz >= low) & (hz < high) for low, high in BANDS], dim=1)
+    for band, edges in enumerate(BANDS):
+        inside[1 + (hz[1:] - sum(edges) / 2).abs().argmin(), band] = True
+    return inside / inside.sum(0)

@@ -1,0 +1,32 @@
+"""The baseline that ignores the signal."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from models.solved import ABSENT
+
+
+class Mean(nn.Module):
+    """Predicts the training mean of each target, or the training share of each class."""
+
+    # Balanced classes would all have the same share.
+    published: ClassVar[dict[str, Any]] = {"balance": "none"}
+
+    output: Tensor
+
+    def __init__(self, n_chans: int, n_times: int, n_outputs: int, sfreq: float) -> None:
+        super().__init__()
+        self.register_buffer("output", torch.zeros(n_outputs))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.output.repeat(len(x), 1)
+
+    def solve(self, batches: Iterable[Tensor], y: Tensor, weights: Tensor) -> None:
+        shares = weights.double() / weights.double().sum()
+        if y.is_floating_point():
+            self.output.copy_(shares @ y.double())
+        else:
+            self.output.copy_(y.bincount(shares, len(self.output)).log().clamp(min=ABSENT))

@@ -1,0 +1,71 @@
+"""The linear read-out of the baselines that are solved at once, not trained by epochs."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+ABSENT = -1e4  # the logit of a class that no training window had
+
+
+class Readout(nn.Module):
+    """Logistic or ridge regression on standardised features. `c` is the inverse penalty.
+
+    A feature that is NaN is missing, and takes its training mean.
+    """
+
+    centre: Tensor
+    weight: Tensor
+    bias: Tensor
+
+    def __init__(self, n_features: int, n_outputs: int, c: float) -> None:
+        super().__init__()
+        self.c = c
+        self.register_buffer("centre", torch.zeros(n_features))
+        self.register_buffer("weight", torch.zeros(n_outputs, n_features))
+        self.register_buffer("bias", torch.zeros(n_outputs))
+
+    def forward(self, features: Tensor) -> Tensor:
+        # Double precision also keeps the product out of mixed precision's reach.
+        return (features.double() - self.centre).nan_to_num() @ self.weight.double().T + self.bias
+
+    def solve(self, features: Tensor, y: Tensor, weights: Tensor) -> None:
+        # scikit-learn is slow to import, and prediction needs none of it.
+        from sklearn.preprocessing import StandardScaler
+
+        scaler = StandardScaler()
+        filled = features.where(~features.isnan(), features.nanmean(0).nan_to_num())
+        standard = scaler.fit_transform(filled.double().numpy(force=True))
+        fit = self._ridge if y.is_floating_point() else self._logistic
+        weight, bias = fit(standard, y.numpy(force=True), weights.numpy(force=True))
+        self.centre.copy_(torch.from_numpy(scaler.mean_))
+        self.weight.copy_(torch.from_numpy(weight / scaler.scale_))
+        self.bias.copy_(torch.from_numpy(bias))
+
+    def _ridge(
+        self, x: NDArray[Any], y: NDArray[Any], weights: NDArray[Any]
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        from sklearn.linear_model import Ridge
+
+        ridge = Ridge(alpha=1 / (2 * self.c)).fit(x, y, sample_weight=weights)
+        return ridge.coef_.reshape(self.weight.shape), np.atleast_1d(ridge.intercept_)
+
+    def _logistic(
+        self, x: NDArray[Any], y: NDArray[Any], weights: NDArray[Any]
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.linear_model import LogisticRegression
+
+        weight, bias = np.zeros(self.weight.shape), np.full(self.bias.shape, ABSENT)
+        present = np.unique(y)
+        bias[present] = 0
+        if len(present) > 1:
+            # A weak penalty may stop at the limit. Its validation score then speaks for it.
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                fitted = LogisticRegression(C=self.c, max_iter=500).fit(x, y, sample_weight=weights)
+            rows = present[-len(fitted.coef_) :]  # of two classes, only the second has a row
+            weight[rows], bias[rows] = fitted.coef_, fitted.intercept_
+        return weight, bias
