@@ -1,4 +1,4 @@
-"""Keeps a group of fold tasks running: saves their checkpoints, retries them, and hands on results."""
+"""Keeps a group of fold tasks running, saves their checkpoints and retries them."""
 
 import math
 from collections import deque

@@ -1,1 +1,1 @@
-"""The one training loop. It takes arrays, indices and settings, and knows neither Ray nor MLflow."""
+"""The one training loop. It takes arrays, indices and settings, and knows no Ray or MLflow."""

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: install demo lint test test-slow test-cluster bench
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	touch $@
+
+demo: $(READY)
+	$(BIN)/python sweep/run.py --study demo
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: $(READY)
+	$(BIN)/pytest -m 'not slow and not cluster'
+
+# Whole studies, faults, the browser and the wheel.
+test-slow: $(READY)
+	$(BIN)/pytest -m 'slow and not cluster'
+
+# The real `ray up` against two test hosts. Needs root, iproute2, openssh-server and rsync.
+test-cluster: $(READY)
+	$(BIN)/pytest -m cluster
+
+bench: $(READY)
+	$(BIN)/python benchmarks/steps.py
+	$(BIN)/python benchmarks/study.py
