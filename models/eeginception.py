@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from models import algebra
 from models.layers import Dropout, NormPool, SameConv1d, SpatialConv, TemporalConv, bounded
 from models.settings import Count, Positive, Probability, require_length, samples
 
@@ -82,6 +83,10 @@ class MultiScaleFront(nn.Module):
         self.fast = fast
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.fast:
+            banks = zip(algebra.fold(x, self.temporal, self.norms), self.spatial, strict=True)
+            maps = [algebra.filter_bank(x, *bank, mix.weight, self.dropout) for bank, mix in banks]
+            return torch.cat(maps, 1)
         branches = zip(self.temporal, self.norms, self.spatial, strict=True)
         maps = [mix(self.dropout(functional.elu(norm(conv(x))))) for conv, norm, mix in branches]
         return torch.cat(maps, 1)

@@ -2,7 +2,11 @@
 
 from einops import rearrange
 from torch import Tensor, nn
+from torch.nn import functional
 
+from models import kernels
+from models.kernels.attention import attention
+from models.kernels.dropout import draw
 from models.layers import Dropout
 
 
@@ -17,9 +21,16 @@ class SelfAttention(nn.Module):
         self.heads, self.fast = heads, fast
 
     def forward(self, x: Tensor) -> Tensor:
-        q, k, v = rearrange(self.qkv(x), "b t (qkv h d) -> qkv b h t d", qkv=3, h=self.heads)
-        weights = self.dropout((q @ k.mT * q.shape[-1] ** -0.5).softmax(-1))
-        return self.out(rearrange(weights @ v, "b h t d -> b t (h d)"))
+        qkv = self.qkv(x).unflatten(2, (3, self.heads, -1))
+        if self.fast and kernels.serve(qkv):
+            return self.out(attention(qkv, draw(self.dropout)).flatten(2))
+        q, k, v = rearrange(qkv, "b t qkv h d -> qkv b h t d")
+        if self.fast:
+            p = self.dropout.p if self.dropout.training else 0.0
+            mixed = functional.scaled_dot_product_attention(q, k, v, dropout_p=p)
+        else:
+            mixed = self.dropout((q @ k.mT * q.shape[-1] ** -0.5).softmax(-1)) @ v
+        return self.out(rearrange(mixed, "b h t d -> b t (h d)"))
 
 
 class EncoderLayer(nn.Module):

@@ -8,6 +8,7 @@ from einops.layers.torch import Rearrange, Reduce
 from torch import Tensor, nn
 from torch.nn import functional
 
+from models import algebra
 from models.encoder import EncoderLayer, SelfAttention
 from models.errors import ModelError
 from models.layers import Dropout, NormPool, SameConv1d, SpatialConv, TemporalConv
@@ -99,6 +100,10 @@ class MultiScaleFront(nn.Module):
         self.fast = fast
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.fast:
+            folded = algebra.fold(x, self.temporal, self.norms)
+            banks = zip(folded, self.spatial.weight.chunk(len(self.norms)), strict=True)
+            return torch.cat([algebra.filter_bank(x, *bank, mix) for bank, mix in banks], 1)
         pairs = zip(self.temporal, self.norms, strict=True)
         return self.spatial(torch.cat([functional.elu(norm(conv(x))) for conv, norm in pairs], 1))
 

@@ -4,6 +4,9 @@ from typing import Any, ClassVar
 
 from torch import Tensor, nn
 
+from models import algebra, kernels
+from models.kernels.dropout import KEEP_ALL
+from models.kernels.normpool import IDENTITY, norm_pool
 from models.settings import Count, Positive, require_length, samples
 
 
@@ -44,4 +47,8 @@ class InterpretableCNN(nn.Module):
         self.fast = fast
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.norm(self.temporal(self.spatial(x)).relu()).mean(-1))
+        if not (self.fast and kernels.serve(x)):
+            return self.head(self.norm(self.temporal(self.spatial(x)).relu()).mean(-1))
+        for conv in self.spatial, self.temporal:
+            x = algebra.convolve(x, conv.weight, conv.bias, groups=conv.groups)
+        return self.head(norm_pool(x.relu_(), self.norm, (IDENTITY, KEEP_ALL, x.shape[2]))[..., 0])

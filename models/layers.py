@@ -9,6 +9,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from models import algebra, kernels
+from models.algebra import same_padding
+from models.kernels.dropout import KEEP_ALL, draw, dropout
+from models.kernels.normpool import ELU, norm_pool
+
 Layer = TypeVar("Layer", bound=nn.Module)
 
 
@@ -27,17 +32,17 @@ def constrain(module: nn.Module) -> None:
             layer.get_parameter("weight").renorm_(2, 0, vars(layer)["max_norm"])
 
 
-def same_padding(kernel: int) -> tuple[int, int]:
-    """Zeros before and after a signal that keep its length; an even kernel has one more after."""
-    return (kernel - 1) // 2, kernel // 2
-
-
 class Dropout(nn.Dropout):
     """Dropout whose fast path draws one seed from torch's generator, not one number a value."""
 
     def __init__(self, p: float, *, fast: bool = True) -> None:
         super().__init__(p)
         self.fast = fast
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.fast and kernels.serve(x):
+            return dropout(x, draw(self))
+        return super().forward(x)
 
 
 class SameConv1d(nn.Conv1d):
@@ -57,6 +62,8 @@ class SameConv1d(nn.Conv1d):
         self.fast = fast
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.fast:
+            return algebra.convolve(x, self.weight, self.bias, groups=self.groups, same=True)
         return super().forward(functional.pad(x, same_padding(self.kernel_size[0])))
 
 
@@ -95,6 +102,10 @@ class NormPool(nn.Module):
         self.pool, self.drop_first, self.fast = pool, drop_first, fast
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.fast and kernels.serve(x):
+            mask = draw(self.dropout) if self.drop_first else KEEP_ALL
+            x = norm_pool(x, self.norm, (ELU, mask, self.pool))
+            return x if self.drop_first else self.dropout(x)
         x = functional.elu(self.norm(x))
         if self.drop_first:
             return functional.avg_pool1d(self.dropout(x), self.pool)
@@ -118,4 +129,13 @@ class LinearFront(nn.Module):
         self.fast = fast
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.spatial(self.norm(self.temporal(x)))
+        if not self.fast:
+            return self.spatial(self.norm(self.temporal(x)))
+        # Linear layers commute: mix the channels first, and filter one row a map.
+        [(weight, bias)] = algebra.fold(x, [self.temporal], [self.norm])
+        spatial = self.spatial.weight.flatten(1)
+        depth = len(spatial) // len(weight)
+        weight = weight[:, None].repeat_interleave(depth, 0)
+        bias = bias.repeat_interleave(depth) * spatial.sum(1)
+        mixed = algebra.mix(x, spatial)
+        return algebra.convolve(mixed, weight, bias, groups=len(spatial), same=True)

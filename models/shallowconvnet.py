@@ -5,6 +5,9 @@ from typing import Any, ClassVar
 from torch import Tensor, nn
 from torch.nn import functional
 
+from models import algebra, kernels
+from models.kernels.dropout import KEEP_ALL
+from models.kernels.normpool import SQUARE, norm_pool
 from models.layers import Dropout
 from models.settings import Count, Positive, Probability, require_length, samples
 
@@ -52,8 +55,19 @@ class ShallowConvNet(nn.Module):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.head(self._power(x).clamp(min=POWER_FLOOR).log())
+        return self.head(self._power(self._filter(x)).clamp(min=POWER_FLOOR).log())
 
-    def _power(self, x: Tensor) -> Tensor:
-        maps = self.norm(self.spatial(self.temporal(x[:, None])).squeeze(2))
-        return functional.avg_pool1d(maps**2, STRIDES_A_POOL * self.stride, self.stride)
+    def _filter(self, x: Tensor) -> Tensor:
+        if not self.fast:
+            return self.spatial(self.temporal(x[:, None])).squeeze(2)
+        # Nothing lies between the two convolutions, so they are one, from channels to maps.
+        spatial = self.spatial.weight.squeeze(3)
+        weight = spatial.mT @ self.temporal.weight.flatten(1)
+        return algebra.convolve(x, weight, spatial.sum(2) @ self.temporal.bias, same=False)
+
+    def _power(self, maps: Tensor) -> Tensor:
+        if self.fast and kernels.serve(maps):
+            strides = norm_pool(maps, self.norm, (SQUARE, KEEP_ALL, self.stride))
+            return functional.avg_pool1d(strides, STRIDES_A_POOL, 1)
+        squares = self.norm(maps) ** 2
+        return functional.avg_pool1d(squares, STRIDES_A_POOL * self.stride, self.stride)

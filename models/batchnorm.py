@@ -1,0 +1,29 @@
+"""A batch norm's bookkeeping, for the fast paths that do its work without calling it."""
+
+from typing import cast
+
+import torch
+from torch import Tensor
+from torch.nn.modules.batchnorm import _BatchNorm as BatchNorm
+
+
+def uses_batch(norm: BatchNorm) -> bool:
+    """Whether the layer would normalise by the batch's own statistics."""
+    return norm.training or norm.running_mean is None
+
+
+def running(norm: BatchNorm) -> tuple[Tensor, Tensor]:
+    """The running mean and variance."""
+    return cast(Tensor, norm.running_mean), cast(Tensor, norm.running_var)
+
+
+@torch.no_grad()
+def update(norm: BatchNorm, mean: Tensor, variance: Tensor, count: int) -> None:
+    """Take the mean and biased variance of `count` values into the running statistics."""
+    if not (norm.training and norm.track_running_stats):
+        return
+    batches = cast(Tensor, norm.num_batches_tracked).add_(1)
+    running_mean, running_var = running(norm)
+    share = batches.to(running_mean).reciprocal() if norm.momentum is None else norm.momentum
+    running_mean.lerp_(mean.to(running_mean), share)
+    running_var.lerp_(variance.to(running_var) * (count / (count - 1)), share)
