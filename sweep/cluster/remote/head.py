@@ -1,0 +1,114 @@
+"""One study's dealings with a head: sending it, starting it, and bringing it back."""
+
+import shlex
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from filelock import FileLock
+
+from sweep.cluster import code
+from sweep.cluster.remote import request, ssh, ticket
+from sweep.cluster.remote.jobs import Jobs
+from sweep.cluster.remote.launcher import Login
+from sweep.cluster.remote.parcels import Parcels
+from sweep.cluster.remote.ticket import HEAD_ROOT, Ticket
+from sweep.record import lock
+from sweep.record.formats import digest
+from sweep.record.study import Study
+from sweep.settings import Settings
+
+_FETCH_LOCK = ".fetch.lock"
+# The files of a study folder that belong to one machine.
+_STAY = (ticket.NAME, lock.NAME, _FETCH_LOCK)
+
+
+@dataclass(frozen=True)
+class Head:
+    jobs: Jobs
+    files: ssh.Rsync | Parcels
+
+    @classmethod
+    @contextmanager
+    def reach(cls, way: Login | str) -> Iterator["Head"]:
+        with ExitStack() as stack:
+            if isinstance(way, Login):
+                yield cls(Jobs(stack.enter_context(ssh.tunnel(way))), ssh.Rsync(way))
+            else:
+                jobs = Jobs(way)
+                yield cls(jobs, Parcels(jobs))
+
+    def send(
+        self, note: Ticket, settings: Settings, best: Path | None, say: Callable[[str], None]
+    ) -> None:
+        """Give the head the data, the settings, and the study so far."""
+        with tempfile.TemporaryDirectory() as staging:
+            folder = Path(staging)
+            request.write_request(folder, settings, best, self._send_cohort(settings, say))
+            self.files.put_folder(folder, note.remote / "request")
+        if any(entry.name not in _STAY for entry in settings.folder.iterdir()):
+            self.files.put_folder(settings.folder, note.remote / "out", skip=_STAY)
+
+    def _send_cohort(self, settings: Settings, say: Callable[[str], None]) -> PurePosixPath | None:
+        from sweep.cohorts import load_cohort
+        from sweep.design import Design
+
+        if settings.data is not None and not settings.data.exists():
+            say(f"{settings.data} is not on this machine, so the head looks for it on its own.")
+            return None
+        cohort = load_cohort(settings)
+        Design.create(settings, cohort, tuned=False)  # bad input is refused before the upload
+        assert cohort.path is not None
+        say(f"Sending {cohort.x.nbytes / 2**20:,.1f} MiB of windows, unless the head has them.")
+        # The name and the recipe are in the file, but not in the fingerprint.
+        name = digest(cohort.fingerprint, cohort.name, cohort.recipe, cohort.warnings)
+        remote = HEAD_ROOT / "cohorts" / f"{name}.arrow"
+        self.files.put_file(cohort.path, remote)
+        return remote
+
+    def start(self, note: Ticket, command: str, best: Path | None) -> None:
+        given = f"~/{note.remote}/request"
+        arguments = f"{shlex.quote(command)} --study {given}/study.yaml"
+        arguments += f" --best {given}/best.yaml" if best else ""
+        self.python("from sweep.cli import main; main()", arguments, job=note.job)
+
+    def python(self, program: str, arguments: str = "", job: str | None = None) -> str:
+        """Start Python on the head with this machine's copy of the project, and return the job."""
+        variables = {
+            "EEG_SWEEP_SUBMITTED": "1",
+            "COLUMNS": str(shutil.get_terminal_size().columns),
+            "PYTHONUTF8": "1",
+        }
+        with tempfile.TemporaryDirectory() as folder:
+            packages = [str(package) for package in code.copy_source(Path(folder))]
+            return self.jobs.submit_job(
+                # -P: the head's home may hold a `models.py` of the user's.
+                entrypoint=f"exec python -P -c {shlex.quote(program)} {arguments}",
+                submission_id=job,
+                runtime_env={"py_modules": packages, "env_vars": variables},
+            )
+
+    def fetch(self, note: Ticket, folder: Path, *, final: bool) -> None:
+        """Copy the head's study over ours. After the `final` copy, ours is the only one."""
+        with FileLock(folder / _FETCH_LOCK):  # `status` fetches too
+            if Ticket.read(folder) != note:
+                return
+            # An earlier copy's journal would undo part of the newer database.
+            for journal in folder.glob("optuna.db-*"):
+                journal.unlink()
+            self.files.get_folder(note.remote / "out", folder, skip=_STAY)
+            if (folder / "study.yaml").exists():
+                request.localise(folder / "study.yaml", note)
+                _drop_spent_checkpoints(Study(folder))
+            if final:
+                (folder / ticket.NAME).unlink()
+                self.jobs.submit_job(entrypoint=f"rm -rf ~/{note.remote}")
+
+
+def _drop_spent_checkpoints(study: Study) -> None:
+    for row in study.planned():
+        if study.is_done(row["key"]):
+            study.checkpoint(row["key"]).unlink(missing_ok=True)

@@ -1,0 +1,162 @@
+"""What the commands do when their study runs on a head."""
+
+import json
+import signal
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from data.errors import InputError
+from sweep.cluster.capacity import Capacity, Node
+from sweep.cluster.remote import request
+from sweep.cluster.remote.target import Target, locate
+from sweep.cluster.remote.ticket import Ticket
+from sweep.record.lock import exclusive
+from sweep.settings import Settings
+
+if TYPE_CHECKING:
+    from sweep.cluster.remote.head import Head
+
+Say = Callable[[str], None]
+
+_GOES_ON = "The study goes on there. Run the same command again to re-attach."
+_REPORT_CAPACITY = """
+import dataclasses, json, os
+from sweep.cluster import capacity, runtime
+with runtime.connect(os.environ["RAY_ADDRESS"]):
+    print(json.dumps(dataclasses.asdict(capacity.Capacity.of_cluster())))
+"""
+
+
+def submit(
+    target: Target, command: str, settings: Settings, out: Path, best: Path | None, say: Say
+) -> int:
+    """Run the command on the head, or re-attach to it, and return its exit status."""
+    wanted = request.fingerprint(command, settings, best)
+    with exclusive(out), _reach(target) as head:
+        if earlier := Ticket.read(out):
+            status = _reattach(head, target, earlier, out, say)
+            if Ticket.read(out) or (status is not None and earlier.request == wanted):
+                return 1 if status is None else status
+            say("Continuing the study with this command.")
+        job = f"eeg-sweep-{uuid.uuid4().hex[:16]}"
+        note = Ticket(job, target.description, wanted, request.locations(settings))
+        head.send(note, settings, best, say)
+        note.write(out)  # first, so that no job runs that this folder does not know of
+        head.start(note, command, best)
+        say("The study goes on if this machine disconnects. Ctrl-C stops it.")
+        status = _attend(head, note, out, say)
+        if status is None and not Ticket.read(out):
+            say("The study was stopped on the head. The same command continues it.")
+        return 1 if status is None else status
+
+
+def refresh(out: Path, say: Say = print) -> bool:
+    """Update the folder of a study that is on a cluster. Return whether it is running there."""
+    if (note := Ticket.read(out)) is None:
+        return False
+    try:
+        target = locate(None)
+        if not target.remote:
+            raise InputError("Set RAY_ADDRESS to that cluster's file or Jobs address.")
+        with _reach(target) as head:
+            running = _is_running(head, target, note, out)
+            head.fetch(note, out, final=not running)
+    except InputError as error:
+        say(f"This study went to {note.cluster}, and what follows may be out of date. {error}")
+        return False
+    if running:
+        say(f"Running on {note.cluster}. Its command re-attaches to it.")
+    return running
+
+
+def capacity(target: Target) -> Capacity:
+    """The cluster's nodes, as its head sees them."""
+    lines: list[str] = []
+    with _reach(target) as head:
+        head.jobs.follow(head.python(_REPORT_CAPACITY), lines.extend)
+    for line in lines:
+        if line.startswith('{"nodes"'):
+            answer = json.loads(line)
+            return Capacity(tuple(Node(**node) for node in answer["nodes"]), answer["absent"])
+    raise InputError(f"The head could not run eeg-sweep: {' '.join(lines[-3:])}")
+
+
+@contextmanager
+def _reach(target: Target) -> Iterator["Head"]:
+    from sweep.cluster.remote.head import Head
+
+    assert target.head is not None
+    try:
+        with Head.reach(target.head) as head:
+            yield head
+    except ConnectionError as error:
+        raise InputError(
+            f"Cannot use {target.description}: {str(error).rstrip('.')}. Check the network and "
+            "that the cluster is up (`ray up`), or use --address local for this machine."
+        ) from error
+
+
+def _is_running(head: "Head", target: Target, note: Ticket, out: Path) -> bool:
+    job = head.jobs.find(note.job)
+    if job is None and note.cluster != target.description:
+        raise note.elsewhere(out)
+    return job is not None and not job.status.is_terminal()
+
+
+def _reattach(head: "Head", target: Target, note: Ticket, out: Path, say: Say) -> int | None:
+    if _is_running(head, target, note, out):
+        say("Re-attaching to the study that is running there. Ctrl-C stops it.")
+    elif head.jobs.find(note.job):
+        say("Re-attaching to the study, which ended while this machine was away.")
+    else:
+        say("The cluster has been restarted. Fetching what the study had finished.")
+        head.fetch(note, out, final=True)
+        return None
+    return _attend(head, note, out, say)
+
+
+def _attend(head: "Head", note: Ticket, out: Path, say: Say) -> int | None:
+    """Stream the job and fetch its results. Return its exit status, or None if it was cut short."""
+
+    def show(lines: list[str]) -> None:
+        # As soon as the head has begun the record, `status` and a bare `--out` work here too.
+        if not (out / "study.yaml").exists():
+            head.fetch(note, out, final=False)
+        for line in lines:
+            say(line)
+
+    try:
+        with _detach_on_termination(say):
+            try:
+                job = head.jobs.follow(note.job, show)
+            except KeyboardInterrupt:
+                say("Stopping the study on the cluster, and fetching what it has finished.")
+                head.jobs.stop_job(note.job)
+                head.jobs.wait(note.job)
+                head.fetch(note, out, final=True)
+                raise
+            head.fetch(note, out, final=True)
+    except ConnectionError as error:
+        say(f"Lost the connection to the head ({error}). {_GOES_ON}")
+        return None
+    if job.driver_exit_code is None and job.status == "FAILED":
+        say(f"Ray could not run the study: {job.message}")
+    return job.driver_exit_code if job.driver_exit_code in (0, 1, 2) else None
+
+
+@contextmanager
+def _detach_on_termination(say: Say) -> Iterator[None]:
+    """A laptop that shuts down sends SIGTERM, which must not stop the study as Ctrl-C does."""
+
+    def detach(number: int, frame: object) -> None:
+        say(f"Detached from the cluster. {_GOES_ON}")
+        raise SystemExit(128 + number)
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, detach))
+        yield
