@@ -1,0 +1,144 @@
+"""Which entries are tested against which, and what may be concluded."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from sweep.report import scores, stats
+from sweep.report.document import Cell, PValue, cell_text, count, number
+from sweep.report.entries import Entry, Ranking
+
+
+@dataclass(frozen=True)
+class Pair:
+    first: Entry
+    second: Entry
+    names: tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One pair on one metric, with p-values corrected for the rest of its family."""
+
+    pair: Pair
+    metric: str
+    test: stats.Paired
+    p_permutation: float
+    p_t: float
+    family_size: int
+
+    @property
+    def established(self) -> bool:
+        return self.p_permutation < stats.ALPHA
+
+    @property
+    def first_leads(self) -> bool:
+        return scores.sign(self.metric) * self.test.difference.mean > 0
+
+    def row(self) -> dict[str, Cell]:
+        test = self.test
+        wins = test.above if scores.sign(self.metric) > 0 else test.below
+        verdict = "A is better" if self.first_leads else "B is better"
+        return {
+            "A": self.pair.names[0],
+            "B": self.pair.names[1],
+            "Metric": scores.title(self.metric),
+            "A - B [95% CI]": test.difference,
+            "dz": test.effect,
+            "A wins": wins,
+            "n": test.n,
+            "p (perm.)": PValue(self.p_permutation),
+            "p (t)": PValue(self.p_t),
+            "Conclusion": verdict if self.established else "not established",
+        }
+
+    def sentence(self) -> str:
+        test, metric = self.test, scores.title(self.metric)
+        ahead, behind = self.pair.names if self.first_leads else self.pair.names[::-1]
+        both = f"{self.pair.names[0]} and {self.pair.names[1]}"
+        if test.n < 2:
+            return f"{both} cannot be compared in {metric}: both scored {count(test.n, 'subject')}."
+        if not test.above and not test.below:
+            return f"{both} have the same {metric} in every subject."
+        gap, p = number(abs(test.difference.mean)), cell_text(PValue(self.p_permutation))
+        evidence = f"Holm-corrected p {p if '<' in p else f'= {p}'}, n = {test.n}"
+        if self.established:
+            return f"{ahead} is better than {behind} in {metric}, by {gap} ({evidence})."
+        text = f"{ahead} leads {behind} by {gap} in {metric}, "
+        text += f"but the difference is not established ({evidence})."
+        if self.family_size * stats.smallest_p(test.n) >= stats.ALPHA:
+            text += " That is too few subjects for this number of tests."
+        return text
+
+
+def compare(pairs: Sequence[Pair], metrics: Sequence[str]) -> list[Comparison]:
+    """Test a family of pairs over the subjects that both sides have. Holm is applied by metric."""
+    found = []
+    for metric in metrics:
+        tests = [stats.paired(p.first.subjects[metric] - p.second.subjects[metric]) for p in pairs]
+        made = sum(test.n > 1 for test in tests)
+        permutation = stats.holm([test.p_permutation for test in tests])
+        student = stats.holm([test.p_t for test in tests])
+        found += [
+            Comparison(pair, metric, test, p, p_t, made)
+            for pair, test, p, p_t in zip(pairs, tests, permutation, student, strict=True)
+        ]
+    return found
+
+
+def all_pairs(ranking: Ranking) -> list[Pair]:
+    """Every pair is corrected for, because the leader is only known from the same scores."""
+    return [Pair(a, b, (a.label, b.label)) for a, b in combinations(ranking.scored, 2)]
+
+
+def against_whole(ranking: Ranking) -> list[Pair]:
+    """Each altered form of a network against the network as it is built."""
+    wholes = {(e.origin, e["network"]): e for e in ranking.scored if _is_whole(e)}
+    return [
+        Pair(entry, whole, (entry.label, whole.label))
+        for entry in ranking.scored
+        if entry.overrides and (whole := wholes.get((entry.origin, entry["network"])))
+        if whole is not entry
+    ]
+
+
+def against_default(ranking: Ranking) -> list[Pair]:
+    defaults = {entry.name: entry for entry in ranking.defaults}
+    return [
+        Pair(entry, defaults[entry.name], (f"{entry.label} tuned", f"{entry.name} default"))
+        for entry in ranking.scored
+        if entry.name in defaults
+    ]
+
+
+def against_strict(adapted: Ranking, strict: Ranking) -> list[Pair]:
+    """Each adapted entry against the strict entry of the same network that was run with it."""
+    return [
+        Pair(entry, other, (f"{entry.label} (adapted)", f"{other.label} (strict)"))
+        for entry in adapted.scored
+        for other in _counterpart(entry, strict)
+    ]
+
+
+def between_protocols(first: Ranking, second: Ranking) -> list[Pair]:
+    """Each model under one protocol against itself under another."""
+    shared = {entry.name for entry in first.scored} & {entry.name for entry in second.scored}
+    return [
+        Pair(a, b, (f"{a.label} ({first.protocol})", f"{b.label} ({second.protocol})"))
+        for a in first.scored
+        for b in second.scored
+        if (a.name == b.name if a.name in shared else a["model"] == b["model"])
+    ]
+
+
+def _counterpart(entry: Entry, strict: Ranking) -> Iterator[Entry]:
+    same = [other for other in strict.scored if other["network"] == entry["network"]]
+    same = [other for other in same if (other["seed"] < 0) == (entry["seed"] < 0)]  # ensembles
+    own = entry.overrides.items()
+    same.sort(key=lambda e: (e.origin != entry.origin, len(e.overrides.items() ^ own)))
+    yield from same[:1]
+
+
+def _is_whole(entry: Entry) -> bool:
+    declared = entry["model"] in entry.study.info["settings"]["models"]
+    return declared and (entry["model"] == entry["network"] or not entry.overrides)

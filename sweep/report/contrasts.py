@@ -1,0 +1,84 @@
+"""The report's paired comparisons: of models, ablations, settings, adaptation and protocols."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from sweep.report import comparisons, plots, scores, tables
+from sweep.report.comparisons import Comparison, Pair
+from sweep.report.document import Block, Cell, Figure, Section, Statements, Table
+from sweep.report.entries import Ranking
+
+_READING = (
+    "Two-sided paired tests over n subjects: sign-flip permutation, and Student's t. p-values are "
+    "Holm-corrected over {pairs} for each metric; the intervals are not. dz is the mean "
+    "difference over its SD. The permutation test at 0.05 decides the conclusion."
+)
+# A longer table starts closed.
+_OPEN_ROWS = 24
+
+
+def among_models(ranking: Ranking, family: list[Comparison]) -> Iterator[Block]:
+    leader, metric = ranking.scored[0], ranking.headline[0]
+    if family:
+        own = [c for c in family if c.pair.first is leader and c.metric == metric]
+        yield Statements("Which differences are established?", [c.sentence() for c in own[:8]])
+        yield _table("paired tests", family, [c.row() for c in family])
+    yield from _contrast("Ablations", comparisons.against_whole(ranking), ranking)
+    yield from _contrast("Tuned against default", comparisons.against_default(ranking), ranking)
+
+
+def between_rankings(rankings: list[Ranking]) -> Iterator[Section]:
+    """Compare rankings of one data set that differ in protocol or in adaptation, but not both."""
+    for a, b in combinations(rankings, 2):
+        if a.source != b.source or (a.protocol == b.protocol) == (a.adapted == b.adapted):
+            continue
+        if a.protocol == b.protocol:
+            pairs, title = comparisons.against_strict(b, a), f"{b.title} against strict"
+        else:
+            pairs, title = comparisons.between_protocols(a, b), f"{a.title} against {b.protocol}"
+        labels = tuple(dict.fromkeys(a.labels + b.labels))
+        if blocks := list(_contrast("", pairs, a, labels)):
+            lead = "The same models on the same subjects, paired subject by subject."
+            yield Section(title, f"Paired: {title}", lead, blocks, labels)
+
+
+def _contrast(
+    title: str, pairs: list[Pair], ranking: Ranking, labels: tuple[str, ...] = ()
+) -> Iterator[Block]:
+    """Planned comparisons: sentences, a figure of the differences, and the table."""
+    if not pairs:
+        return
+    family = comparisons.compare(pairs, ranking.headline)
+    yield Statements(title, [c.sentence() for c in family[: min(len(pairs), 12)]])
+    panels = {
+        f"Difference in {scores.title(metric)} (A - B)": [
+            (
+                (c.pair.first.subjects[metric] - c.pair.second.subjects[metric]).to_numpy(),
+                c.test.difference,
+            )
+            for c in family
+            if c.metric == metric
+        ]
+        for metric in ranking.headline
+    }
+    note = ", ".join(labels or ranking.labels)
+    svg = plots.forest([p.names[0] for p in pairs], panels, dict.fromkeys(panels, 0.0), note)
+    caption = (
+        "Each line is an A of the table below, less its B: the mean difference with its 95% "
+        "confidence interval. Faint points are subjects."
+    )
+    name = title or "differences"
+    yield Figure(name, "", caption, svg)
+    yield _table(name, family, [_with_means(comparison) for comparison in family])
+
+
+def _with_means(comparison: Comparison) -> dict[str, Cell]:
+    row, pair = comparison.row(), comparison.pair
+    names = {key: row[key] for key in ("A", "B", "Metric")}
+    return names | tables.side_by_side(pair.first, pair.second, comparison.metric) | row
+
+
+def _table(name: str, family: list[Comparison], rows: list[dict[str, Cell]]) -> Table:
+    size = family[0].family_size
+    caption = _READING.format(pairs=f"the {size} pairs" if size > 1 else "the one pair")
+    return Table(name, "", caption, rows, folded=len(rows) > _OPEN_ROWS)

@@ -1,0 +1,81 @@
+"""Writes a report: the page, and its tables and figures as files."""
+
+import base64
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+
+from data.errors import InputError
+from data.files import atomic
+from sweep.record.study import Study
+from sweep.report import outline
+from sweep.report.document import Figure, Table
+from sweep.report.formats import FORMATS
+
+# Lists what the last report wrote into a folder, so that nothing else there is ever removed.
+_INDEX = ".written"
+
+
+def write_report(studies: Sequence[Study], out: Path | None) -> Path:
+    studies = list({study.path.resolve(): study for study in studies}.values())
+    page = _page_path(studies, out)
+    report = outline.build(studies)
+    tables, figures = {}, {}
+    for section in report.sections:
+        for block in section.blocks:
+            if isinstance(block, Figure):
+                figures[f"{block.name}.svg"] = block.svg
+            elif isinstance(block, Table):
+                for suffix, convert in FORMATS.items():
+                    tables[f"{block.name}.{suffix}"] = convert(block, section.labels).encode()
+    prefix = "" if page.stem == "report" else f"{page.stem}-"
+    try:
+        _replace_files(page.with_name(f"{prefix}tables"), tables)
+        _replace_files(page.with_name(f"{prefix}figures"), figures)
+        _write(page, _render(report, tables).encode())
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the report {page} ({error.strerror}). Make room, or name another place."
+        ) from error
+    return page
+
+
+def _page_path(studies: Sequence[Study], out: Path | None) -> Path:
+    if not studies:
+        raise InputError("Name at least one study folder to report on.")
+    if out is None:
+        out = studies[0].path if len(studies) == 1 else studies[0].path.parent / "comparison"
+    return out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
+
+
+def _render(report: outline.Report, tables: dict[str, bytes]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["kind"] = lambda block: type(block).__name__
+    assets = resources.files(__package__)
+    template = environment.from_string((assets / "page.html").read_text("utf-8"))
+    return template.render(
+        report=report, tables=tables, style=(assets / "page.css").read_text("utf-8")
+    )
+
+
+def _replace_files(folder: Path, files: dict[str, bytes]) -> None:
+    index = folder / _INDEX
+    earlier = set(index.read_text().split()) if index.exists() else set()
+    for path in folder.glob("*"):
+        if path.name in earlier - files.keys():
+            path.unlink()
+    _write(index, "\n".join(files).encode())
+    for name, content in files.items():
+        _write(folder / name, content)
+
+
+def _write(path: Path, content: bytes) -> None:
+    """A file that has not changed keeps its date, and so is not sent to MLflow again."""
+    if not path.is_file() or path.read_bytes() != content:
+        with atomic(path) as temporary:
+            temporary.write_bytes(content)

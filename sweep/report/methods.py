@@ -1,0 +1,202 @@
+"""A methods section, written from the record of what ran and from nothing else."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from data.protocols import PROTOCOLS
+from sweep.record.study import Study
+from sweep.report import scores, stats
+from sweep.report.document import count, listed
+from sweep.report.entries import Entry
+from sweep.report.series import setting
+from sweep.training.tasks import TASKS
+
+STATISTICS = (
+    "Each fold was scored once, on all of its test windows. Scores were averaged within each "
+    "subject over any seeds, repeats and sessions, and then over subjects; intervals are 95% "
+    "Student's t intervals over subjects. Pairs were compared by a two-sided sign-flip permutation "
+    f"test on the subjects' differences (exact up to {stats.EXACT_LIMIT} subjects, else "
+    f"{stats.RESAMPLES:,} random patterns) and by a paired t-test, with Holm's correction within "
+    "each table and metric, and Cohen's dz as the effect size. Folds that share training data are "
+    "not independent, so these intervals and p-values are somewhat too small."
+)
+
+# How a fold's settings read. A setting that is off, or that differs between folds, is not named.
+_PHRASES: dict[tuple[str, object], str] = {
+    ("normalize", "channel"): "channels z-scored by training statistics",
+    ("normalize", "window"): "each window z-scored by itself",
+    ("normalize", "none"): "no scaling of the input",
+    ("align", True): "Euclidean alignment on each subject's unlabelled windows, the test "
+    "subject's included (adapted)",
+    ("adapt_bn", True): "batch-norm statistics re-estimated on the test subject's unlabelled "
+    "windows (adapted)",
+}
+_BALANCE = {"weights": "class weights", "oversample": "oversampling of the training windows"}
+_NUMBERS = {
+    "lr": "learning rate {}",
+    "batch_size": "batch size {}",
+    "weight_decay": "weight decay {}",
+    "average": "a moving average of the weights over {} epochs",
+    "noise": "added noise of {} SD",
+    "gain": "random gain of {}",
+    "shift": "random shifts of up to {} of the window",
+    "channel_dropout": "channel dropout {}",
+}
+
+
+def paragraphs(study: Study, entries: list[Entry], trials: pd.DataFrame) -> list[str]:
+    ran = [entry for entry in entries if len(entry.done)]
+    parts = (_data(study), _protocols(study, ran), _search(study, ran, trials), _training(ran))
+    return [text for part in (*parts, _software(study, ran)) if (text := " ".join(part))]
+
+
+def _data(study: Study) -> Iterator[str]:
+    data = study.info["data"]
+    source = "synthetic signals (simulated, not EEG)" if data["simulated"] else data["name"]
+    yield (
+        f"The data were {source}: {count(data['n_windows'], 'window')} of "
+        f"{data['n_times'] / data['sfreq']:.3g} s from {count(len(data['subjects']), 'subject')}, "
+        f"with {count(len(data['channels']), 'channel')} at {data['sfreq']:g} Hz."
+    )
+    if "f1" in TASKS[data["task"]].headline:
+        sizes = {
+            c: sum(own.get(c, 0) for own in data["subjects"].values()) for c in data["outputs"]
+        }
+        yield f"The classes were {listed([f'{c} ({n:,} windows)' for c, n in sizes.items()])}."
+        yield "F1 is the macro average over classes, and AUC the macro one-against-rest area."
+    else:
+        yield f"The targets were {listed(list(data['outputs']))}, each scaled from 0 to 1."
+        yield "SAGR is the share of predictions on the same side of 0.5 as the truth."
+    yield from _preparation(data.get("recipe") or {})
+
+
+def _preparation(recipe: Mapping[str, Any]) -> Iterator[str]:
+    yield from ()
+
+
+def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
+    split = study.info["settings"]["split"]
+    for name in dict.fromkeys(entry["protocol"] for entry in entries):
+        folds = pd.concat([entry.done for entry in entries if entry["protocol"] == name])
+        sizes = folds.drop_duplicates("fold")[["n_train", "n_val", "n_test"]]
+        train, val, test = (f"{mean:,.0f}" for mean in sizes.mean())
+        yield PROTOCOLS[name].description
+        yield (
+            f"This protocol ({name}) gave {count(len(sizes), 'fold')}, with on average {train} "
+            f"training, {val} validation and {test} test windows."
+        )
+        if PROTOCOLS[name].cross_subject and split.get("train_subjects"):
+            yield f"Each fold trained on {split['train_subjects']} of the other subjects."
+        if not PROTOCOLS[name].cross_subject and split.get("order", "random") != "random":
+            yield "Trials were held out in time order, the latest last."
+    seeds = max((entry.done["seed"].nunique() for entry in entries), default=1)
+    if seeds > 1:
+        yield f"Folds were trained with {seeds} seeds."
+    if any(entry["seed"] < 0 for entry in entries):
+        yield "An ensemble is the mean of the seeds' outputs."
+
+
+def _search(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
+    tuned = [entry for entry in entries if entry["variant"] == "tuned"]
+    ended = trials[trials["state"] != "running"]
+    if len(ended):
+        sizes = ended.groupby(["model", "protocol", "group"]).size()
+        states = listed([f"{n} {state}" for state, n in ended["state"].value_counts().items()])
+        yield (
+            f"Settings of {listed(list(ended['model'].unique()))} were searched with a "
+            "tree-structured Parzen estimator and asynchronous successive halving, for the best "
+            f"validation {scores.title(scores.search_metric(study))}. There were "
+            f"{count(len(sizes), 'search')} of {_span(sizes)} trials each ({states} in all)."
+        )
+    if any(entry.folds["optimistic"].any() for entry in tuned):
+        yield "The search saw windows that were later tested, so the tuned scores are optimistic."
+    elif tuned and len(ended):
+        yield "Each fold took its settings from a search that saw none of its test windows."
+    if given := _names(e for e in tuned if not _from_trials(e, ended)):
+        yield f"Some settings of {given} were given in best.yaml, and not found by this search."
+    searched = {entry["model"] for entry in tuned}
+    if untuned := _names(entry for entry in entries if entry["model"] not in searched):
+        yield f"No search was used for {untuned}."
+
+
+def _from_trials(entry: Entry, trials: pd.DataFrame) -> bool:
+    """Whether each fold's settings are those of a trial, and so were not edited by hand."""
+    own = trials[(trials["model"] == entry["model"]) & (trials["protocol"] == entry["protocol"])]
+    drawn = own.filter(regex="^param_").dropna(axis=1, how="all").to_dict("records")
+    return all(
+        any(
+            all(setting(used.get(str(k)[6:], v)) == setting(v) for k, v in t.items() if pd.notna(v))
+            for t in drawn
+        )
+        for used in map(json.loads, entry.done["params"].unique())
+    )
+
+
+def _training(entries: list[Entry]) -> Iterator[str]:
+    """A sentence for each set of models that were trained alike."""
+    tuned = {(e["model"], e["protocol"]) for e in entries if e["variant"] == "tuned"}
+    alike: dict[str, list[Entry]] = {}
+    for entry in entries:
+        shown = entry["variant"] == "tuned" or (entry["model"], entry["protocol"]) not in tuned
+        if shown and entry["seed"] >= 0:
+            alike.setdefault(_recipe(entry), []).append(entry)
+    several = len({entry["protocol"] for entry in entries}) > 1
+    for text, same in alike.items():
+        where = f" ({listed(list(dict.fromkeys(e['protocol'] for e in same)))})" if several else ""
+        yield f"{_names(same)}{where}: {text}."
+    for model in dict.fromkeys(entry["model"] for entry in entries):
+        entry = next(entry for entry in entries if entry["model"] == model)
+        if entry.overrides:
+            fixed = listed([f"{key}={setting(value)}" for key, value in entry.overrides.items()])
+            yield f"{model} is {entry['network']} with {fixed}."
+    if alike:
+        yield "Every setting of every fold is in the params column of folds.parquet."
+
+
+def _recipe(entry: Entry) -> str:
+    used = pd.DataFrame(map(json.loads, entry.done["params"].unique()))
+    same = {str(name): own.iloc[0] for name, own in used.items() if own.nunique() == 1}
+    words = [text for (name, value), text in _PHRASES.items() if same.get(name) == value]
+    if "f1" in entry.metrics and same.get("balance") in _BALANCE:
+        words.append(_BALANCE[same["balance"]])
+    if entry.study.curves(entry.done["key"].iloc[0])["train_loss"].isna().all():
+        return f"solved in closed form, with {listed(words)}" if words else "solved in closed form"
+    numbers = {name: used[name] for name in _NUMBERS if name in used and used[name].any()}
+    words = [_NUMBERS[name].format(_span(values)) for name, values in numbers.items()] + words
+    words += ["the learning rate halved on a plateau"] if same.get("plateau") else []
+    return f"trained by Adam with {listed(words, 20)}, {_stopping(entry, used, same)}"
+
+
+def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:
+    if not entry.done["n_val"].any():
+        return f"for {_span(used['epochs'])} epochs, with no validation"
+    monitor = same.get("monitor", "auto")
+    monitor = TASKS[entry.data["task"]].criterion if monitor == "auto" else monitor
+    text = (
+        f"for at most {_span(used['epochs'])} epochs (patience {_span(used['patience'])}), "
+        f"keeping the epoch with the best validation {scores.title(monitor)}"
+    )
+    if same.get("smoothing", 1) > 1:
+        text += f" (averaged over {same['smoothing']} epochs)"
+    if entry.done.get("refitted", pd.Series()).any():
+        text += ", then refitted for that long on training and validation windows together"
+    return text
+
+
+def _software(study: Study, entries: list[Entry]) -> Iterator[str]:
+    versions = [f"{name} {version}" for name, version in study.info["versions"].items()]
+    yield f"The study ran with {listed(versions, 20)}, and seed {study.info['settings']['seed']}."
+    if devices := sorted({name for entry in entries for name in entry.done["device"].dropna()}):
+        yield f"Folds ran on {listed([name.upper() for name in devices])}."
+
+
+def _span(values: "pd.Series[Any]") -> str:
+    low, high = setting(values.min()), setting(values.max())
+    return low if low == high else f"{low} to {high}"
+
+
+def _names(entries: Iterable[Entry]) -> str:
+    return listed(list(dict.fromkeys(entry["model"] for entry in entries if entry["seed"] >= 0)))

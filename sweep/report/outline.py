@@ -1,0 +1,92 @@
+"""The report's sections, in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sweep.record.study import Study
+from sweep.report import cautions, contrasts, entries, evaluation, methods, searches
+from sweep.report.document import Block, Figure, Paragraphs, Section, Table, count, slug
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    # A line on each study's data.
+    facts: list[str]
+    simulated: bool
+    warnings: list[str]
+    sections: list[Section]
+
+
+def build(studies: Sequence[Study]) -> Report:
+    rankings, origins = entries.rankings(studies), entries.origins(studies)
+    sections = [*map(evaluation.section, rankings), *contrasts.between_rankings(rankings)]
+    written = []
+    for study, origin in zip(studies, origins, strict=True):
+        trials = study.trials()
+        if len(trials):
+            sections.append(searches.section(study, origin, trials))
+        own = [e for r in rankings for e in (*r.entries, *r.defaults) if e.study is study]
+        written.append(Paragraphs(origin, methods.paragraphs(study, own, trials)))
+    if rankings:
+        written.append(Paragraphs("Statistics" if len(studies) > 1 else "", [methods.STATISTICS]))
+    sections.append(Section("methods", "Methods", blocks=list(written)))
+    return Report(
+        title=", ".join(origins) or studies[0].name,
+        facts=[_facts(study, origin) for study, origin in zip(studies, origins, strict=True)],
+        simulated=any(study.info["data"]["simulated"] for study in studies),
+        warnings=_warnings(studies, origins, rankings),
+        sections=_named(sections),
+    )
+
+
+def _facts(study: Study, origin: str) -> str:
+    data = study.info["data"]
+    return " · ".join(
+        [
+            f"{origin}: {data['name']}" if origin else data["name"],
+            count(len(data["subjects"]), "subject"),
+            count(data["n_windows"], "window"),
+            f"{count(len(data['channels']), 'channel')} at {data['sfreq']:g} Hz",
+            data["task"],
+        ]
+    )
+
+
+def _warnings(
+    studies: Sequence[Study], origins: list[str], rankings: list[entries.Ranking]
+) -> list[str]:
+    evaluated = {entry.study for ranking in rankings for entry in ranking.entries}
+    warnings = [
+        f"{origin or study.name}: no fold has ended yet, so there are no test scores."
+        for study, origin in zip(studies, origins, strict=True)
+        if study not in evaluated
+    ]
+    warnings += cautions.general(rankings)
+    for ranking in rankings:
+        where = f"[{ranking.title}] " if len(rankings) > 1 else ""
+        warnings += [where + text for text in cautions.of_ranking(ranking)]
+    return warnings
+
+
+def _named(sections: list[Section]) -> list[Section]:
+    """Give each section, table and figure a name of its own, for its link and its files."""
+    taken: set[tuple[type, str]] = set()
+
+    def unique(kind: type, text: str) -> str:
+        name, number = slug(text), 1
+        while (kind, name) in taken:
+            number += 1
+            name = f"{slug(text)}-{number}"
+        taken.add((kind, name))
+        return name
+
+    def within(section: Section) -> list[Block]:
+        return [
+            replace(block, name=unique(type(block), f"{section.name} {block.name}"))
+            if isinstance(block, Table | Figure)
+            else block
+            for block in section.blocks
+        ]
+
+    return [replace(s, name=unique(Section, s.name), blocks=within(s)) for s in sections]

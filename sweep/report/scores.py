@@ -1,0 +1,81 @@
+"""From folds to the scores that are averaged. The terminal, MLflow and the report share these."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep.record.study import Study
+from sweep.training.tasks import LOWER_IS_BETTER, TASKS, class_column
+
+# What one line of a comparison is.
+ENTRY = ["model", "protocol", "variant"]
+
+_TITLES = {
+    "f1_weighted": "Weighted F1",
+    "auc_weighted": "Weighted AUC",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "loss": "loss",
+}
+
+
+def title(metric: str) -> str:
+    return _TITLES.get(metric, metric.upper())
+
+
+def sign(metric: str) -> int:
+    """1 if more is better, else -1."""
+    return -1 if metric in LOWER_IS_BETTER else 1
+
+
+def by_output(data: Mapping[str, Any], metric: str) -> dict[str, str]:
+    """The column that would hold `metric` for each class or target."""
+    column = class_column if metric == "f1" else f"{metric}_{{}}".format
+    return {name: column(name) for name in data["outputs"]}
+
+
+def metrics_of(study: Study, folds: pd.DataFrame) -> list[str]:
+    """The columns of the fold table that hold scores."""
+    data = study.info["data"]
+    task = TASKS[data["task"]]
+    detailed = [column for metric in task.headline for column in by_output(data, metric).values()]
+    return list(dict.fromkeys([*task.metrics, *(name for name in detailed if name in folds)]))
+
+
+def search_metric(study: Study) -> str:
+    metric = str(study.info["settings"]["search"]["metric"])
+    return TASKS[study.info["data"]["task"]].criterion if metric == "auto" else metric
+
+
+def by_unit(rows: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
+    """One entry's scores with a row a subject, or a row a fold if folds test several subjects.
+
+    Seeds, repeats and sessions are averaged here, so that they never count as more subjects.
+    """
+    unit = "subject" if rows["subject"].notna().all() else "fold"
+    done = rows[rows["state"] == "done"]
+    return done.reindex(columns=metrics).astype(float).groupby(done[unit], sort=False).mean()
+
+
+def planned_counts(study: Study) -> Counter[Any]:
+    """How many folds each entry should have."""
+    return Counter(tuple(fold[name] for name in ENTRY) for fold in study.planned())
+
+
+def caveats(row: Mapping[Any, Any]) -> list[str]:
+    """The words that must stand beside a fold's score."""
+    flags = {"adapted": row["adaptation"] == "adapted", "optimistic": row["optimistic"]}
+    return [word for word, applies in flags.items() if applies]
+
+
+def confusion(predictions: pd.DataFrame, classes: Sequence[str]) -> NDArray[np.int64]:
+    """Counts of windows: true classes down, predicted classes across."""
+    true, predicted = (
+        pd.Index(classes).get_indexer(predictions[c]) for c in ("label", "predicted")
+    )
+    size = len(classes)
+    return np.bincount(true * size + predicted, minlength=size**2).reshape(size, size)

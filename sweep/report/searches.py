@@ -1,0 +1,64 @@
+"""The report's section on one study's searches."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sweep.record.study import Study
+from sweep.report import scores, search_plots, series
+from sweep.report.document import Block, Cell, Figure, Section, Table
+
+
+def section(study: Study, origin: str, trials: pd.DataFrame) -> Section:
+    metric = scores.search_metric(study)
+    labels = ("simulated",) if study.info["data"]["simulated"] else ()
+    searches = trials.groupby(["model", "protocol", "group"], sort=False)
+    caption = (
+        "Each search's best complete trial. Its score is on validation data and was chosen for "
+        "being the best, so it is no estimate of the test score."
+    )
+    table = Table("trials", "", caption, [_best(rows, metric) for _, rows in searches])
+    return Section(
+        name=f"search {origin}",
+        title=f"Search: {origin}" if origin else "Search",
+        blocks=[table, *_figures(study, trials, metric, ", ".join(labels))],
+        labels=labels,
+    )
+
+
+def _best(trials: pd.DataFrame, metric: str) -> dict[str, Cell]:
+    first, states = trials.iloc[0], trials["state"].value_counts()
+    complete = trials[trials["state"] == "complete"]
+    row: dict[str, Cell] = {
+        "Model": first["model"],
+        "Protocol": first["protocol"],
+        "Group": int(first["group"]),
+        "Trials": ", ".join(f"{n} {state}" for state, n in states.items()),
+        "Seconds": float(trials["seconds"].sum()),
+    }
+    if complete.empty:
+        return row
+    best = complete.loc[(scores.sign(metric) * complete["value"]).idxmax()].dropna()
+    drawn = {str(name): value for name, value in best.items() if str(name).startswith("param_")}
+    return row | {
+        f"Validation {scores.title(metric)}": float(best["value"]),
+        "Best settings": ", ".join(
+            f"{name.removeprefix('param_')}={series.setting(value)}"
+            for name, value in drawn.items()
+        ),
+    }
+
+
+def _figures(study: Study, trials: pd.DataFrame, metric: str, note: str) -> Iterator[Block]:
+    searches = study.optuna_studies()
+    valued = trials[trials["value"].notna() & trials["state"].isin(["complete", "pruned"])]
+    for place, (key, rows) in enumerate(valued.groupby(["model", "protocol"], sort=False)):
+        importance = series.importance([s for name, s in searches.items() if name[:2] == key])
+        name = ", ".join(map(str, key))
+        caption = (
+            "Points are complete trials, crosses pruned ones, and lines the best so far. "
+            "Importance (PED-ANOVA) is a rough guide with under some 20 complete trials a search. "
+            "Darker lines are better trials."
+        )
+        svg = search_plots.search(rows, importance, metric, note)
+        yield Figure(name, name, caption, svg, folded=place > 0)

@@ -1,0 +1,133 @@
+"""The numbers that the figures show. Nothing here draws."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep.report import scores
+from sweep.report.entries import Entry
+
+if TYPE_CHECKING:
+    import optuna
+
+Array = NDArray[np.float64]
+
+FALSE_POSITIVE_RATES = np.linspace(0, 1, 201)
+# Fewer complete trials than this say nothing about importance.
+MIN_TRIALS = 4
+_MAX_POINTS = 600
+
+
+def roc(entry: Entry) -> Array | None:
+    """True positive rates, averaged as the AUC is: over classes, rounds, then subjects.
+
+    If no subject has two classes, all windows are pooled into one curve.
+    """
+    parts = entry.predictions.groupby(["subject", "fold", "seed"])
+    curves = {key: curve for key, part in parts if (curve := _macro_roc(part)) is not None}
+    if not curves:
+        return _macro_roc(entry.predictions)
+    return pd.DataFrame(curves).T.groupby(level=0).mean().mean().to_numpy()
+
+
+def _macro_roc(windows: pd.DataFrame) -> Array | None:
+    from sklearn.metrics import roc_curve
+
+    labels = windows["label"].to_numpy(dtype=object)
+    if len(classes := set(labels)) < 2:
+        return None
+    curves = [
+        roc_curve(labels == name, windows[f"p_{name}"].to_numpy()) for name in sorted(classes)
+    ]
+    return np.mean([np.interp(FALSE_POSITIVE_RATES, fpr, tpr) for fpr, tpr, _ in curves], axis=0)
+
+
+def learning(entry: Entry) -> pd.DataFrame:
+    """Curves by epoch, averaged over folds for as long as half of them are still training."""
+    curves = [curve for key in entry.done["key"] if len(curve := entry.study.curves(key))]
+    if not curves:
+        return pd.DataFrame()
+    epochs = pd.concat(curves).astype(float).groupby("epoch")
+    mean = epochs.mean()[epochs.size() >= len(curves) / 2]
+    # A model solved in closed form has no training loss, and no curve.
+    return mean if mean["train_loss"].notna().any() else pd.DataFrame()
+
+
+def confusion(entry: Entry) -> Array:
+    """Each true class's windows, as shares by predicted class."""
+    counts = scores.confusion(entry.predictions, entry.data["outputs"])
+    totals = counts.sum(axis=1, keepdims=True)
+    return np.divide(counts, totals, out=np.full(counts.shape, np.nan), where=totals > 0)
+
+
+def agreement(entry: Entry) -> dict[str, tuple[Array, Array]]:
+    """True and predicted values by target, for a sample of the windows."""
+    names = entry.data["outputs"]
+    size = min(len(entry.predictions), _MAX_POINTS // len(names))
+    rows = entry.predictions.sample(size, random_state=0)
+    return {n: (rows[f"label_{n}"].to_numpy(), rows[f"predicted_{n}"].to_numpy()) for n in names}
+
+
+def best_so_far(trials: pd.DataFrame, metric: str) -> "pd.Series[float]":
+    """The best complete trial up to each trial of one search."""
+    values = trials["value"].where(trials["state"] == "complete") * scores.sign(metric)
+    return (values.cummax().ffill() * scores.sign(metric)).set_axis(trials["trial"])
+
+
+def importance(searches: list["optuna.Study"]) -> "pd.Series[float]":
+    """Each setting's PED-ANOVA importance, averaged over a model's searches, largest first."""
+    import optuna
+
+    found = []
+    for search in searches:
+        complete = search.get_trials(deepcopy=False, states=[optuna.trial.TrialState.COMPLETE])
+        if len(complete) >= MIN_TRIALS and len({trial.value for trial in complete}) > 1:
+            with warnings.catch_warnings(action="ignore"):
+                found.append(optuna.importance.get_param_importances(search))
+    return pd.DataFrame(found, dtype=float).mean().sort_values(ascending=False)
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """One axis of a parallel-coordinates plot: each trial's height in [0, 1], and the labels."""
+
+    name: str
+    heights: Array
+    ticks: dict[float, str]
+
+
+def coordinates(trials: pd.DataFrame, objective: str) -> list[Coordinate]:
+    """An axis for each setting that was drawn, and the objective last."""
+    drawn = [name for name in trials if str(name).startswith("param_")]
+    axes = [
+        _coordinate(str(name).removeprefix("param_"), trials[name])
+        for name in drawn
+        if trials[name].notna().any()
+    ]
+    return [*axes, _coordinate(objective, trials["value"])]
+
+
+def _coordinate(name: str, values: "pd.Series[Any]") -> Coordinate:
+    known = values.dropna().infer_objects()
+    levels = sorted(known.unique())
+    if len(levels) <= 2 or known.dtype.kind not in "fiu":
+        places = np.linspace(0, 1, len(levels)) if len(levels) > 1 else np.array([0.5])
+        heights = values.map(dict(zip(levels, places, strict=True))).to_numpy(dtype=float)
+        return Coordinate(name, heights, dict(zip(places, map(setting, levels), strict=True)))
+    low, high = float(levels[0]), float(levels[-1])
+    scaled = values.to_numpy(dtype=float)
+    if low > 0 and high / low >= 20:
+        scaled, name = np.log(scaled), f"{name} (log)"
+    heights = (scaled - np.nanmin(scaled)) / (np.nanmax(scaled) - np.nanmin(scaled))
+    return Coordinate(name, heights, {0.0: setting(low), 1.0: setting(high)})
+
+
+def setting(value: object) -> str:
+    """A setting's value, short enough to read."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else f"{value:.3g}"
+    return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)

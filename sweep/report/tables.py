@@ -1,0 +1,131 @@
+"""The rows of the report's tables."""
+
+import pandas as pd
+
+from sweep.report import scores, stats
+from sweep.report.document import Cell, Spread
+from sweep.report.entries import Entry, Ranking
+from sweep.training.tasks import TASKS
+
+Rows = list[dict[str, Cell]]
+
+
+def _spread(values: "pd.Series[float]") -> Spread:
+    return Spread(values.mean(), values.std())
+
+
+def ranked(ranking: Ranking) -> Rows:
+    headline = {metric: f"{scores.title(metric)} [95% CI]" for metric in ranking.headline}
+    rows: Rows = [
+        {
+            "Rank": place if len(entry.done) else "",
+            "Model": entry.label,
+            "Settings": entry["variant"],
+            **{name: stats.interval(entry.subjects[metric]) for metric, name in headline.items()},
+            "Subjects": len(entry.subjects),
+            "Folds": f"{len(entry.done)} of {entry.planned}",
+        }
+        for place, entry in enumerate(ranking.entries, 1)
+    ]
+    if ranking.chance:
+        levels = {name: ranking.chance[metric] for metric, name in headline.items()}
+        rows.append({**dict.fromkeys(rows[0], ""), "Model": "chance level", **levels})
+    return rows
+
+
+def all_metrics(ranking: Ranking) -> Rows:
+    metrics = TASKS[ranking.data["task"]].metrics
+    return [
+        {"Model": e.label, **{scores.title(m): _spread(e.subjects[m]) for m in metrics}}
+        for e in ranking.scored
+    ]
+
+
+def by_output(ranking: Ranking, metric: str) -> Rows:
+    """A metric for each class or target. It is empty if the task has no such scores."""
+    columns = scores.by_output(ranking.data, metric)
+    return [
+        {
+            "Model": entry.label,
+            **{
+                f"{scores.title(metric)} {name}": _spread(entry.subjects[column])
+                for name, column in columns.items()
+            },
+        }
+        for entry in ranking.scored
+        if set(columns.values()) <= set(entry.subjects) - set(TASKS[entry.data["task"]].metrics)
+    ]
+
+
+def by_fold(ranking: Ranking) -> Rows:
+    """The scores of folds that test several subjects, as the fold table has them."""
+    metrics = list(TASKS[ranking.data["task"]].metrics)
+    return [
+        {"Model": entry.label, **{scores.title(m): _spread(units[m]) for m in metrics}}
+        for entry in ranking.scored
+        if entry.pooled
+        for units in [scores.by_unit(entry.folds, metrics)]
+    ]
+
+
+def by_subject(ranking: Ranking) -> Rows:
+    columns = {
+        f"{entry.label} {scores.title(metric)}": entry.subjects[metric]
+        for entry in ranking.scored
+        for metric in ranking.headline
+    }
+    rows: Rows = [
+        {"Subject": subject, **{name: values.get(subject) for name, values in columns.items()}}
+        for subject in ranking.subjects
+    ]
+    for word, statistic in (("Mean", "mean"), ("SD", "std")):
+        rows.append({"Subject": word, **{n: v.agg(statistic) for n, v in columns.items()}})
+    return rows
+
+
+def rounds(ranking: Ranking) -> Rows:
+    """How much a subject's score moves between seeds, repeats and sessions."""
+    rows: Rows = []
+    for entry in ranking.scored:
+        if len(entry.rounds) == len(entry.subjects):
+            continue
+        within = entry.rounds.groupby("subject")
+        seeds = entry.rounds.groupby(["seed", "subject"]).mean().groupby("seed").mean()
+        row: dict[str, Cell] = {
+            "Model": entry.label,
+            "Seeds": len(seeds),
+            "Rounds a subject": _range(within.size()),
+        }
+        for metric in ranking.headline:
+            row[f"{scores.title(metric)} over seeds"] = _spread(seeds[metric])
+            row[f"{scores.title(metric)} SD within a subject"] = within[metric].std().mean()
+        rows.append(row)
+    return rows
+
+
+def side_by_side(first: Entry, second: Entry, metric: str) -> dict[str, Cell]:
+    """Both means over the subjects that the paired test uses."""
+    both = pd.concat([first.subjects[metric], second.subjects[metric]], axis=1).dropna()
+    return {"Mean A": both.iloc[:, 0].mean(), "Mean B": both.iloc[:, 1].mean()}
+
+
+def cost(ranking: Ranking) -> Rows:
+    return [
+        {
+            "Model": entry.label,
+            "Parameters": _range(entry.done["n_parameters"]),
+            "Epochs run": _range(entry.done["epochs"]),
+            "Epoch kept": _range(entry.done["best_epoch"]),
+            "Seconds a fold": _spread(entry.done["seconds"].astype(float)),
+            "Device": ", ".join(entry.done["device"].dropna().unique()),
+        }
+        for entry in ranking.scored
+        if entry["seed"] >= 0  # An ensemble costs what its members do.
+    ]
+
+
+def _range(values: "pd.Series[int]") -> str:
+    if values.isna().all():
+        return "n/a"
+    low, high = int(values.min()), int(values.max())
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

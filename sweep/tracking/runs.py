@@ -1,0 +1,208 @@
+"""The runs that a study folder calls for, as plain data. Nothing here knows MLflow."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sweep.record.study import Study
+from sweep.report import scores
+from sweep.tracking import artifacts
+from sweep.training.tasks import LOWER_IS_BETTER
+
+Row = Mapping[Any, Any]
+
+_FOLD_TAGS = ("model", "network", "protocol", "variant", "adaptation", "fold", "seed", "subject")
+_FOLD_NOTES = ("group", "optimistic", "state", "error", "undefined", "host", "device", "key")
+_FOLD_COUNTS = ("n_train", "n_val", "n_test", "epochs", "best_epoch", "seconds", "n_parameters")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run. `identity` covers whatever MLflow cannot change; the rest is updated in place."""
+
+    identity: str
+    name: str
+    tags: dict[str, str]
+    params: dict[str, str] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    parent: str | None = None
+    failed: bool = False
+    # Read only when the run is written.
+    curves: Callable[[], pd.DataFrame] = pd.DataFrame
+    stage_artifacts: Callable[[Path], None] | None = None
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def wanted(study: Study) -> Iterator[Run]:
+    """Every run of the study, each parent before its children."""
+    data = study.info["data"]
+    common = {"data": str(data["name"]), "simulated": str(bool(data["simulated"])).lower()}
+    for run in (*_searches(study), *_evaluations(study), _overview(study)):
+        run.tags.update(common)
+        yield run
+
+
+def _overview(study: Study) -> Run:
+    files = artifacts.study_files(study)
+    return Run(
+        identity="study",
+        name=f"{study.name}: report" + _notes(study),
+        tags={
+            "kind": "study",
+            "files": digest([(f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in files]),
+        },
+        stage_artifacts=partial(artifacts.stage_study, study),
+    )
+
+
+def _evaluations(study: Study) -> Iterator[Run]:
+    folds = study.folds()
+    if folds.empty:
+        return
+    metrics = scores.metrics_of(study, folds)
+    planned = scores.planned_counts(study)
+    for entry, rows in folds.groupby(scores.ENTRY, sort=False):
+        parent = _evaluation(study, rows, metrics, planned.get(entry, len(rows)))
+        yield parent
+        several_seeds = rows["seed"].nunique() > 1
+        for row in rows.to_dict("records"):
+            yield _fold(study, row, metrics, parent.identity, several_seeds)
+
+
+def _evaluation(study: Study, rows: pd.DataFrame, metrics: list[str], planned: int) -> Run:
+    first = rows.iloc[0].to_dict()
+    units = scores.by_unit(rows, metrics)
+    failed = int((rows["state"] != "done").sum())
+    params = _text(first, ("model", "network", "protocol", "variant", "adaptation"))
+    return Run(
+        identity=digest("model", params),
+        name=_title(first) + _notes(study, first),
+        tags={
+            "kind": "model",
+            **params,
+            **_text(first, ("optimistic",)),
+            "folds": f"{len(rows) - failed} of {planned}",
+            "mean_over": f"{units.index.name}s",
+        },
+        params=params,
+        metrics=_numbers(
+            {
+                **units.mean(),
+                **units.std().add_suffix("_std"),
+                **rows.reindex(columns=["seconds", "n_parameters"]).astype(float).mean(),
+                "n_folds": len(rows) - failed,
+                "n_failed": failed,
+            }
+        ),
+        failed=failed > 0,
+    )
+
+
+def _fold(study: Study, row: Row, metrics: list[str], parent: str, several_seeds: bool) -> Run:
+    done = row["state"] == "done"
+    identity = _text(row, _FOLD_TAGS)
+    params = _flat(json.loads(row["params"])) if isinstance(row["params"], str) else {}
+    seed = f" seed {row['seed']}" if several_seeds else ""
+    return Run(
+        identity=digest("fold", identity, params, row["key"], row["state"]),
+        name=f"{_title(row)} fold {row['fold']}{seed}" + _notes(study, row),
+        tags={"kind": "fold", **identity, **_text(row, _FOLD_NOTES)},
+        params={**params, **identity},
+        metrics=_numbers({name: row.get(name) for name in (*metrics, *_FOLD_COUNTS)}),
+        parent=parent,
+        failed=not done,
+        curves=partial(study.curves, row["key"]) if done else pd.DataFrame,
+        stage_artifacts=partial(artifacts.stage_fold, study, row["key"]) if done else None,
+    )
+
+
+def _searches(study: Study) -> Iterator[Run]:
+    trials = study.trials()
+    if trials.empty:
+        return
+    metric = scores.search_metric(study)
+    ended = trials[trials["state"] != "running"]
+    for _, rows in ended.groupby(["model", "protocol", "group"], sort=False):
+        first = rows.iloc[0].to_dict()
+        params = _text(first, ("model", "protocol", "group"))
+        values = rows.loc[rows["state"] == "complete", "value"]
+        name = f"{first['model']} {first['protocol']} search {first['group']}"
+        parent = Run(
+            identity=digest("search", params),
+            name=name + _notes(study),
+            tags={"kind": "search", **params, "objective": f"validation {metric}"},
+            params=params,
+            metrics=_numbers(
+                {
+                    "objective": values.min() if metric in LOWER_IS_BETTER else values.max(),
+                    "n_trials": len(rows),
+                }
+            ),
+        )
+        yield parent
+        for row in rows.to_dict("records"):
+            yield _trial(row, f"{name} trial {row['trial']}" + _notes(study), parent)
+
+
+def _trial(row: Row, name: str, parent: Run) -> Run:
+    drawn = _text(row, tuple(key for key in row if key.startswith("param_")))
+    params = {key.removeprefix("param_"): value for key, value in drawn.items()} | parent.params
+    curves = row["curves"] if isinstance(row["curves"], str) else "[]"
+    return Run(
+        identity=digest("trial", params, row["trial"], row["state"], curves),
+        name=name,
+        tags={**parent.tags, "kind": "trial", **_text(row, ("trial", "state", "error"))},
+        params=params,
+        metrics=_numbers(
+            {"objective": row["value"], "epochs": row["epochs"], "seconds": row["seconds"]}
+        ),
+        parent=parent.identity,
+        failed=row["state"] == "failed",
+        curves=lambda: pd.DataFrame(json.loads(curves)),
+    )
+
+
+def _title(row: Row) -> str:
+    return f"{row['model']} {row['protocol']} {row['variant']}"
+
+
+def _notes(study: Study, row: Row | None = None) -> str:
+    """What must be said wherever a score appears."""
+    notes = ["simulated"] if study.info["data"]["simulated"] else []
+    notes += scores.caveats(row) if row else []
+    return f" ({', '.join(notes)})" if notes else ""
+
+
+def _text(row: Row, keys: tuple[str, ...]) -> dict[str, str]:
+    return {key: _word(row[key]) for key in keys if not pd.isna(row.get(key)) and row[key] != ""}
+
+
+def _word(value: object) -> str:
+    """A value as text that does not depend on whether its column has gaps."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _flat(settings: Row, prefix: str = "") -> dict[str, str]:
+    flat: dict[str, str] = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= _flat(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = _word(value)
+    return flat
+
+
+def _numbers(values: Row) -> dict[str, float]:
+    """An undefined metric is left out."""
+    return {key: float(value) for key, value in values.items() if not pd.isna(value)}

@@ -1,0 +1,96 @@
+"""Opening an MLflow store and finding a study's experiment in it."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock
+
+from data.files import atomic
+from sweep.record.study import Study
+from sweep.tracking.address import quieten, sqlite_path, sqlite_uri
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_STUDY_TAG = "study_id"
+_LOCK_SECONDS = 100
+
+
+def connect(uri: str) -> "MlflowClient":
+    """A client of the store, which is created first if it is a SQLite file that is missing."""
+    quieten()
+    from mlflow import MlflowClient
+
+    path = sqlite_path(uri)
+    if path is not None:
+        # A pooled connection would go on using a file that has been deleted.
+        os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOLCLASS", "NullPool")
+        if _missing(path):
+            _create(path)
+    return MlflowClient(uri)
+
+
+def _missing(path: Path) -> bool:
+    return not path.exists() or path.stat().st_size == 0
+
+
+def _create(path: Path) -> None:
+    """Build the store aside: MLflow's migrations take no lock and do not survive a kill."""
+    from mlflow import MlflowClient
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(f".{path.name}.lock"), timeout=_LOCK_SECONDS):
+        if not _missing(path):
+            return
+        with tempfile.TemporaryDirectory() as scratch, atomic(path) as temporary:
+            built = Path(scratch, "mlflow.db")
+            MlflowClient(sqlite_uri(built))
+            temporary.write_bytes(built.read_bytes())
+            Path(f"{path}-journal").unlink(missing_ok=True)
+
+
+def writing(study: Study) -> FileLock:
+    """The lock that lets one process of this machine at a time write a study's runs."""
+    name = f"eeg-sweep-{os.getuid()}-{study.info['id']}.lock"
+    return FileLock(Path(tempfile.gettempdir(), name), timeout=_LOCK_SECONDS)
+
+
+def experiment(client: "MlflowClient", study: Study) -> str:
+    """The id of the study's experiment. It is found by the study's id, never by its name."""
+    from mlflow.entities import ViewType
+
+    study_id = study.info["id"]
+    path = sqlite_path(client.tracking_uri)
+    # A server decides for itself where artifacts go.
+    location = (path.parent / "mlartifacts" / study_id).as_uri() if path else None
+    for found in client.search_experiments(
+        ViewType.ALL, filter_string=f"tags.{_STUDY_TAG} = '{study_id}'"
+    ):
+        if found.lifecycle_stage != "active":
+            client.restore_experiment(found.experiment_id)
+        if location in (None, found.artifact_location):
+            return str(found.experiment_id)
+        # The store has moved, and MLflow cannot change where an experiment keeps its artifacts.
+        client.rename_experiment(found.experiment_id, f"{study.name} (moved {found.experiment_id})")
+        client.set_experiment_tag(found.experiment_id, _STUDY_TAG, "")
+        client.delete_experiment(found.experiment_id)
+    return _new_experiment(client, study, location)
+
+
+def _new_experiment(client: "MlflowClient", study: Study, location: str | None) -> str:
+    from mlflow.exceptions import MlflowException
+
+    study_id = study.info["id"]
+    tags = {
+        _STUDY_TAG: study_id,
+        # Opens the UI on the table of runs, not on its pages for language models.
+        "mlflow.experimentKind": "custom_model_development",
+    }
+    try:
+        return str(client.create_experiment(study.name, location, tags))
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+    return str(client.create_experiment(f"{study.name} ({study_id[:8]})", location, tags))

@@ -1,0 +1,86 @@
+"""Serving the MLflow UI to this machine alone."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from data.errors import InputError
+from sweep.tracking.address import TrackingError, explain, resolve, shown
+
+_HOST = "127.0.0.1"
+
+
+def open_ui(uri: str | None, port: int = 5000, say: Callable[[str], None] = print) -> None:
+    """Serve the store on loopback until interrupted. A server has a UI already: name that."""
+    uri = resolve(uri)
+    if uri.startswith(("http:", "https:", "databricks")):
+        say(f"The MLflow UI is at {shown(uri)}")
+        return
+    with serving(uri, port) as server:
+        address = f"http://{_HOST}:{port}"
+        say(f"The MLflow UI is at {address} (Ctrl-C stops it).")
+        if sys.stdout.isatty() and (sys.platform != "linux" or os.environ.get("DISPLAY")):
+            webbrowser.open(address)
+        with suppress(KeyboardInterrupt):
+            server.wait()
+            raise TrackingError(f"The MLflow server stopped with status {server.returncode}.")
+
+
+@contextmanager
+def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run `mlflow server` on a database. It answers on entry and is gone on exit."""
+    from sweep.tracking import store
+
+    _require_free(port)
+    try:
+        store.connect(uri)
+    except Exception as error:  # A store fails in as many ways as there are back ends.
+        raise TrackingError(f"Cannot open {shown(uri)}: {explain(error, uri)}") from None
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
+        server = subprocess.Popen(
+            [
+                *(sys.executable, "-P", "-m", "mlflow", "server", "--workers=1"),
+                *(f"--host={_HOST}", f"--port={port}"),
+                f"--allowed-hosts={_HOST}:*,localhost:*",  # Any port: it may come through ssh.
+            ],
+            env={
+                **os.environ,
+                "MLFLOW_BACKEND_STORE_URI": uri,
+                # Its job runners are for language models, and take a process each.
+                "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+            },
+            cwd=scratch,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+        try:
+            while not _answers(port):
+                if server.poll() is not None:
+                    log.seek(0)
+                    last = RuntimeError(log.read().decode(errors="replace")[-200:])
+                    raise TrackingError(f"The MLflow server did not start: {explain(last, uri)}")
+                time.sleep(0.2)
+            yield server
+        finally:
+            server.send_signal(signal.SIGTERM)
+            server.wait()
+
+
+def _require_free(port: int) -> None:
+    try:
+        socket.create_server((_HOST, port)).close()
+    except (OSError, OverflowError) as error:
+        raise InputError(f"Cannot serve on port {port} ({error}). Pass another --port.") from None
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((_HOST, port)) == 0
