@@ -10,7 +10,7 @@ from models.settings import Positive, require_length, samples
 from models.solved import Readout
 
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))  # Hz
-FLOOR = 1e-6  # of the window's mean power, so that a flat channel has a logarithm
+FLAT = 1e-12  # of the window's strongest band
 
 
 class BandPower(nn.Module):
@@ -36,7 +36,9 @@ class BandPower(nn.Module):
         spectra = torch.fft.rfft((segments - segments.mean(-1, keepdim=True)) * self.taper)
         density = (spectra.real.square() + spectra.imag.square()).mean(-2)
         power = (density.double() @ self.bands.double()).flatten(1)
-        return (power + FLOOR * power.mean(1, keepdim=True) + 1e-20).log()
+        # A flat channel is missing, not extremely weak: its logarithm would outweigh all others.
+        flat = power <= FLAT * power.amax(1, keepdim=True)
+        return power.masked_fill(flat, 1).log().masked_fill(flat, torch.nan)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.readout(self.features(x)).to(x.dtype)

@@ -12,7 +12,10 @@ ABSENT = -1e4  # the logit of a class that no training window had
 
 
 class Readout(nn.Module):
-    """Logistic or ridge regression on standardised features. `c` is the inverse penalty."""
+    """Logistic or ridge regression on standardised features. `c` is the inverse penalty.
+
+    A feature that is NaN is missing, and takes its training mean.
+    """
 
     centre: Tensor
     weight: Tensor
@@ -27,14 +30,15 @@ class Readout(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         # Double precision also keeps the product out of mixed precision's reach.
-        return (features.double() - self.centre) @ self.weight.double().T + self.bias
+        return (features.double() - self.centre).nan_to_num() @ self.weight.double().T + self.bias
 
     def solve(self, features: Tensor, y: Tensor, weights: Tensor) -> None:
         # scikit-learn is slow to import, and prediction needs none of it.
         from sklearn.preprocessing import StandardScaler
 
         scaler = StandardScaler()
-        standard = scaler.fit_transform(features.double().numpy(force=True))
+        filled = features.where(~features.isnan(), features.nanmean(0).nan_to_num())
+        standard = scaler.fit_transform(filled.double().numpy(force=True))
         fit = self._ridge if y.is_floating_point() else self._logistic
         weight, bias = fit(standard, y.numpy(force=True), weights.numpy(force=True))
         self.centre.copy_(torch.from_numpy(scaler.mean_))
