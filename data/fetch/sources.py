@@ -58,8 +58,10 @@ SOURCES = {
     ),
 }
 
+SAM40 = "Get it from figshare (doi:10.6084/m9.figshare.14562090) and unpack it."
 ELSEWHERE = {
-    "sam40": "Get it from figshare (doi:10.6084/m9.figshare.14562090) and unpack it.",
+    "sam40": SAM40,
+    "sam40-ratings": SAM40,
     "bciiv2b": "Get data set 2b and its true labels from https://www.bbci.de/competition/iv/.",
     "deap": "It is licensed by agreement: apply at https://www.eecs.qmul.ac.uk/mmv/datasets/deap/.",
     "mouse-sleep": "The study's recordings are not public: the recipe is for your own.",

@@ -1,0 +1,109 @@
+"""A cohort in the terminal."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+from data.cohort import Cohort
+from sweep.inspection.sampling import Rows
+
+if TYPE_CHECKING:
+    from sweep.inspection.stationarity import Assessment
+
+NAMED = 4  # subjects that are listed beside a reason for dropping
+UNBOUNDED = 10_000
+
+
+def line(text: str, console: Console) -> None:
+    console.print(_printable(text), soft_wrap=True)
+
+
+def overview(cohort: Cohort, console: Console) -> None:
+    """The windows' shape, and their number by subject and class."""
+    meta, subjects = cohort.meta, list(dict.fromkeys(cohort.meta.subject.tolist()))
+    line(
+        f"{cohort.name}{' (simulated: not real EEG)' if cohort.simulated else ''}: "
+        f"{len(subjects)} subject{'s' * (len(subjects) != 1)}, {len(meta):,} windows of "
+        f"{cohort.n_times} samples ({cohort.n_times / cohort.sfreq:.3g} s at {cohort.sfreq:g} Hz), "
+        f"{cohort.x.nbytes / 1e6:,.1f} MB",
+        console,
+    )
+    line(f"Channels ({len(cohort.channels)}): {', '.join(cohort.channels)}", console)
+    if meta.y.ndim > 1:
+        line("Regression: each target's mean (standard deviation), on a scale of 0 to 1", console)
+    rows = [[name, *_cells(cohort, np.flatnonzero(meta.subject == name))] for name in subjects]
+    rows.append(["all", *_cells(cohort, np.arange(len(meta)))])
+    extra = [] if meta.labelled.all() else ["unlabelled"]
+    _table(["subject", "sessions", "windows", *cohort.outputs, *extra], rows, console, footer=True)
+    if not cohort.drops:
+        line("Nothing was dropped.", console)
+
+
+def cautions(cohort: Cohort, console: Console) -> None:
+    """What was dropped, by reason, and the warnings."""
+    reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for drop in cohort.drops:
+        reasons[drop.reason][drop.subject or drop.recording] += drop.count
+    for reason, counts in reasons.items():
+        most = [f"{name}: {count:,}" for name, count in counts.most_common(NAMED)]
+        more = f", and {len(counts) - NAMED} more" if len(counts) > NAMED else ""
+        line(f"Dropped {counts.total():,}: {reason} ({', '.join(most)}{more})", console)
+    for warning in cohort.warnings:
+        line(f"Warning: {warning}", console)
+
+
+def stationarity(results: Iterable["Assessment"], console: Console) -> None:
+    rows = [
+        [
+            result.name,
+            str(result.tested),
+            str(result.flat),
+            *([f"{share:.0%}" for share in result.shares] if result.shares else ["n/a"] * 3),
+            "n/a" if result.variance_ratio is None else f"{result.variance_ratio:.1f}",
+        ]
+        for result in results
+    ]
+    line("Stationarity within a window, on a sample of single channels:", console)
+    _table(["class", "tested", "flat", "ADF", "KPSS", "both", "variance ratio"], rows, console)
+    console.print(
+        "ADF and KPSS: the share that each test calls stationary at the 5% level (ADF rejects a "
+        "unit root; KPSS does not reject a constant level). Variance ratio: the largest over the "
+        "smallest variance in a moving quarter of the window, as a median; 1 is constant."
+    )
+
+
+def _cells(cohort: Cohort, rows: Rows) -> list[str]:
+    meta, labelled = cohort.meta, cohort.meta.labelled
+    sessions = set(zip(meta.subject[rows], meta.session[rows], strict=True))
+    y = meta.y[rows[labelled[rows]]]
+    if y.ndim == 1:
+        outputs = [f"{count:,}" for count in np.bincount(y, minlength=len(cohort.outputs))]
+    else:
+        outputs = [f"{t.mean():.2f} ({t.std():.2f})" if len(t) else "n/a" for t in y.T]
+    extra = [] if labelled.all() else [f"{len(rows) - len(y):,}"]
+    return [f"{len(sessions):,}", f"{len(rows):,}", *outputs, *extra]
+
+
+def _table(
+    heads: Sequence[str], rows: list[list[str]], console: Console, *, footer: bool = False
+) -> None:
+    """A table at its natural width: a narrow terminal or a pipe must not cut names or counts."""
+    columns = (Column(_printable(h), justify="right" if i else "left") for i, h in enumerate(heads))
+    table = Table(*columns, box=box.HORIZONTALS, show_edge=False, pad_edge=False)
+    for number, row in enumerate(rows, 1):
+        table.add_row(*map(_printable, row), end_section=footer and number == len(rows) - 1)
+    table.width = console.measure(table, options=console.options.update_width(UNBOUNDED)).maximum
+    console.line()
+    console.print(table, crop=False)
+    console.line()
+
+
+def _printable(text: str) -> str:
+    """Without control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

@@ -1,0 +1,141 @@
+"""Pictures of a cohort's signal, by class."""
+
+import warnings
+from collections.abc import Callable
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import NDArray
+from scipy.signal import welch
+
+from data.cohort import Cohort
+from data.errors import InputError
+from data.files import atomic
+from models.errors import ModelError
+from sweep.inspection.sampling import Rows, classes, spread, typical
+from sweep.report.canvas import COLOURS, blank, short
+
+MOST_CLASSES, MOST_CHANNELS, SPECTRUM_WINDOWS = 6, 32, 200
+FORMATS = ("png", "jpg", "jpeg", "svg", "pdf")
+# A dollar sign in a user's name is a dollar sign.
+STYLE = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9.5, "legend.frameon": False}
+
+
+def save(draw: Callable[[Cohort], Figure], cohort: Cohort, path: Path) -> None:
+    """Draw into a file, in the format that its extension names."""
+    if path.suffix.lower().lstrip(".") not in FORMATS:
+        raise InputError(f"Cannot draw {path}: end its name in one of .{', .'.join(FORMATS)}.")
+    # Matplotlib warns of each letter of a name that its font lacks.
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings(action="ignore"):
+        figure = draw(cohort)
+        try:
+            with atomic(path) as temporary:
+                figure.savefig(temporary, dpi=130)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {path}: {error.strerror or error}. Choose another file."
+            ) from None
+
+
+def traces_and_spectra(cohort: Cohort) -> Figure:
+    """A typical window of each class, above the classes' spectra."""
+    shown, note = _shown(cohort)
+    channels = spread(np.arange(len(cohort.channels)), MOST_CHANNELS)
+    height = 1.5 + 0.2 * len(channels)
+    figure = blank(height + 3.4, note, width=max(10, 3 * len(shown)))
+    top, bottom = figure.subfigures(2, height_ratios=[height, 3], squeeze=False)[:, 0]
+    rows = [typical(cohort, own) for _, own in shown]
+    windows = cohort.x[rows][:, channels]
+    windows = windows - windows.mean(axis=2, keepdims=True)
+    gap = float(f"{6 * np.median(windows.std(axis=2)):.1g}") or 1.0
+    offsets = -gap * np.arange(len(channels))
+    panels = top.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+    for axes, (name, _), row, window, colour in zip(panels, shown, rows, windows, cycle(COLOURS)):
+        axes.plot(_seconds(cohort), window.T + offsets, color=colour, linewidth=0.6)
+        axes.set(title=_title(cohort, name, row), xlabel="Time (s)", xmargin=0, ymargin=0.02)
+    panels[0].set_yticks(offsets, [short(cohort.channels[index], 16) for index in channels])
+    panels[0].set_ylabel(f"{gap:g} µV between channels")
+    _draw_spectra(bottom.subplots(), cohort, shown)
+    return figure
+
+
+def scalograms(cohort: Cohort) -> Figure:
+    """One channel of a typical window of each class, above its Morse wavelet transform."""
+    shown, note = _shown(cohort)
+    rows = [typical(cohort, own) for _, own in shown]
+    channel = np.argsort(cohort.x[rows].std(axis=2).min(axis=0))[len(cohort.channels) // 2]
+    signals, seconds = cohort.x[rows, channel], _seconds(cohort)
+    hz, images = _morse(signals, cohort.sfreq)
+    figure = blank(5.5, note, width=max(10, 3.2 * len(shown)))
+    panels = figure.subplots(
+        2, len(shown), sharex=True, sharey="row", height_ratios=[1, 3], squeeze=False
+    )
+    for (above, below), (name, _), row, signal, image in zip(
+        panels.T, shown, rows, signals, images, strict=True
+    ):
+        above.plot(seconds, signal, color="black", linewidth=0.6)
+        above.set_title(_title(cohort, name, row))
+        mesh = below.pcolormesh(seconds, hz, image, vmin=0, vmax=images.max() or 1, rasterized=True)
+        below.set(xlabel="Time (s)", yscale="log")
+    panels[0, 0].set_ylabel(f"{short(cohort.channels[channel], 16)} (µV)")
+    axis = panels[1, 0].yaxis
+    axis.set_label_text("Frequency (Hz)")
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+    figure.colorbar(mesh, ax=panels[1], label="Morse wavelet amplitude (µV)")
+    return figure
+
+
+def _morse(signals: NDArray[np.float32], sfreq: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    import torch  # only this picture needs it
+
+    from models.morse import Scalogram
+
+    try:
+        transform = Scalogram(signals.shape[1], sfreq)
+    except ModelError:
+        raise InputError(
+            f"Windows of {signals.shape[1]} samples are too short for --scalogram. Cut longer ones."
+        ) from None
+    return transform.frequencies.numpy(), transform(torch.from_numpy(signals)).numpy()
+
+
+def _draw_spectra(axes: Axes, cohort: Cohort, shown: list[tuple[str, Rows]]) -> None:
+    segment = min(cohort.n_times, max(2, round(2 * cohort.sfreq)))
+    hz, curves = np.fft.rfftfreq(segment, 1 / cohort.sfreq)[1:], []
+    for (_, rows), colour in zip(shown, cycle(COLOURS)):
+        windows = (cohort.x[row] for row in spread(rows, SPECTRUM_WINDOWS))
+        density = [welch(x, cohort.sfreq, nperseg=segment)[1].mean(axis=0)[1:] for x in windows]
+        low, median, high = 10 * np.log10(np.percentile(density, [25, 50, 75], axis=0))
+        axes.fill_between(hz, low, high, color=colour, alpha=0.15, linewidth=0)
+        curves += axes.plot(hz, median, color=colour)
+    axes.legend(curves, [f"{short(name, 30)} ({len(rows):,} windows)" for name, rows in shown])
+    axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)", xlim=(0, cohort.sfreq / 2))
+    axes.set_title(
+        f"Mean over channels: median and quartiles of up to {SPECTRUM_WINDOWS} windows a class"
+    )
+
+
+def _shown(cohort: Cohort) -> tuple[list[tuple[str, Rows]], str]:
+    """The classes that fit in a picture, and the note that goes on it."""
+    every = classes(cohort)
+    note = "Simulated data" if cohort.simulated else short(cohort.name)
+    if len(every) > MOST_CLASSES:
+        note += f"; the first {MOST_CLASSES} of {len(every)} classes"
+    return every[:MOST_CLASSES], note
+
+
+def _seconds(cohort: Cohort) -> NDArray[np.float64]:
+    return np.arange(cohort.n_times) / cohort.sfreq
+
+
+def _title(cohort: Cohort, name: str, row: int) -> str:
+    subject = short(cohort.meta.subject[row], 20)
+    return f"{short(name, 30)}\nsubject {subject}, window {row}"
