@@ -1,0 +1,53 @@
+"""Comparing and ordering names and numbers as people write them."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?")
+_BLANKS = frozenset(("", "nan", "n/a", "na", "#n/a", "null", "<na>", "-"))
+
+
+def tidy(value: object) -> str:
+    """A cell or array element as text: trimmed, in one Unicode form, and 3.0 as 3."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    text = unicodedata.normalize("NFC", "" if value is None else str(value))
+    return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
+
+
+def number(text: str) -> float | None:
+    """The number that `text` spells, with a decimal point or comma."""
+    text = text.strip().replace("\u2212", "-")
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def is_blank(text: str) -> bool:
+    """Whether a cell stands for no value."""
+    return text.casefold() in _BLANKS
+
+
+@lru_cache(maxsize=1 << 16)
+def key(text: str) -> str:
+    """What two spellings of one name share: case, spaces and leading zeros do not count."""
+    text = tidy(text)
+    if not text.isdecimal() and (value := number(text)) is not None:
+        return tidy(value)
+    text = re.sub(r"(?<!\d)0+(?=\d)", "", text.casefold().replace("\\", "/"))
+    return text.replace(" ", "")
+
+
+def natural(text: str) -> tuple[float, list[str | int], str]:
+    """A sort key that puts numbers first, by value, and s2 before s10."""
+    value = number(text)
+    parts = re.split(r"(\d+)", text.casefold())
+    runs = [int(part) if index % 2 else part for index, part in enumerate(parts)]
+    return (float("inf") if value is None else value, runs, text)
+
+
+def listed(names: list[str] | tuple[str, ...], most: int = 8) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more if names else "none"

@@ -1,0 +1,183 @@
+"""From files or arrays to a stored cohort."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from data import store
+from data.cohort import Cohort
+from data.errors import InputError
+from data.names import tidy
+from data.readers import arrays
+from data.readers.formats import is_recording, quiet
+from data.readers.recording import Hints, Recording
+from data.recipes.layouts import implied_recipe
+from data.recipes.loading import checked, read_recipe
+from data.recipes.schema import Recipe
+from data.stages.build import build
+from data.stages.find import Found, Source, describe, files_read, find
+from data.stages.folder import Folder
+from data.stages.memo import remembered
+from data.validation import merge
+
+Overrides = Mapping[str, Any] | None
+
+
+def prepare(
+    path: Path,
+    recipe: str | Path | None = None,
+    *,
+    sfreq: float | None = None,
+    overrides: Overrides = None,
+) -> Cohort:
+    """The cohort in a folder or file, from the cache if nothing has changed.
+
+    `recipe` is a built-in name or a YAML file; `<subject>_x.npy` arrays, BIDS trees and stored
+    cohorts need none. `sfreq` is the rate of files that do not state theirs. `overrides` are
+    merged into the recipe.
+    """
+    if store.is_store(Path(path)):
+        return _stored(Path(path), overrides or {})
+    stated = read_recipe(recipe) if recipe else None
+    folder = Folder(path)
+    values = merge(stated or implied_recipe(folder), overrides or {})
+    if sfreq is not None:
+        values = merge(values, {"read": {"sfreq": sfreq}})
+    resolved = checked(values, f"The recipe {recipe or 'of ' + str(path)}")
+    found = find(folder, resolved)
+    request = [resolved.plain(), asdict(found)]
+    return remembered(request, files_read(folder, found), lambda: build(found, resolved))
+
+
+def holds_recordings(path: Path) -> bool:
+    """Whether `path` is, or has under it, a file that looks like a recording."""
+    if not Path(path).exists():
+        return False
+    return store.is_store(Path(path)) or any(map(is_recording, Folder(path).files))
+
+
+def from_arrays(
+    x: ArrayLike,
+    y: ArrayLike,
+    subjects: ArrayLike,
+    *,
+    sfreq: float,
+    channels: Sequence[str] | None = None,
+    sessions: ArrayLike | None = None,
+    overrides: Overrides = None,
+) -> Cohort:
+    """The cohort of trials `x`, (trials, channels, samples) in microvolts.
+
+    `overrides` is a recipe for them, such as `{"read": {"unit": "V"}, "bandpass": [1, 40]}`.
+    """
+    if np.ndim(x) != 3:
+        raise InputError(f"x has shape {np.shape(x)}, not (trials, channels, samples).")
+    variables = {"x": np.asarray(x), "y": y, "subjects": subjects, "sessions": sessions}
+    read = {
+        "sfreq": sfreq,
+        "signal": "x",
+        "axes": ["trials", "channels", "samples"],
+        "names": [] if channels is None else [str(name) for name in channels],
+        "subject": "subjects",
+        "session": None if sessions is None else "sessions",
+    }
+    recipe = _in_memory({"name": "arrays", "read": read, "labels": {"variable": "y"}}, overrides)
+    hints = Hints(recipe.read, list(recipe.read.names), recipe.named_channels)
+    return _build_one(arrays.from_variables(variables, hints, "x"), recipe)
+
+
+def from_epochs(
+    epochs: Any,
+    subjects: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    sessions: ArrayLike | None = None,
+    *,
+    overrides: Overrides = None,
+) -> Cohort:
+    """The cohort of MNE Epochs.
+
+    By default labels are the epochs' conditions, and subjects and sessions come from the
+    `subject` and `session` columns of their metadata.
+    """
+    from data.readers import standard
+
+    labels = {} if y is None else {"variable": "y"}
+    recipe = _in_memory({"name": "epochs", "labels": labels}, overrides)
+    with quiet():
+        recording = standard.from_epochs(epochs, Hints(recipe.read), "The Epochs object")
+    pieces = recording.pieces
+    for field, given in (("subject", subjects), ("session", sessions)):
+        if given is not None:
+            values = np.ravel(given).tolist()
+            if len(values) not in (1, len(pieces)):
+                raise InputError(f"There are {len(pieces)} epochs, but {len(values)} {field}s.")
+            for at, piece in enumerate(pieces):
+                piece.fields[field] = tidy(values[at % len(values)])
+    if "subject" not in pieces[0].fields:
+        raise InputError("Give `subjects`, or a `subject` column in the epochs' metadata.")
+    return _build_one(replace(recording, variables=recording.variables | {"y": y}), recipe)
+
+
+def prepare_unlabelled(
+    files: Sequence[Path],
+    recipe: Mapping[str, Any],
+    *,
+    channels: Sequence[str],
+    sfreq: float,
+    n_times: int,
+) -> Cohort:
+    """New recordings, prepared as the cohort with this `recipe` was. No labels are looked for."""
+    resolved = _for_new_files(recipe, channels, sfreq, n_times)
+    sources = [source for path in files for source in _new_sources(Folder(path), resolved)]
+    if not sources:
+        raise InputError(f"No recordings were found in: {', '.join(map(str, files))}.")
+    sources = list({source.path: source for source in sources}.values())
+    if len({source.name for source in sources}) < len(sources):
+        sources = [replace(source, name=str(source.path)) for source in sources]
+    return build(Found(sources), resolved, labelled=False)
+
+
+def _stored(path: Path, overrides: Mapping[str, Any]) -> Cohort:
+    cohort = store.load(path)
+    wanted = checked(merge(cohort.recipe, overrides), "prepare") if overrides else None
+    if wanted and wanted != checked(cohort.recipe, str(path)):
+        raise InputError(f"{path} is already prepared. Apply `prepare` settings to its recordings.")
+    return cohort
+
+
+def _in_memory(values: dict[str, Any], overrides: Overrides) -> Recipe:
+    return checked(merge(values, overrides or {}), "The recipe")
+
+
+def _build_one(recording: Recording, recipe: Recipe) -> Cohort:
+    source = Source(Path(f"<{recipe.name}>"), recipe.name)
+    return build(Found([source]), recipe, opener=lambda *_: nullcontext(recording))
+
+
+def _for_new_files(
+    recipe: Mapping[str, Any], channels: Sequence[str], sfreq: float, n_times: int
+) -> Recipe:
+    trained = checked(recipe, "The model's recipe")
+    length = trained.windows.length or 0
+    changes = {
+        "channels": list(channels),
+        "resample": sfreq,
+        "windows": {"length": length if round(length * sfreq) == n_times else n_times / sfreq},
+        "read": {"sfreq": trained.read.sfreq or sfreq},
+        **dict.fromkeys(("labels", "table", "subjects")),
+    }
+    return checked(merge(trained.plain(), changes), "The model's recipe")
+
+
+def _new_sources(folder: Folder, recipe: Recipe) -> list[Source]:
+    """The files that fit the recipe's pattern, or else all that look like recordings."""
+    matches = folder.matching(recipe.files, recipe.ignore)
+    if not matches:
+        single = len(folder.files) == 1
+        matches = {file: {} for file in folder.files if single or is_recording(file)}
+    return [describe(folder, file, fields, recipe) for file, fields in matches.items()]

@@ -1,0 +1,1 @@
+"""File formats. Each reader gives a `Recording`, or plain rows or arrays."""

@@ -1,0 +1,81 @@
+"""Named arrays out of .npy, .npz, .mat and pickle files."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from data.errors import InputError
+from data.names import key, listed
+from data.readers.archives import check_expansion, check_zip
+from data.readers.pickles import read_pickle
+
+EXTENSIONS = (".npy", ".npz", ".mat", ".dat", ".pkl")
+MAX_DEPTH = 16
+
+
+def read_variables(path: Path) -> dict[str, Any]:
+    """A file's variables. Fields of a MATLAB struct have dotted names; .npy holds one, `x`."""
+    extension = path.suffix.lower()
+    if extension == ".mat":
+        return dict(_flatten(_read_mat(path), path))
+    if extension in (".npy", ".npz"):
+        return _read_numpy(path)
+    return read_pickle(path)
+
+
+def variable(variables: dict[str, Any], name: str, source: object, setting: str) -> Any:
+    """The variable that a setting names, whatever its case."""
+    spelt = name if name in variables else next((n for n in variables if key(n) == key(name)), None)
+    if spelt is None:
+        raise InputError(
+            f"{source} has no '{name}'. Set {setting} to one of: {listed(list(variables), 20)}."
+        )
+    return variables[spelt]
+
+
+def _read_numpy(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        start = file.read(6)
+    try:
+        if start == b"\x93NUMPY":
+            return {"x": np.load(path, mmap_mode="r", allow_pickle=False)}
+        if not start.startswith(b"PK"):
+            raise InputError(f"{path} is not a NumPy file. Save it with numpy.save.")
+        check_zip(path)
+        with np.load(path, allow_pickle=False) as archive:
+            return dict(archive)
+    except ValueError as error:
+        if "object" not in str(error).lower() or isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{path} holds Python objects, which are never unpickled. Save plain arrays of "
+            "numbers or text, such as y.astype(str)."
+        ) from None
+
+
+def _read_mat(path: Path) -> dict[str, Any]:
+    import h5py
+    import pymatreader
+    import scipy.io
+
+    if h5py.is_hdf5(path):
+        sizes: list[int] = []
+        with h5py.File(path, "r") as file:
+            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    else:
+        sizes = [4 * math.prod(shape) for _, shape, _ in scipy.io.whosmat(path)]
+    check_expansion(path, sum(sizes))
+    return dict(pymatreader.read_mat(path))
+
+
+def _flatten(values: dict[str, Any], path: Path, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    if prefix.count(".") > MAX_DEPTH:
+        raise InputError(f"{path} nests structs more than {MAX_DEPTH} deep. Save plain arrays.")
+    for name, value in values.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, path, f"{prefix}{name}.")
+        elif not name.startswith("__"):
+            yield prefix + name, value

@@ -1,0 +1,84 @@
+"""Lists of labels, from an array or a table."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from data.errors import InputError
+from data.names import key, listed, number, tidy
+from data.readers.containers import EXTENSIONS, read_variables, variable
+from data.readers.events import LABEL_COLUMNS, from_sheet, read_events
+from data.readers.formats import named
+from data.readers.recording import Event
+from data.readers.tables import read_rows, under_header
+from data.recipes.schema import Labels
+
+# A row a trial: its label, or a text for each regression target.
+Rows = list[list[str]]
+
+
+def read_labels(path: Path, labels: Labels) -> tuple[Rows, list[Event] | None]:
+    """A file's labels in order, or as events if it gives their onsets."""
+    if path.suffix.lower() in EXTENSIONS:
+        with named(path):
+            return from_variables(read_variables(path), labels, str(path)), None
+    if path.suffix.lower() in (".edf", ".bdf", ".fif"):
+        return [], read_events(path)
+    rows = read_rows(path)[0]
+    if sheet := under_header(path, rows, ["onset"]):
+        return [], from_sheet(sheet, labels.column)
+    stated = list(labels.targets) or ([labels.column] if labels.column else [])
+    for wanted in [stated] if stated else [[name] for name in LABEL_COLUMNS]:
+        if sheet := under_header(path, rows, wanted):
+            if sum(map(bool, sheet.header)) > 1:
+                return [list(row) for row in zip(*map(sheet.column, wanted), strict=True)], None
+            rows = [row for row in rows if sheet.rows and row.line >= sheet.rows[0].line]
+            break
+    # In a single column a blank line may be a trial with no label, so those within it stay.
+    filled = [at for at, row in enumerate(rows) if any(row.cells)] or [0]
+    cells = [[c for c in row.cells if c] or [""] for row in rows[filled[0] : filled[-1] + 1]]
+    if len(cells) > 1 and [number(row[0]) is None for row in cells[:2]] == [True, False]:
+        cells = cells[1:]
+    if len({len(row) for row in cells}) > 1:
+        raise InputError(
+            f"{path} has no column named {(stated or ['label'])[0]}. Set labels.column."
+        )
+    return _rows(np.array(cells), labels, str(path)), None
+
+
+def from_variables(variables: dict[str, Any], labels: Labels, source: str) -> Rows:
+    """The labels among a file's arrays."""
+    name = labels.variable or next((n for n in variables if key(n) in LABEL_COLUMNS), "y")
+    if list(variables) == ["x"] or (len(variables) == 1 and not labels.variable):
+        name = next(iter(variables))
+    return _rows(np.asarray(variable(variables, name, source, "labels.variable")), labels, source)
+
+
+def _rows(array: Any, labels: Labels, source: str) -> Rows:
+    wanted = list(labels.targets) or [labels.column or "label"]
+    names = [key(name) for name in labels.columns or wanted]
+    shape = array.shape
+    array = np.atleast_1d(array.squeeze())
+    if array.ndim == 1:
+        array = array.reshape(-1, len(names) if len(array) == len(names) else 1)
+    if array.ndim == 2 and len(names) == 1 < array.shape[1] and _is_one_hot(array):
+        array = array.argmax(axis=1)[:, np.newaxis]
+    if array.ndim != 2 or array.shape[1] != len(names):
+        raise InputError(
+            f"{source} holds labels of shape {shape}, where {len(names)} a trial "
+            "were expected. Save one label a trial, or name the columns in labels.columns."
+        )
+    if not {*map(key, wanted)} <= {*names}:
+        raise InputError(
+            f"{listed(wanted)} must be among labels.columns: {listed(labels.columns)}. "
+            "Choose with labels.targets or labels.column."
+        )
+    picked = array[:, [names.index(key(name)) for name in wanted]]
+    return [[tidy(cell) for cell in row] for row in picked.tolist()]
+
+
+def _is_one_hot(array: Any) -> bool:
+    if array.dtype.kind not in "fiub":
+        return False
+    return bool(np.isin(array, (0, 1)).all() and (array.sum(axis=1) == 1).all())

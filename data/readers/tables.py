@@ -1,0 +1,159 @@
+"""Small tables, such as labels and events, from CSV, TSV, Excel or Parquet."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from data.errors import InputError
+from data.names import is_blank, key, listed, number, tidy
+from data.readers.archives import check_zip
+from data.readers.formats import named
+from data.text import read_text
+
+MAX_TABLE_BYTES = 256 << 20
+_WORKBOOKS = (".xls", ".xlsx", ".xlsm", ".ods")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def column_key(name: str) -> str:
+    """What two spellings of a heading share."""
+    return re.sub(r"[_\-.#]", "", key(name))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows under a header."""
+
+    path: Path
+    header: list[str]
+    rows: list[Row]
+
+    def has(self, name: str) -> bool:
+        return column_key(name) in map(column_key, self.header)
+
+    def first_of(self, names: Sequence[str]) -> str:
+        """The first of these columns that the table has, or else the first name."""
+        return next((name for name in names if self.has(name)), names[0])
+
+    def column(self, name: str) -> list[str]:
+        at = [i for i, head in enumerate(self.header) if column_key(head) == column_key(name)]
+        if len(at) != 1:
+            raise InputError(
+                f"{self.path} has {len(at) or 'no'} columns named '{name}'. Its columns are: "
+                f"{listed([head for head in self.header if head], 20)}. Name one in the recipe."
+            )
+        return [row.cells[at[0]] if at[0] < len(row.cells) else "" for row in self.rows]
+
+    def numbers(self, name: str) -> list[float | None]:
+        cells = self.column(name)
+        for row, cell in zip(self.rows, cells, strict=True):
+            if number(cell) is None and not is_blank(cell):
+                raise InputError(
+                    f"{self.path}, line {row.line}: {name} is '{cell}'. Write a plain number."
+                )
+        return [number(cell) for cell in cells]
+
+
+def delimiter(text: str) -> str:
+    """The separator of a text table: the one that splits most of its first lines alike."""
+    if stated := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        return stated[1]
+    lines = [line for line in text[:200_000].split("\n")[:200] if line.strip()]
+
+    def agreement(separator: str) -> int:
+        widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator))
+        split = sum(count for width, count in widths.items() if width > 1)
+        return split if 2 * split >= len(lines) else 0
+
+    # The comma comes last, since it may be a decimal mark.
+    return max("\t;|,", key=lambda mark: agreement(mark) or -(mark != ","))
+
+
+def split(text: str, separator: str) -> list[Row]:
+    """Every line's cells, trimmed."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    return [Row(reader.line_num, [tidy(cell) for cell in cells]) for cells in reader]
+
+
+def read_rows(path: Path, sheet: str | None = None) -> list[list[Row]]:
+    """The rows of each sheet of a file, blank ones included."""
+    with named(path):
+        if path.suffix.lower() in _WORKBOOKS:
+            grids = _workbook(path, sheet)
+        elif path.suffix.lower() == ".parquet":
+            import pyarrow.parquet
+
+            columns = pyarrow.parquet.read_table(path).to_pydict()
+            grids = [[list(columns), *zip(*columns.values(), strict=True)]]
+        else:
+            text = read_text(path, MAX_TABLE_BYTES)
+            return [split(text, delimiter(text))]
+    return [[Row(i + 1, [*map(tidy, cells)]) for i, cells in enumerate(grid)] for grid in grids]
+
+
+def read_table(
+    path: Path, wanted: Sequence[str], sheet: str | None = None, header_rows: int = 1
+) -> Sheet:
+    """The table whose header names the `wanted` columns, below any title and blank rows."""
+    sheets = read_rows(path, sheet)
+    found = [s for rows in sheets if (s := under_header(path, rows, wanted, header_rows))]
+    if len(found) > 1:
+        raise InputError(f"{path} has such a table on {len(found)} sheets. Set table.sheet.")
+    if not found:
+        widest = max((row.cells for rows in sheets for row in rows[:10]), key=len, default=[])
+        raise InputError(
+            f"{path} has no header with {listed([repr(name) for name in wanted])}. It starts with: "
+            f"{listed(widest, 12)}. Correct the heading or the recipe."
+        )
+    return found[0]
+
+
+def under_header(
+    path: Path, rows: list[Row], wanted: Sequence[str], header_rows: int = 1
+) -> Sheet | None:
+    """The table under the first header with the `wanted` columns, if there is one."""
+    rows = [row for row in rows if any(row.cells)]
+    for first in range(min(len(rows), 100)):
+        header = _joined([row.cells for row in rows[first : first + header_rows]])
+        if {*map(column_key, wanted)} <= {*map(column_key, header)}:
+            body = [r for r in rows[first + header_rows :] if r.cells != rows[first].cells]
+            for row in body:
+                if any(row.cells[len(header) :]):
+                    raise InputError(
+                        f"{path}, line {row.line} has more cells than the header. "
+                        "Quote values that hold the separator."
+                    )
+            return Sheet(path, header, body)
+    return None
+
+
+def _joined(levels: list[list[str]]) -> list[str]:
+    """One heading a column. An upper heading spans the blank cells to its right."""
+    width = max(map(len, levels))
+    levels = [cells + [""] * (width - len(cells)) for cells in levels]
+    for cells in levels[:-1]:
+        for index in range(1, width):
+            cells[index] = cells[index] or cells[index - 1]
+    return [tidy(" ".join(parts)) for parts in zip(*levels, strict=True)]
+
+
+def _workbook(path: Path, sheet: str | None) -> list[Sequence[Sequence[object]]]:
+    from python_calamine import CalamineWorkbook
+
+    if path.suffix.lower() != ".xls":
+        check_zip(path)
+    with path.open("rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+    names = [name for name in book.sheet_names if sheet is None or key(name) == key(sheet)]
+    if not names:
+        raise InputError(f"{path} has no sheet '{sheet}'. Choose from: {listed(book.sheet_names)}.")
+    return [book.get_sheet_by_name(name).to_python() for name in names]

@@ -1,0 +1,39 @@
+"""From a recipe's name or file to a checked `Recipe`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from data.errors import InputError, unknown
+from data.recipes.schema import FORMAT, Recipe
+from data.text import read_yaml
+from data.validation import validate
+
+
+def built_in() -> dict[str, Path]:
+    """The recipes that come with the package, by name."""
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
+
+
+def read_recipe(recipe: str | Path) -> dict[str, Any]:
+    """The values in a built-in recipe or a recipe file, not yet checked."""
+    path = built_in().get(str(recipe).lower(), Path(recipe).expanduser())
+    if not path.is_file():
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"The recipe {path} does not exist. Check the path.")
+        raise unknown("recipe", str(recipe), built_in())
+    values = read_yaml(path)
+    if not isinstance(values, dict):
+        raise InputError(f"{path} is not a recipe: it must hold `name: value` lines.")
+    return {"name": path.stem} | values
+
+
+def checked(values: Mapping[str, Any], source: str) -> Recipe:
+    """The recipe that `values` describe. An empty key means its default."""
+    stated = values.get("format", FORMAT)
+    if isinstance(stated, int | float) and stated > FORMAT:
+        raise InputError(
+            f"{source} has format {stated}, and this version reads up to {FORMAT}. "
+            "Upgrade eeg-sweep."
+        )
+    return validate(Recipe, {k: v for k, v in values.items() if v is not None}, source)

@@ -1,0 +1,214 @@
+"""What a recipe may say. docs/recipes.md describes every key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from data.names import key, tidy
+
+FORMAT = 1
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def _as_text(value: Any) -> Any:
+    return tidy(value) if isinstance(value, int | float) else value
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _unit(value: Any) -> Any:
+    spellings = {"v": "V", "mv": "mV", "uv": "uV", "\u03bcv": "uV", "nv": "nV"}
+    return spellings.get(str(value).casefold(), value)
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list)]
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+Seconds = Annotated[float, Field(ge=0, le=1e6)]
+Axis = Annotated[Literal["trials", "channels", "samples"], BeforeValidator(_lower)]
+Origin = Annotated[
+    Literal["path", "table", "events", "file", "reaction-time"], BeforeValidator(_lower)
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Read(Section):
+    """What the files do not say about themselves."""
+
+    sfreq: Positive | None = None
+    unit: Annotated[Literal["V", "mV", "uV", "nV"], BeforeValidator(_unit)] = "uV"
+    scale: Annotated[float, Field(gt=0)] = 1.0
+    signal: Text | None = None
+    axes: list[Axis] = []
+    names: list[Text] | str = []
+    time: Text | None = None
+    marker: Text | None = None
+    subject: Text | None = None
+    session: Text | None = None
+    events: Texts = []
+
+    @field_validator("axes")
+    @classmethod
+    def _each_once(cls, axes: list[str]) -> list[str]:
+        if axes and (len(set(axes)) < len(axes) or not {"channels", "samples"} <= set(axes)):
+            raise ValueError("name channels and samples once each, and trials at most once")
+        return axes
+
+
+class Table(Section):
+    """A table with a row for each recording or subject."""
+
+    file: str
+    match: Annotated[dict[Text, Text], Field(min_length=1)]
+    take: Annotated[dict[Text, Text], Field(min_length=1)]
+    sheet: Text | None = None
+    header_rows: Annotated[int, Field(ge=1, le=5)] = 1
+    aliases: dict[Text, Text] = {}
+
+
+class Crop(Section):
+    """Seconds to leave out at each end of a recording, and the most to keep."""
+
+    start: Seconds = 0
+    end: Seconds = 0
+    duration: Positive | None = None
+
+
+class Windows(Section):
+    length: Positive | None = None
+    step: Positive | None = None
+    events: Texts = []
+    offset: Annotated[float, Field(ge=-1e6, le=1e6)] = 0
+    span: Positive | Literal["event"] | None = None
+    skip: Texts = []
+    one_trial: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.length is None and (self.events or self.step or self.span):
+            raise ValueError("give the windows' `length` in seconds")
+        if isinstance(self.span, float) and self.length and self.span < self.length:
+            raise ValueError("`span` is shorter than `length`, so no window fits in it")
+        return self
+
+
+class Range(Section):
+    min: float | None = None
+    max: float | None = None
+
+
+class ReactionTime(Section):
+    response: Texts
+    shortest: Seconds = 0.1
+    history: Positive = 90
+    quantile: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    alert_below: Positive = 1.5
+    drowsy_above: Positive = 2.5
+
+
+class Labels(Section):
+    source: Annotated[list[Origin], BeforeValidator(_as_list)] = []
+    classes: dict[Text, Texts | Range] | str = {}
+    targets: dict[Text, tuple[float, float]] = {}
+    file: Texts = []
+    variable: Text | None = None
+    column: Text | None = None
+    columns: Texts = []
+    every: Positive | None = None
+    reaction_time: ReactionTime | None = None
+    unlabelled: Annotated[Literal["drop", "keep", "refuse"], BeforeValidator(_lower)] = "drop"
+
+    @field_validator("classes", "targets", mode="before")
+    @classmethod
+    def _as_mapping(cls, value: Any) -> Any:
+        if isinstance(value, list):
+            return {tidy(name): [] for name in value}
+        if isinstance(value, dict):  # An override removes an entry by setting it to null.
+            return {name: entry for name, entry in value.items() if entry is not None}
+        return {} if value is None else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.classes and self.targets:
+            raise ValueError("give `classes` or `targets`, not both")
+        if any(low >= high for low, high in self.targets.values()):
+            raise ValueError("each target needs its scale as [lowest, highest]")
+        if "reaction-time" in self.source and not self.reaction_time:
+            raise ValueError("give `reaction_time.response`, the event of a response")
+        owners: dict[str, str] = {}
+        for name, values in self.classes.items() if isinstance(self.classes, dict) else ():
+            for value in values if isinstance(values, list) else ():
+                if owners.setdefault(key(value), name) != name:
+                    raise ValueError(f"{value} is in both {owners[key(value)]} and {name}")
+        return self
+
+
+class Reject(Section):
+    flat: Positive | None = None
+    peak: Positive | None = None
+    gaps: bool = False
+    annotations: Texts = ["bad", "boundary"]
+
+
+class Recipe(Section):
+    """How a folder of recordings becomes a cohort."""
+
+    format: int = FORMAT
+    name: Text = "cohort"
+    description: str = ""
+    files: Texts = []
+    ignore: Texts = []
+    subjects: Texts = []
+    table: Table | None = None
+    read: Read = Read()
+    channels: Texts = []
+    exclude: Texts = []
+    crop: Crop = Crop()
+    reference: Texts = []
+    notch: Annotated[list[Positive], BeforeValidator(_as_list)] = []
+    bandpass: tuple[Seconds | None, Positive | None] | None = None
+    resample: Positive | None = None
+    windows: Windows = Windows()
+    labels: Labels = Labels()
+    reject: Reject = Reject()
+    normalize: Annotated[Literal["channel", "window", "none"] | None, BeforeValidator(_lower)] = (
+        None
+    )
+    max_gb: Positive = 64
+
+    @field_validator("bandpass")
+    @classmethod
+    def _ascending(cls, band: tuple[float | None, float | None] | None) -> Any:
+        if band and band[0] and band[1] and band[0] >= band[1]:
+            raise ValueError("give [low, high] in Hz, the lower first")
+        return band
+
+    @property
+    def label_sources(self) -> list[str]:
+        """Where labels come from: as stated, or as the rest of the recipe implies."""
+        labels = self.labels
+        implied = {
+            "reaction-time": labels.reaction_time,
+            "file": labels.file or labels.variable,
+            "table": self.table and {"label", *labels.targets} & set(self.table.take),
+            "path": any("{label" in pattern for pattern in self.files),
+            "events": True,
+        }
+        return [*labels.source] or [next(name for name, given in implied.items() if given)]
+
+    @property
+    def named_channels(self) -> list[str]:
+        """The channels that the recipe lists. It lists none by saying `all`, or nothing."""
+        return [] if [name.lower() for name in self.channels] == ["all"] else self.channels
+
+    def plain(self) -> dict[str, Any]:
+        """The recipe as JSON values, without the keys that it leaves at their defaults."""
+        return {"format": FORMAT} | self.model_dump(mode="json", exclude_defaults=True)

@@ -1,0 +1,198 @@
+"""Joining the files' parts into one stored cohort."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data import store
+from data.cohort import UNLABELLED, Cohort, Drop, Meta
+from data.errors import InputError
+from data.names import key, listed
+from data.recipes.schema import Recipe
+from data.stages import checks, reactions
+from data.stages.channels import read_names
+from data.stages.classes import classify, scaled
+from data.stages.extract import Origin, Part, Window
+from data.stages.find import Found
+from data.stages.values import Missing, Value
+
+
+class _Row(NamedTuple):
+    origin: Origin
+    trial: int
+    window: Window
+    value: Value
+
+
+def assemble(parts: list[Part], found: Found, recipe: Recipe, labelled: bool) -> Cohort:
+    """Settle what depends on all files (subjects, classes), and store the windows that stay."""
+    warnings = checks.notes(parts) + _spell_subjects_alike(parts)
+    _judge_reactions(parts, recipe)
+    outputs = list(recipe.labels.targets)
+    if labelled and not outputs:
+        outputs = _name_classes(parts, found, recipe, warnings)
+    keep = not labelled or recipe.labels.unlabelled == "keep"
+    rows, masks = _select(parts, recipe, keep)
+    drops = found.drops + [
+        Drop(origin.subject, origin.recording, reason, count)
+        for part in parts
+        for (origin, reason), count in part.drops.items()
+    ]
+    if not any(not labelled or not isinstance(row.value, Missing) for row in rows):
+        raise _nothing_left(drops, rows, warnings, labelled)
+    if labelled and not recipe.labels.targets:
+        outputs = _occurring(outputs, rows, drops, warnings)
+    shape = parts[0].shape
+    meta = _meta(rows, outputs, recipe, shape.n_times / shape.sfreq)
+    digests = [row.window.digest for row in rows]
+    warnings += checks.amplitudes(parts) + checks.duplicates(meta, digests)
+    if labelled:
+        warnings += checks.subjects(meta, outputs, drops, recipe)
+    cohort = Cohort(
+        x=np.broadcast_to(np.float32(0), (len(rows), len(shape.channels), shape.n_times)),
+        meta=meta,
+        channels=tuple(shape.channels),
+        sfreq=shape.sfreq,
+        outputs=tuple(outputs),
+        task="regression" if recipe.labels.targets else "classification",
+        name=recipe.name,
+        recipe=_resolved(recipe, parts[0]),
+        drops=tuple(drops),
+        warnings=tuple(warnings),
+    )
+    return store.write(cohort, _blocks(parts, masks), digests)
+
+
+def _resolved(recipe: Recipe, first: Part) -> dict[str, Any]:
+    """The recipe with the channel names that it took from a file, which new data may lack."""
+    values = recipe.plain()
+    if path := first.source.companions.get("names"):
+        values["read"]["names"] = read_names(path)
+    return values
+
+
+def _spell_subjects_alike(parts: list[Part]) -> list[str]:
+    """`01`, `1` and `s01`, `S1` are one subject each, who must not be in two folds."""
+    spellings: dict[str, dict[str, None]] = defaultdict(dict)
+    for part in parts:
+        for at, origin in enumerate(part.origins):
+            known = spellings[key(origin.subject)]
+            known[origin.subject] = None
+            part.origins[at] = origin._replace(subject=next(iter(known)))
+    return [f"Taken for one subject: {listed([*s])}." for s in spellings.values() if len(s) > 1]
+
+
+def _judge_reactions(parts: list[Part], recipe: Recipe) -> None:
+    if (rule := recipe.labels.reaction_time) is None:
+        return
+    places = defaultdict(list)
+    for part in parts:
+        for at, origin in enumerate(part.origins):
+            places[origin.subject].append((part, at))
+    for own in places.values():
+        judged = reactions.judge([part.values[at] for part, at in own], rule)
+        for (part, at), value in zip(own, judged, strict=True):
+            part.values[at] = value
+
+
+def _name_classes(
+    parts: list[Part], found: Found, recipe: Recipe, warnings: list[str]
+) -> list[str]:
+    seen: dict[str, str] = {}
+    for part in parts:
+        where = str(part.source.companions.get("labels", part.source.path))
+        for window in part.windows:
+            if isinstance(value := part.values[window.trial], str):
+                seen.setdefault(value, where)
+    names, classes = classify(seen, recipe.labels, found.classes, warnings)
+    for part in parts:
+        part.values = [classes.get(v, v) if isinstance(v, str) else v for v in part.values]
+    if strays := [text for text, name in classes.items() if isinstance(name, Missing)]:
+        warnings.append(f"These labels are in no class, so they are not used: {listed(strays)}.")
+    return names
+
+
+def _select(parts: list[Part], recipe: Recipe, keep: bool) -> tuple[list[_Row], list[list[bool]]]:
+    """The windows that stay, and for each part which of its own those are."""
+    rows, masks, first_trial = [], [], 0
+    for part in parts:
+        mask = []
+        for window in part.windows:
+            origin, value = part.origins[window.trial], part.values[window.trial]
+            mask.append(keep or not isinstance(value, Missing))
+            if mask[-1]:
+                rows.append(_Row(origin, first_trial + window.trial, window, value))
+            elif recipe.labels.unlabelled == "refuse":
+                raise InputError(
+                    f"{part.source.companions.get('labels', part.source.path)}: trial "
+                    f"{window.trial + 1} has no label (NaN or blank). Correct it, or use --set "
+                    "prepare.labels.unlabelled=drop."
+                )
+            elif isinstance(value, Missing):
+                part.drops[origin, value.reason] += 1
+        masks.append(mask)
+        first_trial += len(part.origins)
+    return rows, masks
+
+
+def _dropped(drops: list[Drop], rows: list[_Row]) -> str:
+    reasons = Counter(row.value.reason for row in rows if isinstance(row.value, Missing))
+    for drop in drops:
+        reasons[drop.reason] += drop.count
+    return listed([f"{count} x {reason}" for reason, count in reasons.most_common()], 5)
+
+
+def _nothing_left(
+    drops: list[Drop], rows: list[_Row], warnings: list[str], labelled: bool
+) -> InputError:
+    remedy = "Check the recipe's `windows`, `labels` and `reject`."
+    return InputError(
+        f"No {'labelled ' * labelled}window is left: {_dropped(drops, rows)}. "
+        + " ".join([*warnings[:2], remedy if labelled else "Give a longer or cleaner recording."])
+    )
+
+
+def _occurring(
+    names: list[str], rows: list[_Row], drops: list[Drop], warnings: list[str]
+) -> list[str]:
+    present = {row.value for row in rows if isinstance(row.value, str)}
+    if len(present) < 2:
+        raise InputError(
+            f"All labelled windows are of the class '{present.pop()}', and it takes two to "
+            f"classify. Left out: {_dropped(drops, rows)}. Add recordings, or check `labels`."
+        )
+    if absent := [name for name in names if name not in present]:
+        warnings.append(f"These classes have no window and are left out: {listed(absent)}.")
+    return [name for name in names if name in present]
+
+
+def _meta(rows: list[_Row], outputs: list[str], recipe: Recipe, duration: float) -> Meta:
+    y: NDArray[Any]
+    if recipe.labels.targets:
+        y = np.full((len(rows), len(outputs)), np.nan, np.float32)
+        for at, row in enumerate(rows):
+            if isinstance(row.value, list):
+                y[at] = scaled(row.value, recipe.labels, row.origin.recording)
+    else:
+        index = {name: at for at, name in enumerate(outputs)}
+        y = np.array([index[r.value] if isinstance(r.value, str) else UNLABELLED for r in rows])
+    subject, session, recording = map(np.array, zip(*(row.origin for row in rows), strict=True))
+    start = np.array([row.window.start for row in rows])
+    trial = np.unique([row.trial for row in rows], return_inverse=True)[1]
+    # Rounded, so that one window's end equals its neighbour's start and they do not overlap.
+    return Meta(subject, session, recording, start.round(7), (start + duration).round(7), trial, y)
+
+
+def _blocks(parts: list[Part], masks: list[list[bool]]) -> Iterator[NDArray[np.float32]]:
+    for part, mask in zip(parts, masks, strict=True):
+        width = len(part.shape.channels) * part.shape.n_times
+        count = max(1, 2**22 // width)
+        with part.spool.open("rb") as file:
+            for first in range(0, len(mask), count):
+                kept = mask[first : first + count]
+                block = np.fromfile(file, np.float32, len(kept) * width).reshape(-1, width)
+                yield block if all(kept) else block[kept]
+        part.spool.unlink()

@@ -1,0 +1,38 @@
+"""The limit on a cohort's size, applied before any window is cut."""
+
+import shutil
+import threading
+from pathlib import Path
+
+from data.errors import InputError
+
+
+class Budget:
+    """Counts the bytes that the recordings ask for, from any thread."""
+
+    def __init__(self, max_gb: float, folder: Path, total_input: int) -> None:
+        self._max_gb, self._folder, self._total_input = max_gb, folder, total_input
+        self._free = shutil.disk_usage(folder).free
+        self._asked = self._read = 0
+        self._lock = threading.Lock()
+
+    def reserve(self, size: int, input_size: int) -> None:
+        """Claim `size` bytes for a file of `input_size`, or refuse the whole cohort."""
+        with self._lock:
+            self._asked += size
+            self._read += input_size
+            expected = self._asked * max(self._total_input / max(self._read, 1), 1)
+            # The files still to come may differ, so the forecast counts only when it is far out.
+            needed = max(self._asked, expected / 2)
+        if needed > self._max_gb * 1e9:
+            raise InputError(
+                f"The windows would take about {expected / 1e9:,.3g} GB, over the limit of "
+                f"{self._max_gb:g} GB. Lengthen windows.step, resample, pick fewer channels, or "
+                "raise max_gb."
+            )
+        if 2 * needed > self._free:
+            raise InputError(
+                f"Preparing the windows needs about {2 * expected / 1e9:,.3g} GB in "
+                f"{self._folder.parent}, which has {self._free / 1e9:,.3g} GB free. Make room, or "
+                "set EEG_SWEEP_CACHE to another folder."
+            )

@@ -1,0 +1,95 @@
+"""Running the stages over all files, a few at a time.
+
+The workers are threads. Reading, filtering and hashing release the interpreter's lock, and a
+thread imports nothing anew, so a user's own `data/` folder cannot shadow this package.
+"""
+
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from data import store
+from data.cohort import Cohort
+from data.errors import InputError
+from data.readers.formats import opened, quiet
+from data.readers.recording import Hints, Recording
+from data.recipes.schema import Recipe
+from data.stages.assemble import assemble
+from data.stages.budget import Budget
+from data.stages.channels import read_names
+from data.stages.extract import Extractor, Part, input_size
+from data.stages.find import Found, Source
+
+Opener = Callable[[Path, Hints], AbstractContextManager[Recording]]
+MAX_WORKERS = 8
+# Memory that a worker may need for a file, as a multiple of its size.
+_EXPANSION = 12
+_DAY = 24 * 3600
+
+
+def build(
+    found: Found, recipe: Recipe, *, labelled: bool = True, opener: Opener = opened
+) -> Cohort:
+    """The stored cohort of these files."""
+    try:
+        store.cache_dir().mkdir(parents=True, exist_ok=True)
+        _clear_leftovers()
+        with quiet(), tempfile.TemporaryDirectory(prefix="spool-", dir=store.cache_dir()) as spool:
+            parts = _extract(found.sources, recipe, labelled, opener, Path(spool))
+            return assemble(parts, found, recipe, labelled)
+    except OSError as error:  # Readers name their own failures, so this one is the cache's.
+        raise store.unwritable(error) from error
+
+
+def _clear_leftovers() -> None:
+    """Remove what a killed preparation left, once it is too old to belong to a running one."""
+    cache = store.cache_dir()
+    for path in (*cache.glob("spool-*"), *cache.glob("cohorts/.*.partial.arrow")):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _DAY:
+                (shutil.rmtree if path.is_dir() else Path.unlink)(path)
+
+
+def _extract(
+    sources: list[Source], recipe: Recipe, labelled: bool, opener: Opener, spool: Path
+) -> list[Part]:
+    """The first file sets the channels, rate and length. The others follow in parallel."""
+    sizes = [input_size(source) for source in sources]
+    extractor = Extractor(recipe, Budget(recipe.max_gb, spool, sum(sizes)), None, labelled)
+
+    def one(index: int) -> Part:
+        source = sources[index]
+        with opener(source.path, _hints(source, extractor)) as recording:
+            return extractor.extract(source, recording, spool / str(index))
+
+    first = one(0)
+    extractor = replace(extractor, shape=first.shape)
+    pool = ThreadPoolExecutor(_workers(max(sizes)))
+    try:
+        return [first, *pool.map(one, range(1, len(sources)))]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _hints(source: Source, extractor: Extractor) -> Hints:
+    recipe, shape = extractor.recipe, extractor.shape
+    names = recipe.read.names
+    if isinstance(names, str):
+        if "names" not in source.companions:
+            raise InputError(f"{source.path} needs its channel names: put {names} beside it.")
+        names = read_names(source.companions["names"])
+    wanted = recipe.named_channels or (shape.channels if shape else [])
+    return Hints(recipe.read, names, wanted, strict=extractor.labelled)
+
+
+def _workers(largest: int) -> int:
+    """As many as there are cores, and as fit in half the memory."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return max(1, min(cores or 1, MAX_WORKERS, memory // (2 * _EXPANSION * max(largest, 1))))

@@ -1,0 +1,88 @@
+"""Warnings about a cohort that can be used, but is probably not what its owner thinks."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from data.cohort import Drop, Meta
+from data.names import key, listed
+from data.recipes.schema import Recipe
+from data.stages.extract import Part
+
+# The typical standard deviation of a channel, in microvolts.
+PLAUSIBLE = (0.2, 2000.0)
+
+
+def notes(parts: list[Part]) -> list[str]:
+    """What the stages remarked on, once for all the files that it concerns."""
+    files = defaultdict(list)
+    for part in parts:
+        for note in dict.fromkeys(part.notes):
+            files[note].append(part.source.name)
+    return [f"{note} ({listed(names, 3)})." for note, names in files.items()]
+
+
+def amplitudes(parts: list[Part]) -> list[str]:
+    """Recordings in the wrong unit, and dead channels."""
+    odd: dict[str, dict[str, float]] = defaultdict(dict)
+    flat = defaultdict(list)
+    for part in (part for part in parts if part.spreads):
+        spreads = np.median(part.spreads, axis=0)
+        typical = float(np.median(spreads))
+        if not PLAUSIBLE[0] <= typical <= PLAUSIBLE[1]:
+            odd["small" if typical < 1 else "large"][part.source.name] = typical
+        for at in np.flatnonzero(spreads <= 1e-6 * typical):
+            flat[part.shape.channels[at]].append(part.source.name)
+    warnings = [
+        f"Implausible amplitude: a standard deviation of {np.median([*files.values()]):.2g} µV is "
+        f"too {size} for EEG ({listed([*files], 3)}). Set read.unit (V, mV, uV) for arrays and "
+        "tables, or read.scale."
+        for size, files in odd.items()
+    ]
+    if flat:
+        where = [f"{name} ({listed(files, 2)})" for name, files in flat.items()]
+        warnings.append(f"Flat channels: {listed(where, 4)}.")
+    return warnings
+
+
+def duplicates(meta: Meta, digests: list[bytes]) -> list[str]:
+    """Recordings that share windows, sample for sample."""
+    first: dict[bytes, int] = {}
+    pairs: dict[tuple[str, str], tuple[int, int]] = {}
+    shared: defaultdict[tuple[str, str], set[bytes]] = defaultdict(set)
+    for at, digest in enumerate(digests):
+        other = first.setdefault(digest, at)
+        if other != at and meta.recording[other] != meta.recording[at]:
+            pair = (meta.recording[other], meta.recording[at])
+            pairs.setdefault(pair, (other, at))
+            shared[pair].add(digest)
+    sizes = Counter(meta.recording.tolist())
+    warnings = []
+    for pair, (one, other) in pairs.items():
+        # Unrelated files share one window when both are padded with the same constant.
+        if len(shared[pair]) > 1 or min(sizes[pair[0]], sizes[pair[1]]) == 1:
+            across = meta.subject[one] != meta.subject[other]
+            who = f"across subjects {meta.subject[one]} and" if across else "of subject"
+            warnings.append(
+                f"Duplicate recordings {who} {meta.subject[other]}: {pair[0]} and {pair[1]} share "
+                f"{len(shared[pair])} identical windows, which inflates scores. Remove one."
+            )
+    more = [f"{len(warnings) - 10} more pairs of recordings are duplicates."]
+    return warnings[:10] + more * (len(warnings) > 10)
+
+
+def subjects(meta: Meta, classes: list[str], drops: list[Drop], recipe: Recipe) -> list[str]:
+    """Subjects who lack a class, or have no window at all."""
+    warnings = []
+    everyone = list(dict.fromkeys(meta.subject.tolist()))
+    if meta.y.ndim == 1:
+        seen = set(zip(meta.subject.tolist(), meta.y.tolist(), strict=True))
+        for index, name in enumerate(classes):
+            if lacking := [subject for subject in everyone if (subject, index) not in seen]:
+                who = "Subject {} lacks" if len(lacking) == 1 else "Subjects {} lack"
+                warnings.append(f"{who.format(listed(lacking))} the class '{name}'.")
+    present = {key(subject) for subject in everyone}
+    expected = recipe.subjects or dict.fromkeys(drop.subject for drop in drops if drop.subject)
+    if absent := [subject for subject in expected if key(subject) not in present]:
+        warnings.append(f"These subjects have no window: {listed(absent)}.")
+    return warnings

@@ -1,0 +1,112 @@
+"""A data folder, listed once."""
+
+import os
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from data.errors import InputError
+from data.names import listed, natural
+from data.stages.patterns import fields_in, fill
+
+MAX_DEPTH = 32
+MAX_FILES = 1_000_000
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+class Folder:
+    """The files under a folder, or one file, by their relative paths in natural order."""
+
+    def __init__(self, path: Path) -> None:
+        path = Path(os.path.normpath(Path(path).expanduser().absolute()))
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+        self._single = None if path.is_dir() else path.name
+        self.root = path.parent if self._single else path
+        self._listings: dict[Path, dict[str, Path]] = {}
+
+    @cached_property
+    def files(self) -> list[str]:
+        if self._single:
+            return [self._single]
+        found = []
+        for file in self._walk(self.root, "", (self.root.resolve(),)):
+            found.append(file)
+            if len(found) > MAX_FILES:
+                raise InputError(f"{self.root} holds over {MAX_FILES:,} files. Name a sub-folder.")
+        return sorted(found, key=natural)
+
+    def matching(
+        self, patterns: Sequence[str], ignore: Sequence[str] = ()
+    ) -> dict[str, dict[str, str]]:
+        """The files that fit a pattern, each with the fields of the first that it fits.
+
+        If none does, the names of the folder and its parents count as well.
+        """
+        files = [f for f in self.files if all(fields_in(p, f) is None for p in ignore)]
+        found: dict[str, dict[str, str]] = {}
+        for prefix in ("", f"{self.root.as_posix()}/"):
+            for pattern in patterns:
+                for file in files:
+                    if (fields := fields_in(pattern, prefix + file)) is not None:
+                        found.setdefault(file, fields)
+            if found:
+                break
+        return found
+
+    def beside(self, file: str, templates: Sequence[str], fields: Mapping[str, str]) -> Path | None:
+        """The first file that a template names: beside `file`, or in a folder above it.
+
+        The search ends one level above the data folder. `**/name` also looks in all sub-folders.
+        """
+        path = self.root / file
+        nearby = [path] if not file else []
+        nearby += [p for p in path.parents if p.is_relative_to(self.root.parent)]
+        for name in filter(None, (fill(template, fields) for template in templates)):
+            for place in nearby:
+                found = self._inside(place, Path(name.removeprefix("**/")).expanduser())
+                if found and found != path:
+                    return found
+            if name.startswith("**/") and (found := self._anywhere(name[3:])):
+                return found
+        return None
+
+    def listing(self, folder: Path) -> dict[str, Path]:
+        """A folder's entries by their names in lower case."""
+        if folder not in self._listings:
+            try:
+                self._listings[folder] = {_folded(p.name): p for p in sorted(folder.iterdir())}
+            except OSError:
+                self._listings[folder] = {}
+        return self._listings[folder]
+
+    def _inside(self, place: Path, name: Path) -> Path | None:
+        for part in name.parts:
+            exact = place / part
+            place = exact if exact.exists() else self.listing(place).get(_folded(part), exact)
+        return place if place.is_file() else None
+
+    def _anywhere(self, name: str) -> Path | None:
+        found = [file for file in self.files if _folded(f"/{file}").endswith(_folded(f"/{name}"))]
+        if len(found) > 1:
+            raise InputError(f"{self.root} holds {name} more than once: {listed(found)}. Keep one.")
+        return self.root / found[0] if found else None
+
+    def _walk(self, folder: Path, prefix: str, above: tuple[Path, ...]) -> Iterator[str]:
+        if len(above) > MAX_DEPTH:
+            raise InputError(f"{folder} is over {MAX_DEPTH} folders deep. Name a sub-folder.")
+        try:
+            entries = list(os.scandir(folder))
+        except OSError as error:
+            raise InputError(f"Cannot list {folder}: {error.strerror}.") from None
+        for entry in entries:
+            if entry.name.startswith((".", "~$", "__MACOSX", "__pycache__")):
+                continue
+            if not entry.is_dir():
+                yield prefix + entry.name
+            elif (real := Path(entry).resolve()) not in above:
+                yield from self._walk(Path(entry), f"{prefix}{entry.name}/", (*above, real))

@@ -1,0 +1,37 @@
+"""Remembering which stored cohort a set of files gave, so that they are read once."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from data import store
+from data.cohort import Cohort
+from data.errors import InputError
+from data.files import atomic
+
+
+def remembered(request: Any, files: Iterable[Path], build: Callable[[], Cohort]) -> Cohort:
+    """The cohort last built for this request, unless a file or this package has changed."""
+    package = Path(__file__).parent.parent
+    code = [*package.glob("*.py"), *package.glob("readers/*.py"), *package.glob("stages/*.py")]
+    state = [request, store.FORMAT, [_state(path) for path in (*files, *sorted(code))]]
+    name = hashlib.sha256(json.dumps(state, default=str).encode()).hexdigest()[:32]
+    entry = store.cache_dir() / "index" / name
+    with suppress(OSError, ValueError, InputError):
+        return store.load(store.cache_dir() / "cohorts" / entry.read_text())
+    cohort = build()
+    with suppress(OSError), atomic(entry) as temporary:  # Without it, the files are read again.
+        temporary.write_text(cohort.path.name if cohort.path else "")
+    return cohort
+
+
+def _state(path: Path) -> list[Any]:
+    """What changes when a file is edited or replaced, even by one with the same date."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Is it a broken link?") from None
+    return [path, status.st_size, status.st_mtime_ns, status.st_ctime_ns]

@@ -1,0 +1,96 @@
+"""Re-referencing, filtering and resampling one piece of signal."""
+
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.errors import InputError
+from data.readers.recording import Signal
+from data.recipes.schema import Recipe
+
+_ORDER = 4
+_NOTCH_QUALITY = 30
+
+
+def reference_channels(recipe: Recipe) -> list[str]:
+    """The channels to read for the reference alone."""
+    return [] if [name.lower() for name in recipe.reference] == ["average"] else recipe.reference
+
+
+def resampled_length(n_times: int, sfreq: float, target: float) -> int:
+    ratio = _ratio(sfreq, target)
+    return -(-n_times * ratio.numerator // ratio.denominator)
+
+
+def check_filters(recipe: Recipe, sfreq: float, source: object) -> None:
+    """Refuse a frequency that the recording cannot hold."""
+    highest = max(filter(None, [*recipe.notch, *(recipe.bandpass or ())]), default=0)
+    if highest >= sfreq / 2:
+        raise InputError(
+            f"{source} is sampled at {sfreq:g} Hz, so `bandpass` and `notch` must stay below "
+            f"{sfreq / 2:g} Hz, not {highest:g}."
+        )
+
+
+def bridge_gaps(signal: Signal, gaps: NDArray[np.bool_]) -> Signal:
+    """Join the samples around each gap by a line, so that filters do not spread it."""
+    if gaps.all():
+        return np.zeros_like(signal)
+    known, every = np.flatnonzero(~gaps), np.arange(len(gaps))
+    return np.stack([np.interp(every, known, row[known]).astype(np.float32) for row in signal])
+
+
+def preprocess(signal: Signal, n_chans: int, sfreq: float, target: float, recipe: Recipe) -> Signal:
+    """The first `n_chans` rows, processed. Rows after them are the reference channels."""
+    if recipe.reference:
+        reference = signal[n_chans:] if len(signal) > n_chans else signal
+        signal = signal[:n_chans] - reference.mean(axis=0, dtype=np.float64).astype(np.float32)
+    if not (recipe.notch or any(recipe.bandpass or ())) and target == sfreq:
+        return signal
+    result = np.empty((n_chans, resampled_length(signal.shape[1], sfreq, target)), np.float32)
+    rows = max(1, 2**20 // signal.shape[1])  # Filters work in float64, on a few copies.
+    for first in range(0, n_chans, rows):
+        block = _filtered(signal[first : first + rows].astype(np.float64), sfreq, recipe)
+        result[first : first + rows] = _resampled(block, _ratio(sfreq, target))
+    return result
+
+
+def _ratio(sfreq: float, target: float) -> Fraction:
+    return Fraction(target / sfreq).limit_denominator(20_000) or Fraction(1, 20_000)
+
+
+def _filtered(block: NDArray[np.float64], sfreq: float, recipe: Recipe) -> NDArray[np.float64]:
+    from scipy.signal import sosfiltfilt
+
+    low, high = recipe.bandpass or (None, None)
+    if not (low or high or recipe.notch):
+        return block
+    padding = min(block.shape[1] - 1, round(sfreq * max(1, 3 / low if low else 1)))
+    sections = _sections(sfreq, low, high, tuple(recipe.notch))
+    return np.asarray(sosfiltfilt(sections, block, padtype="even", padlen=padding))
+
+
+@lru_cache(maxsize=16)
+def _sections(
+    sfreq: float, low: float | None, high: float | None, notches: tuple[float, ...]
+) -> NDArray[np.float64]:
+    from scipy.signal import butter, iirnotch, tf2sos
+
+    sections = [tf2sos(*iirnotch(hertz, _NOTCH_QUALITY, sfreq)) for hertz in notches]
+    for edge, kind in ((low, "highpass"), (high, "lowpass")):
+        if edge:
+            sections.append(butter(_ORDER, edge, kind, fs=sfreq, output="sos"))
+    return np.vstack(sections)
+
+
+def _resampled(block: NDArray[np.float64], ratio: Fraction) -> NDArray[np.float64]:
+    from scipy.signal import resample_poly
+
+    if ratio == 1:
+        return block
+    # The filter's phases differ slightly in gain, which would turn an offset into a ripple.
+    offset = block.mean(axis=1, keepdims=True)
+    result = resample_poly(block - offset, *ratio.as_integer_ratio(), axis=1, padtype="edge")
+    return np.asarray(result + offset)
