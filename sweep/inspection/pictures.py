@@ -138,4 +138,4 @@ def _seconds(cohort: Cohort) -> NDArray[np.float64]:
 
 def _title(cohort: Cohort, name: str, row: int) -> str:
     subject = short(cohort.meta.subject[row], 20)
-    return f"{short(name, 30)}\nsubject {subject}, window {row}"
+    return f"{short(name, 30)}\n{subject}: window {row}"

@@ -14,7 +14,7 @@ def cross_subject_auc(cohort):
     power = np.abs(np.fft.rfft(cohort.x)) ** 2
     bands = [power[..., low:high].mean(axis=(1, 2)) for low, high in [(4, 8), (9, 14), (17, 24)]]
     scores = cross_val_predict(
-        LogisticRegression(),
+        LogisticRegression(max_iter=1000),
         np.log(np.stack(bands, axis=1)),
         cohort.meta.y,
         groups=cohort.meta.subject,
