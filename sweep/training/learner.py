@@ -69,8 +69,8 @@ class Learner:
     def _draw(self, rng: np.random.Generator) -> tuple[Positions, torch.Tensor]:
         """The epoch's order of windows, and each window's weight in the loss."""
         order, weights = np.arange(len(self._labels)), self._balanced
-        if self._settings.balance == "oversample":
-            order = _oversample(weights, rng)
+        if self._settings.balance == "oversample" and np.ptp(weights) > 0:
+            order = _oversample(self._labels, rng)
         if self._settings.balance != "weights":
             weights = np.ones_like(weights)
         return rng.permutation(order), torch.from_numpy(weights).to(self._device)
@@ -126,13 +126,11 @@ class Learner:
         self._steps = state["steps"]
 
 
-def _oversample(weights: NDArray[np.float32], rng: np.random.Generator) -> Positions:
+def _oversample(labels: NDArray[np.int64], rng: np.random.Generator) -> Positions:
     """Every window, the rarer ones repeated until each class is as large as the largest."""
-    parts = []
-    for weight in np.unique(weights):
-        members = rng.permutation(np.flatnonzero(weights == weight))
-        parts.append(np.resize(members, round(len(members) * float(weight / weights.min()))))
-    return np.concatenate(parts)
+    classes, counts = np.unique(labels, return_counts=True)
+    members = (rng.permutation(np.flatnonzero(labels == label)) for label in classes)
+    return np.concatenate([np.resize(windows, counts.max()) for windows in members])
 
 
 def _half_type(device: torch.device) -> torch.dtype | None:

@@ -126,7 +126,7 @@ def test_balancing_gives_each_class_the_same_weight(seed):
     y = rng.permutation(np.repeat([0, 1, 3, 4], rng.integers(1, 8, 4)))
     weights = TASKS["classification"].weights(y)
     assert np.allclose(np.bincount(y, weights)[[0, 1, 3, 4]], len(y) / 4)
-    drawn = _oversample(weights, rng)
+    drawn = _oversample(y, rng)
     assert set(drawn) == set(range(len(y)))
     assert set(np.bincount(y[drawn])[[0, 1, 3, 4]]) == {np.bincount(y).max()}
 
