@@ -9,12 +9,13 @@ from pathlib import Path
 from data.errors import InputError
 from data.names import listed, natural
 from data.readers.formats import READERS, extension, is_recording, opened, quiet
-from data.readers.recording import Hints, Recording
+from data.readers.recording import Hints, Recording, numbered
 from data.recipes.guessing import guess_pattern
 from data.recipes.loading import built_in, checked, read_recipe
 from data.recipes.schema import FORMAT, Read, Recipe
 from data.stages.channels import default_channels
 from data.stages.folder import Folder
+from data.text import parse_yaml
 
 _COMPANION = re.compile(r"(^|[/_\-])(y|labels?|events|hypnogram|participants)\.\w+$", re.I)
 _OPTIONAL = """
@@ -52,13 +53,20 @@ def draft(folder: Path) -> str:
     if recording:
         channels = default_channels(recording, Recipe())
         lines.append(f"# The first file has {len(recording.channels)} channels or columns.")
-        lines.append(f"channels: {_yaml(channels)}")
+        if channels == numbered(len(channels)):
+            lines.append("# They have no names. Give them as read.names, a list or a file.")
+        else:
+            lines.append(f"channels: {_yaml(channels)}")
     lines += ["", *_windows_and_labels(recording, values["label"])]
     return "\n".join(lines) + "\n" + _OPTIONAL
 
 
 def _yaml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    """A value on one line, quoted only where it must be."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    bare = re.fullmatch(r"[^\W_][\w\-]*", str(value)) and parse_yaml(str(value)) == value
+    return str(value) if bare else json.dumps(value, ensure_ascii=False)
 
 
 def _recordings(folder: Folder) -> list[str]:

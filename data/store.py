@@ -161,7 +161,9 @@ def _cohort(batch: pa.RecordBatch, about: dict[str, Any], path: Path) -> Cohort:
         array.flags.writeable = False
         return array
 
-    columns = {name: np.array(batch[name].to_pylist(), dtype=np.str_) for name in _TEXT}
+    columns: dict[str, Any] = {
+        name: np.array(batch[name].to_pylist(), dtype=np.str_) for name in _TEXT
+    }
     columns |= {name: numbers(batch[name]).copy() for name in (*_NUMBERS, "y")}
     n_chans = len(about["channels"])
     x = numbers(batch["x"]).reshape(len(batch), n_chans, batch["x"].type.list_size // n_chans)

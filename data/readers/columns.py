@@ -3,6 +3,7 @@
 import io
 import re
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -32,14 +33,15 @@ def read(path: Path, hints: Hints) -> Recording:
     for role in ("time", "marker", "subject", "session"):
         if stated := hints.stated(role, names):
             roles[role] = _named(path, names, stated, role)
-    bounds = _bounds(frame, [roles[role] for role in ("subject", "session") if role in roles])
+    grouping = {role: name for role, name in roles.items() if role in ("subject", "session")}
+    bounds = _bounds(frame, list(grouping.values()))
     notes: list[str] = []
     sfreq = _rate(path, frame.iloc[bounds[0] : bounds[1]], roles["time"], hints, notes)
     pieces = []
-    for first, last in zip(bounds, bounds[1:], strict=False):
+    for first, last in pairwise(bounds):
         rows = frame.iloc[first:last]
         events = from_markers(rows[roles["marker"]].to_numpy(), sfreq) if roles["marker"] else []
-        fields = {r: tidy(rows[roles[r]].iloc[0]) for r in ("subject", "session") if r in roles}
+        fields = {role: tidy(rows[name].iloc[0]) for role, name in grouping.items()}
         load = partial(_load, path, rows, hints)
         pieces.append(Piece(len(rows), load, first / sfreq, events, fields))
     other = {*times, *markers, *filter(None, roles.values())}

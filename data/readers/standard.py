@@ -2,7 +2,8 @@
 
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,11 @@ _BRAIN = ("eeg", "seeg", "ecog", "dbs")
 
 def read(path: Path, hints: Hints) -> Recording:
     check_whole(path)
-    content = _open(path)
+    if path.name.endswith(extension(path)) or extension(path) in (".edf", ".bdf", ".gdf"):
+        content = _open(path)
+    else:
+        with _in_lower_case(path) as link:
+            content = _open(link).load_data()
     if isinstance(content, mne.BaseEpochs):
         return from_epochs(content, hints, str(path))
     factors = _factors(content, hints, extension(path))
@@ -64,7 +69,7 @@ def _open(path: Path) -> Any:
         ".edf": (io.read_raw_edf, partial(io.read_raw_edf, encoding="latin1")),
         ".bdf": (io.read_raw_bdf, partial(io.read_raw_bdf, encoding="latin1")),
         ".gdf": (io.read_raw_gdf,),
-        ".vhdr": (_brainvision,),
+        ".vhdr": (io.read_raw_brainvision,),
         ".set": (io.read_raw_eeglab, io.read_epochs_eeglab),
     }
     failures = []
@@ -77,15 +82,17 @@ def _open(path: Path) -> Any:
     raise failures[-1 if holds_epochs else 0]
 
 
-def _brainvision(path: Path) -> Any:
-    if path.suffix == ".vhdr":
-        return mne.io.read_raw_brainvision(path)
-    with tempfile.TemporaryDirectory() as scratch:  # MNE insists on lower-case extensions.
+@contextmanager
+def _in_lower_case(path: Path) -> Iterator[Path]:
+    """The file under a lower-case extension, as MNE demands, with its parts beside it."""
+    with tempfile.TemporaryDirectory() as scratch:
         for part in path.parent.iterdir():
-            for name in {part.name, part.stem + part.suffix.lower()}:
-                if not (link := Path(scratch, name)).exists():
-                    link.symlink_to(part.absolute())
-        return mne.io.read_raw_brainvision(Path(scratch, f"{path.stem}.vhdr"), preload=True)
+            kind = extension(part)
+            for name in {part.name, part.name[: len(part.name) - len(kind)] + kind}:
+                with suppress(FileExistsError):
+                    Path(scratch, name).symlink_to(part.absolute())
+        kind = extension(path)
+        yield Path(scratch, path.name[: -len(kind)] + kind)
 
 
 def _other(content: Any) -> frozenset[str]:

@@ -110,7 +110,8 @@ def _name_classes(
     names, classes = classify(seen, recipe.labels, found.classes, warnings)
     for part in parts:
         part.values = [classes.get(v, v) if isinstance(v, str) else v for v in part.values]
-    if strays := [text for text, name in classes.items() if isinstance(name, Missing)]:
+    # -1 is the customary mark of an unlabelled window.
+    if strays := [t for t, name in classes.items() if isinstance(name, Missing) and t != "-1"]:
         warnings.append(f"These labels are in no class, so they are not used: {listed(strays)}.")
     return names
 

@@ -218,7 +218,7 @@ class Extractor:
         self, part: Part, recording: Recording, stretch: cut.Stretch, picks: list[int]
     ) -> tuple[Signal, Judge]:
         signal = stretch.piece.load(picks)[:, stretch.kept]
-        gaps = ~np.isfinite(signal).all(axis=0)
+        gaps = np.asarray(~np.isfinite(signal).all(axis=0))
         times = stretch.lead + np.flatnonzero(gaps) / recording.sfreq
         if len(times) and not self.recipe.reject.gaps:
             channel = recording.channels[picks[np.isfinite(signal[:, gaps.argmax()]).argmin()]]
