@@ -34,6 +34,8 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.06,
     "grid.color": "#e5e7eb",
     "legend.frameon": False,
 }

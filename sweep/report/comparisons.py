@@ -105,7 +105,7 @@ def against_whole(ranking: Ranking) -> list[Pair]:
 def against_default(ranking: Ranking) -> list[Pair]:
     defaults = {entry.name: entry for entry in ranking.defaults}
     return [
-        Pair(entry, defaults[entry.name], (f"{entry.label} tuned", f"{entry.name} default"))
+        Pair(entry, defaults[entry.name], (entry.called("tuned"), f"{entry.name} (default)"))
         for entry in ranking.scored
         if entry.name in defaults
     ]
@@ -114,7 +114,7 @@ def against_default(ranking: Ranking) -> list[Pair]:
 def against_strict(adapted: Ranking, strict: Ranking) -> list[Pair]:
     """Each adapted entry against the strict entry of the same network that was run with it."""
     return [
-        Pair(entry, other, (f"{entry.label} (adapted)", f"{other.label} (strict)"))
+        Pair(entry, other, (entry.called("adapted"), other.called("strict")))
         for entry in adapted.scored
         for other in _counterpart(entry, strict)
     ]
@@ -124,7 +124,7 @@ def between_protocols(first: Ranking, second: Ranking) -> list[Pair]:
     """Each model under one protocol against itself under another."""
     shared = {entry.name for entry in first.scored} & {entry.name for entry in second.scored}
     return [
-        Pair(a, b, (f"{a.label} ({first.protocol})", f"{b.label} ({second.protocol})"))
+        Pair(a, b, (a.called(first.protocol), b.called(second.protocol)))
         for a in first.scored
         for b in second.scored
         if (a.name == b.name if a.name in shared else a["model"] == b["model"])

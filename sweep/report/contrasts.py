@@ -9,9 +9,8 @@ from sweep.report.document import Block, Cell, Figure, Section, Statements, Tabl
 from sweep.report.entries import Ranking
 
 _READING = (
-    "Two-sided paired tests over n subjects: sign-flip permutation, and Student's t. p-values are "
-    "Holm-corrected over {pairs} for each metric; the intervals are not. dz is the mean "
-    "difference over its SD. The permutation test at 0.05 decides the conclusion."
+    "Two-sided paired tests over n subjects: sign-flip permutation, which decides the conclusion "
+    "at 0.05, and Student's t. dz is the mean difference over its SD."
 )
 # A longer table starts closed.
 _OPEN_ROWS = 24
@@ -35,11 +34,13 @@ def between_rankings(rankings: list[Ranking]) -> Iterator[Section]:
         if a.protocol == b.protocol:
             pairs, title = comparisons.against_strict(b, a), f"{b.title} against strict"
         else:
-            pairs, title = comparisons.between_protocols(a, b), f"{a.title} against {b.protocol}"
+            pairs = comparisons.between_protocols(a, b)
+            title = a.title.replace(f"{a.protocol},", f"{a.protocol} against {b.protocol},")
         labels = tuple(dict.fromkeys(a.labels + b.labels))
         if blocks := list(_contrast("", pairs, a, labels)):
             lead = "The same models on the same subjects, paired subject by subject."
-            yield Section(title, f"Paired: {title}", lead, blocks, labels)
+            said = [s for block in blocks if isinstance(block, Statements) for s in block.sentences]
+            yield Section(title, f"Paired: {title}", lead, blocks, labels, said[:2])
 
 
 def _contrast(
@@ -80,5 +81,7 @@ def _with_means(comparison: Comparison) -> dict[str, Cell]:
 
 def _table(name: str, family: list[Comparison], rows: list[dict[str, Cell]]) -> Table:
     size = family[0].family_size
-    caption = _READING.format(pairs=f"the {size} pairs" if size > 1 else "the one pair")
+    caption = _READING
+    if size > 1:
+        caption += f" p-values are Holm-corrected over a metric's {size} pairs; intervals are not."
     return Table(name, "", caption, rows, folded=len(rows) > _OPEN_ROWS)

@@ -18,11 +18,19 @@ class Interval(NamedTuple):
     high: float
 
 
+class Scores(dict[str, float | None]):
+    """Several metrics in one cell, by their titles."""
+
+
+class Seconds(float):
+    """A number that is shown as a duration."""
+
+
 class PValue(float):
     """A number that is shown as a p-value."""
 
 
-Cell = str | int | float | Spread | Interval | None
+Cell = str | int | float | Spread | Interval | Scores | None
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,10 @@ def cell_text(cell: Cell) -> str:
         case Interval(mean, low, high):
             limits = "" if pd.isna(low) else f" [{number(low)}, {number(high)}]"
             return number(mean) + limits
+        case Scores():
+            return " / ".join(map(number, cell.values()))
+        case Seconds():
+            return f"{cell:,.1f}"
         case PValue() if cell < 0.001:
             return "< 0.001"
         case int():

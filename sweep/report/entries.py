@@ -37,7 +37,12 @@ class Entry:
 
     @property
     def label(self) -> str:
-        return self.name + (" (optimistic)" if self.folds["optimistic"].any() else "")
+        return self.called()
+
+    def called(self, *words: str) -> str:
+        """Its name, with `words` and any warning that must go with its scores."""
+        notes = [*words, *(["optimistic"] if self.folds["optimistic"].any() else [])]
+        return f"{self.name} ({', '.join(notes)})" if notes else self.name
 
     @property
     def data(self) -> dict[str, Any]:
@@ -54,16 +59,11 @@ class Entry:
     def done(self) -> pd.DataFrame:
         return self.folds[self.folds["state"] == "done"]
 
-    @property
-    def pooled(self) -> bool:
-        """Whether a fold tests several subjects."""
-        return bool(self.folds["subject"].isna().any())
-
     @cached_property
     def rounds(self) -> pd.DataFrame:
-        """A row for each time that a subject was tested."""
+        """A row for each time that a subject was tested. Folds of several are scored apart here."""
         columns = ["subject", "seed", *self.metrics]
-        if not self.pooled or self.predictions.empty:
+        if self.folds["subject"].notna().all() or self.predictions.empty:
             rows = self.done
         else:
             parts = self.predictions.groupby(["subject", "fold", "seed"])
@@ -187,7 +187,7 @@ def rankings(studies: Sequence[Study]) -> list[Ranking]:
 
 
 def _source(data: Mapping[str, Any]) -> object:
-    """Recordings that were prepared in two ways are still the same subjects. Simulations are not."""
+    """Recordings prepared in two ways are still the same subjects. Simulations are not."""
     if data["simulated"]:
         return data["fingerprint"]
     return data["name"], data["task"], tuple(data["outputs"]), frozenset(data["subjects"])

@@ -41,7 +41,8 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
     verb = "ranks first with" if len(ranking.scored) > 1 else "scores"
     over = count(len(leader.subjects), "subject")
     yield f"{leader.label} {verb} {listed(estimates)} over {over}."
-    if metric in ranking.chance and not leader.constant:
+    # Where chance is a model's score, the paired test below speaks for it.
+    if metric in ranking.chance and "label" in leader.predictions:
         yield _against_chance(leader, metric, ranking.chance[metric])
     own = [c for c in family if c.pair.first is leader and c.metric == metric]
     if beaten := [c.pair.names[1] for c in own if c.established and c.first_leads]:
@@ -51,10 +52,9 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
 
 
 def _against_chance(entry: Entry, metric: str, chance: float) -> str:
-    _, low, high = stats.interval(entry.subjects[metric])
-    clear = low > chance if scores.sign(metric) > 0 else high < chance
+    clear = stats.interval(entry.subjects[metric]).low > chance
     level = f"chance ({scores.title(metric)} {number(chance)})"
-    return f"Its interval is clear of {level}." if clear else f"It is not shown to beat {level}."
+    return f"Its interval lies above {level}." if clear else f"It is not shown to beat {level}."
 
 
 def _ranked(ranking: Ranking) -> Iterator[Block]:
@@ -95,7 +95,7 @@ def _metrics(ranking: Ranking) -> Iterator[Block]:
         yield Table(f"{metric} by {output}", title, _SPREAD, tables.by_output(ranking, metric))
     caption = (
         "A round is one seed of one repeat or session. Rounds are averaged within a subject "
-        "before anything else, and the best is never taken. Over seeds: mean ± SD of the seeds' means."
+        "first, and the best is never taken. Over seeds: mean ± SD of the seeds' means."
     )
     yield Table("rounds", "Seeds and repeats", caption, tables.rounds(ranking))
 
@@ -109,7 +109,8 @@ def _subjects(ranking: Ranking) -> Iterator[Block]:
     svg = plots.by_subject(panels, ranking.chance, _note(ranking))
     yield Figure("subjects", "Subjects", f"Each subject's scores.{limit}", svg)
     rows = tables.by_subject(ranking)
-    caption = "Scores by subject and model. n/a is undefined, failed or not yet run."
+    caption = f"{' / '.join(map(scores.title, ranking.headline))} by subject and model."
+    caption += " n/a is undefined, failed or not yet run."
     yield Table("subjects", "", caption, rows, folded=len(rows) > 40)
 
 
@@ -145,7 +146,7 @@ def _training(ranking: Ranking) -> Iterator[Block]:
         caption = f"Means over folds, for as long as half of them were still training.{limit}"
         svg = plots.learning(curves, titles, _note(ranking))
         yield Figure("learning", "Learning curves", caption, svg)
-    caption = "Ranges over folds, whose tuned settings differ. Seconds are mean ± SD."
+    caption = "Ranges over folds, and the mean time that one took to train."
     yield Table("cost", "Size and time", caption, tables.cost(ranking))
 
 

@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 
-from sweep.report.document import Cell, Interval, Spread, Table, plain
+from sweep.report.document import Cell, Interval, Scores, Spread, Table, plain
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -26,19 +26,14 @@ _LATEX = {
 
 def as_csv(table: Table, labels: tuple[str, ...]) -> str:
     """Numbers in full, one a column. `labels` become a column, since CSV has no caption."""
-    note = {"Note": ", ".join(labels)} if labels else {}
     rows = [
-        {
-            name: value
-            for column, cell in row.items()
-            for name, value in _split(column, cell).items()
-        }
-        | note
+        {name: value for item in row.items() for name, value in _split(*item).items()}
         for row in table.rows
     ]
-    columns = list(dict.fromkeys(name for row in rows for name in row if name not in note)) + [
-        *note
-    ]
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    if labels:
+        columns.append("Note")
+        rows = [row | {"Note": ", ".join(labels)} for row in rows]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(inert, columns))
@@ -52,11 +47,13 @@ def _split(column: str, cell: Cell) -> dict[str, object]:
         return {name: cell.mean, f"{name} CI low": cell.low, f"{name} CI high": cell.high}
     if isinstance(cell, Spread):
         return {name: cell.mean, f"{name} SD": cell.sd}
+    if isinstance(cell, Scores):
+        return {f"{name} {metric}": value for metric, value in cell.items()}
     return {name: cell}
 
 
 def inert(value: object) -> object:
-    """A spreadsheet runs text that starts like a formula, also after a semicolon in some locales."""
+    """A spreadsheet runs text that starts like a formula. Some start a cell at a semicolon."""
     if isinstance(value, str):
         return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", plain(value))
     return "" if pd.isna(value) else value  # type: ignore[call-overload]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from data.protocols import PROTOCOLS
 from sweep.record.study import Study
-from sweep.report import scores, stats
+from sweep.report import methods_data, scores, stats
 from sweep.report.document import count, listed
 from sweep.report.entries import Entry
 from sweep.report.series import setting
@@ -21,7 +21,7 @@ STATISTICS = (
     f"test on the subjects' differences (exact up to {stats.EXACT_LIMIT} subjects, else "
     f"{stats.RESAMPLES:,} random patterns) and by a paired t-test, with Holm's correction within "
     "each table and metric, and Cohen's dz as the effect size. Folds that share training data are "
-    "not independent, so these intervals and p-values are somewhat too small."
+    "not independent, so the intervals may be too narrow, and the p-values too small."
 )
 
 # How a fold's settings read. A setting that is off, or that differs between folds, is not named.
@@ -48,33 +48,15 @@ _NUMBERS = {
 
 
 def paragraphs(study: Study, entries: list[Entry], trials: pd.DataFrame) -> list[str]:
-    ran = [entry for entry in entries if len(entry.done)]
-    parts = (_data(study), _protocols(study, ran), _search(study, ran, trials), _training(ran))
-    return [text for part in (*parts, _software(study, ran)) if (text := " ".join(part))]
-
-
-def _data(study: Study) -> Iterator[str]:
-    data = study.info["data"]
-    source = "synthetic signals (simulated, not EEG)" if data["simulated"] else data["name"]
-    yield (
-        f"The data were {source}: {count(data['n_windows'], 'window')} of "
-        f"{data['n_times'] / data['sfreq']:.3g} s from {count(len(data['subjects']), 'subject')}, "
-        f"with {count(len(data['channels']), 'channel')} at {data['sfreq']:g} Hz."
+    order = list(dict.fromkeys(fold["model"] for fold in study.planned()))
+    ran = sorted((e for e in entries if len(e.done)), key=lambda e: order.index(e["model"]))
+    parts = (
+        methods_data.describe(study.info["data"]),
+        _protocols(study, ran),
+        _search(study, ran, trials),
+        _training(ran),
     )
-    if "f1" in TASKS[data["task"]].headline:
-        sizes = {
-            c: sum(own.get(c, 0) for own in data["subjects"].values()) for c in data["outputs"]
-        }
-        yield f"The classes were {listed([f'{c} ({n:,} windows)' for c, n in sizes.items()])}."
-        yield "F1 is the macro average over classes, and AUC the macro one-against-rest area."
-    else:
-        yield f"The targets were {listed(list(data['outputs']))}, each scaled from 0 to 1."
-        yield "SAGR is the share of predictions on the same side of 0.5 as the truth."
-    yield from _preparation(data.get("recipe") or {})
-
-
-def _preparation(recipe: Mapping[str, Any]) -> Iterator[str]:
-    yield from ()
+    return [text for part in (*parts, _software(study, ran)) if (text := " ".join(part))]
 
 
 def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
@@ -102,6 +84,7 @@ def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
 def _search(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
     tuned = [entry for entry in entries if entry["variant"] == "tuned"]
     ended = trials[trials["state"] != "running"]
+    given = [entry for entry in tuned if not _from_trials(entry, ended)]
     if len(ended):
         sizes = ended.groupby(["model", "protocol", "group"]).size()
         states = listed([f"{n} {state}" for state, n in ended["state"].value_counts().items()])
@@ -113,10 +96,13 @@ def _search(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterato
         )
     if any(entry.folds["optimistic"].any() for entry in tuned):
         yield "The search saw windows that were later tested, so the tuned scores are optimistic."
-    elif tuned and len(ended):
+    elif any(entry not in given for entry in tuned):
         yield "Each fold took its settings from a search that saw none of its test windows."
-    if given := _names(e for e in tuned if not _from_trials(e, ended)):
-        yield f"Some settings of {given} were given in best.yaml, and not found by this search."
+    if given:
+        yield (
+            f"Settings of {_names(given)} were given in best.yaml and match no trial of this "
+            "study, so it is not known what they were chosen on."
+        )
     searched = {entry["model"] for entry in tuned}
     if untuned := _names(entry for entry in entries if entry["model"] not in searched):
         yield f"No search was used for {untuned}."
@@ -146,7 +132,8 @@ def _training(entries: list[Entry]) -> Iterator[str]:
     several = len({entry["protocol"] for entry in entries}) > 1
     for text, same in alike.items():
         where = f" ({listed(list(dict.fromkeys(e['protocol'] for e in same)))})" if several else ""
-        yield f"{_names(same)}{where}: {text}."
+        verb = "was" if len({entry["model"] for entry in same}) == 1 else "were"
+        yield f"{_names(same)}{where} {verb} {text}."
     for model in dict.fromkeys(entry["model"] for entry in entries):
         entry = next(entry for entry in entries if entry["model"] == model)
         if entry.overrides:

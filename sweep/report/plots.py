@@ -26,7 +26,7 @@ def forest(
     note: str,
 ) -> Figure:
     """A line a name and a panel an axis title, with a dashed reference."""
-    figure = blank(0.9 + 0.36 * len(names), note)
+    figure = blank(1.0 + 0.36 * len(names), note)
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for ax, (title, estimates) in zip(axes, panels.items(), strict=True):
         for place, (values, (mean, low, high)) in enumerate(estimates):
@@ -39,6 +39,7 @@ def forest(
             ax.axvline(references[title], color=GREY, ls="--", lw=1)
         ax.set_xlabel(title)
         ax.grid(axis="x")
+        ax.locator_params(axis="x", nbins=6)
         ax.tick_params(axis="y", length=0)
     axes[0].set_yticks(range(len(names)), [short(name) for name in names])
     axes[0].set_ylim(len(names) - 0.5, -0.5)
@@ -120,7 +121,7 @@ def agreements(points: Mapping[str, Mapping[str, tuple[Array, Array]]], note: st
         ]
         ax.set(xlabel="True", ylabel="Predicted")
         ax.update_datalim([(0, 0), (1, 1)])
-        ax.locator_params(nbins=3)
+        ax.locator_params(nbins=4)
     legend(figure, lines, list(targets))
     return figure
 

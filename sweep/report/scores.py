@@ -12,7 +12,7 @@ from sweep.record.study import Study
 from sweep.training.tasks import LOWER_IS_BETTER, TASKS, class_column
 
 # What one line of a comparison is.
-ENTRY = ["model", "protocol", "variant"]
+ENTRY = ["model", "protocol", "variant", "adaptation"]
 
 _TITLES = {
     "f1_weighted": "Weighted F1",
@@ -47,16 +47,17 @@ def metrics_of(study: Study, folds: pd.DataFrame) -> list[str]:
 
 
 def search_metric(study: Study) -> str:
-    metric = str(study.info["settings"]["search"]["metric"])
-    return TASKS[study.info["data"]["task"]].criterion if metric == "auto" else metric
+    return str(study.info["settings"]["search"]["metric"])
 
 
 def by_unit(rows: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
-    """One entry's scores with a row a subject, or a row a fold if folds test several subjects.
+    """One entry's scores with a row a subject, or a row a fold where subjects give no spread.
 
+    That is where a fold tests several subjects, or where all folds test the same one.
     Seeds, repeats and sessions are averaged here, so that they never count as more subjects.
     """
-    unit = "subject" if rows["subject"].notna().all() else "fold"
+    alone = rows["subject"].nunique() == 1 and rows["fold"].nunique() > 1
+    unit = "fold" if alone or rows["subject"].isna().any() else "subject"
     done = rows[rows["state"] == "done"]
     return done.reindex(columns=metrics).astype(float).groupby(done[unit], sort=False).mean()
 

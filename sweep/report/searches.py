@@ -6,7 +6,7 @@ import pandas as pd
 
 from sweep.record.study import Study
 from sweep.report import scores, search_plots, series
-from sweep.report.document import Block, Cell, Figure, Section, Table
+from sweep.report.document import Block, Cell, Figure, Seconds, Section, Table
 
 
 def section(study: Study, origin: str, trials: pd.DataFrame) -> Section:
@@ -34,7 +34,7 @@ def _best(trials: pd.DataFrame, metric: str) -> dict[str, Cell]:
         "Protocol": first["protocol"],
         "Group": int(first["group"]),
         "Trials": ", ".join(f"{n} {state}" for state, n in states.items()),
-        "Seconds": float(trials["seconds"].sum()),
+        "Seconds": Seconds(trials["seconds"].sum()),
     }
     if complete.empty:
         return row
@@ -57,8 +57,8 @@ def _figures(study: Study, trials: pd.DataFrame, metric: str, note: str) -> Iter
         name = ", ".join(map(str, key))
         caption = (
             "Points are complete trials, crosses pruned ones, and lines the best so far. "
-            "Importance (PED-ANOVA) is a rough guide with under some 20 complete trials a search. "
-            "Darker lines are better trials."
+            "Importance (PED-ANOVA) is only a rough guide with fewer than about 20 complete trials "
+            "a search. In the parallel coordinates, darker lines are better trials."
         )
         svg = search_plots.search(rows, importance, metric, note)
         yield Figure(name, name, caption, svg, folded=place > 0)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from sweep.report import scores, stats
-from sweep.report.document import Cell, Spread
+from sweep.report.document import Cell, Scores, Seconds, Spread
 from sweep.report.entries import Entry, Ranking
 from sweep.training.tasks import TASKS
 
@@ -58,28 +58,22 @@ def by_output(ranking: Ranking, metric: str) -> Rows:
 
 
 def by_fold(ranking: Ranking) -> Rows:
-    """The scores of folds that test several subjects, as the fold table has them."""
+    """Scores as the fold table has them, where a fold is not a subject."""
     metrics = list(TASKS[ranking.data["task"]].metrics)
     return [
         {"Model": entry.label, **{scores.title(m): _spread(units[m]) for m in metrics}}
         for entry in ranking.scored
-        if entry.pooled
-        for units in [scores.by_unit(entry.folds, metrics)]
+        if (units := scores.by_unit(entry.folds, metrics)).index.name == "fold"
     ]
 
 
 def by_subject(ranking: Ranking) -> Rows:
-    columns = {
-        f"{entry.label} {scores.title(metric)}": entry.subjects[metric]
-        for entry in ranking.scored
-        for metric in ranking.headline
-    }
-    rows: Rows = [
-        {"Subject": subject, **{name: values.get(subject) for name, values in columns.items()}}
-        for subject in ranking.subjects
-    ]
-    for word, statistic in (("Mean", "mean"), ("SD", "std")):
-        rows.append({"Subject": word, **{n: v.agg(statistic) for n, v in columns.items()}})
+    rows: Rows = [{"Subject": name} for name in (*ranking.subjects, "Mean", "SD")]
+    for entry in ranking.scored:
+        own = entry.subjects.reindex(ranking.subjects)[list(ranking.headline)]
+        own = pd.concat([own, own.agg(["mean", "std"])]).rename(columns=scores.title)
+        for row, values in zip(rows, own.to_dict("records"), strict=True):
+            row[entry.label] = Scores(values)
     return rows
 
 
@@ -116,7 +110,7 @@ def cost(ranking: Ranking) -> Rows:
             "Parameters": _range(entry.done["n_parameters"]),
             "Epochs run": _range(entry.done["epochs"]),
             "Epoch kept": _range(entry.done["best_epoch"]),
-            "Seconds a fold": _spread(entry.done["seconds"].astype(float)),
+            "Seconds a fold": Seconds(entry.done["seconds"].mean()),
             "Device": ", ".join(entry.done["device"].dropna().unique()),
         }
         for entry in ranking.scored

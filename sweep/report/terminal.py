@@ -14,7 +14,7 @@ from sweep.training.tasks import TASKS
 
 _CAVEATS = {
     "adapted": "adapted: read the test subject's unlabelled signal; not comparable with strict.",
-    "optimistic": "optimistic: the search saw the test subjects (search.groups is 1).",
+    "optimistic": "optimistic: the search saw subjects that were then tested.",
 }
 
 

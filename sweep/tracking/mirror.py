@@ -100,6 +100,7 @@ class Mirror:
         status = "FAILED" if run.failed else "FINISHED"
         if run.identity not in self._stored:
             self._stored[run.identity] = _create(client, experiment, run, tags)
+            tags = {}
         stored = self._stored[run.identity]
         lost_files = run.stage_artifacts is not None and not stored.has_files
         if (stored.content, stored.status) == (content, status) and not lost_files:

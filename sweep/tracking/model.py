@@ -1,4 +1,4 @@
-"""A saved model folder as an MLflow model. This module is also its loader, so there is no pickle."""
+"""A saved model folder as an MLflow model. This module is its loader, so there is no pickle."""
 
 import hashlib
 import tempfile

@@ -25,8 +25,8 @@ def connect(uri: str) -> "MlflowClient":
 
     path = sqlite_path(uri)
     if path is not None:
-        # A pooled connection would go on using a file that has been deleted.
-        os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOLCLASS", "NullPool")
+        # A connection that lives on would go on using a file that has been deleted.
+        os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOL_RECYCLE", "1")
         if _missing(path):
             _create(path)
     return MlflowClient(uri)

@@ -10,9 +10,10 @@ import time
 import webbrowser
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from data.errors import InputError
-from sweep.tracking.address import TrackingError, explain, resolve, shown
+from sweep.tracking.address import TrackingError, explain, resolve, shown, sqlite_path
 
 _HOST = "127.0.0.1"
 
@@ -44,10 +45,12 @@ def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
     except Exception as error:  # A store fails in as many ways as there are back ends.
         raise TrackingError(f"Cannot open {shown(uri)}: {explain(error, uri)}") from None
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
+        beside = path.parent if (path := sqlite_path(uri)) else Path.cwd()
         server = subprocess.Popen(
             [
                 *(sys.executable, "-P", "-m", "mlflow", "server", "--workers=1"),
                 *(f"--host={_HOST}", f"--port={port}"),
+                f"--artifacts-destination={beside / 'mlartifacts'}",
                 f"--allowed-hosts={_HOST}:*,localhost:*",  # Any port: it may come through ssh.
             ],
             env={

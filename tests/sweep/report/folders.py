@@ -40,7 +40,8 @@ class Folder:
         self.info = {
             "id": uuid.uuid4().hex,
             "name": name,
-            "settings": Settings().model_dump(mode="json") | {"models": {}},
+            "settings": Settings(search={"metric": self.task.criterion}).model_dump(mode="json")
+            | {"models": {}},
             "data": {
                 "name": "simulated" if simulated else name,
                 "fingerprint": "f0",

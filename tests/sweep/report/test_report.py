@@ -1,0 +1,236 @@
+"""What the report says about planted results, read back from the files that it writes."""
+
+import html
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from rich.console import Console
+from scipy import stats
+from sklearn import metrics
+
+from data.errors import InputError
+from sweep import report
+from sweep.report import entries, methods_data, series
+from tests.sweep.report.folders import Folder
+
+
+class Written:
+    def __init__(self, *folders, out=None):
+        self.page = report.write([folder.study for folder in folders], out)
+        self.html = self.page.read_text()
+        self.text = html.unescape(re.sub(r"<[^>]*>", "", self.html))
+
+    def table(self, name):
+        return pd.read_csv(self.page.parent / "tables" / f"{name}.csv")
+
+
+def summary(folder):
+    console = Console(width=120, record=True)
+    console.print(report.summary(folder.study))
+    return console.export_text()
+
+
+def by_subject(folder, metric, **row):
+    folds = folder.study.folds()
+    return folds[(folds[list(row)] == pd.Series(row)).all(axis=1)].groupby("subject")[metric].mean()
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("study"), subjects=10)
+    folder.add("net", 2.0, variant="tuned", seeds=(0, 1)).add("net", 0.5).search("net", 12)
+    folder.add("twin", 1.99, variant="tuned", optimistic=True)
+    folder.add("less", 0.6, network="net", settings={"layers": 0})
+    folder.add("inverted", -1.0, fail=["s2"]).add("flat", None)
+    folder.add("aligned", 3.0, network="net", settings={"align": True}, adaptation="adapted")
+    return folder.add("net", 3.0, protocol="holdout", tests={"holdout": folder.subjects})
+
+
+@pytest.fixture(scope="module")
+def written(folder):
+    return Written(folder)
+
+
+def test_ranking_averages_seeds_within_subjects_first(folder, written):
+    ranking = written.table("loso-strict-ranking").set_index("Model")
+    f1 = by_subject(folder, "f1", model="net", variant="tuned")
+    expected = stats.ttest_1samp(f1, 0).confidence_interval()
+    assert ranking.loc["net", ["F1", "F1 CI low", "F1 CI high", "Subjects"]].tolist() == (
+        pytest.approx([f1.mean(), *expected, 10])
+    )
+    assert ranking["F1"][:-1].is_monotonic_decreasing
+    assert ranking.loc["chance level", ["F1", "AUC"]].tolist() == pytest.approx([1 / 3, 0.5])
+    assert ranking.loc["inverted", "Folds"] == "9 of 10"
+    assert written.table("loso-strict-rounds")["Seeds"].tolist() == [2]
+
+
+def test_subject_table_holds_the_folds_scores(folder, written):
+    table = written.table("loso-strict-subjects").set_index("Subject")
+    assert list(table.index) == [*folder.subjects, "Mean", "SD"]
+    expected = by_subject(folder, "auc", model="inverted")[folder.subjects]
+    assert table["inverted AUC"][:-2].tolist() == pytest.approx(expected.tolist(), nan_ok=True)
+
+
+def test_adapted_and_optimistic_scores_are_kept_apart(written):
+    assert "aligned" not in written.table("loso-strict-ranking")["Model"].tolist()
+    assert set(written.table("loso-adapted-ranking")["Note"]) == {"simulated, adapted"}
+    assert "twin (optimistic)" in written.table("loso-strict-ranking")["Model"].tolist()
+    pair = written.table("loso-adapted-against-strict-differences").iloc[0]
+    assert (pair["A"], pair["B"]) == ("aligned (adapted)", "net (strict)")
+
+
+def test_sentences_follow_the_tests(written):
+    assert re.search(r"(net|twin \(optimistic\)) is better than less in F1", written.text)
+    assert re.search(r"leads (net|twin \(optimistic\)) by [^(]*is not established", written.text)
+    assert "net (tuned) is better than net (default) in F1" in written.text
+
+
+def test_an_ablation_is_paired_with_the_whole(folder, written):
+    (row,) = written.table("loso-strict-ablations").query("Metric == 'F1'").to_dict("records")
+    less = by_subject(folder, "f1", model="less")
+    whole = by_subject(folder, "f1", model="net", variant="tuned")
+    assert (row["A"], row["B"], row["Conclusion"]) == ("less", "net", "B is better")
+    assert row["p (t)"] == pytest.approx(stats.ttest_rel(less, whole).pvalue)
+
+
+def test_protocols_are_paired_by_subject_even_with_one_pooled_fold(folder, written):
+    windows = folder.study.predictions().query("protocol == 'holdout'")
+    pooled = windows.groupby("subject").apply(
+        lambda own: metrics.f1_score(own["label"], own["predicted"], average="macro")
+    )
+    loso = by_subject(folder, "f1", model="net", variant="tuned")
+    row = written.table("loso-against-holdout-strict-differences").iloc[0]
+    assert row["n"] == 10
+    assert row["p (t)"] == pytest.approx(stats.ttest_rel(loso, pooled).pvalue)
+    whole = folder.study.folds().query("protocol == 'holdout'")["f1"].item()
+    assert written.table("holdout-strict-folds")["F1"].item() == pytest.approx(whole)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "inverted: its AUC of 0.2",
+        "inverted: 1 fold of 10 failed (s2): training diverged",
+        "flat: it predicts one class",
+        "The scores of twin are optimistic",
+        "The scores of aligned are adapted",
+        "2 searches of 12 trials each",
+        "less is net with layers=0",
+        "Euclidean alignment",
+        "Settings of net and twin were given in best.yaml",
+    ],
+)
+def test_warnings_and_methods(written, words):
+    assert words in written.text
+
+
+def test_every_exported_file_says_simulated(written):
+    files = [*written.page.parent.glob("tables/[!.]*"), *written.page.parent.glob("figures/[!.]*")]
+    assert len(files) > 50
+    assert [path.name for path in files if "simulated" not in path.read_text().lower()] == []
+
+
+def test_plot_data(folder):
+    net = next(e for e in entries.rankings([folder.study])[0].entries if e.name == "net")
+    area = np.trapezoid(series.roc(net), series.FALSE_POSITIVE_RATES)
+    assert area == pytest.approx(net.subjects["auc"].mean(), abs=0.005)
+    true, predicted = net.predictions["label"], net.predictions["predicted"]
+    expected = metrics.confusion_matrix(true, predicted, labels=folder.outputs, normalize="true")
+    assert series.confusion(net) == pytest.approx(expected)
+    assert series.learning(net)["train_loss"].tolist() == pytest.approx(1 / np.arange(1, 6))
+    assert series.importance(list(folder.study.optuna_studies().values())).index[0] == "lr"
+
+
+def test_terminal_summary(folder):
+    f1, text = by_subject(folder, "f1", model="net", variant="tuned"), summary(folder)
+    assert re.search(rf"net +tuned +{f1.mean():.3f} ± {f1.std():.3f}.*20/20", text)
+    assert re.search(r"inverted.*9/10 +1 failed", text)
+    assert re.search(r"twin.*optimistic", text)
+    assert "SIMULATED data, loso, adapted" in text
+    assert "holdout, not cross-subject, strict: mean ± SD over 1 fold" in text
+
+
+def test_regression_ranks_low_error_first_beside_the_constant_model(tmp_path):
+    folder = Folder(tmp_path, task="regression", outputs=("valence", "arousal"))
+    written = Written(folder.add("constant", None).add("net", 2.0))
+    ranking = written.table("loso-strict-ranking")
+    assert ranking["Model"].tolist() == ["net", "constant", "chance level"]
+    assert ranking["RMSE"][2] == pytest.approx(ranking["RMSE"][1])
+    assert "net is better than constant in RMSE" in written.text
+    expected = by_subject(folder, "sagr_arousal", model="net").mean()
+    assert written.table("loso-strict-sagr-by-target")["SAGR arousal"][0] == pytest.approx(expected)
+
+
+def test_null_scores_are_counted_and_few_subjects_prove_nothing(tmp_path):
+    folder = Folder(tmp_path, subjects=4)
+    folder.y[folder.owner == "s3"] = 0
+    written = Written(folder.add("good", 3.0).add("poor", 0.1))
+    assert "AUC is undefined for 1 subject (s3)" in written.text
+    assert "too few subjects" in written.text
+    assert written.table("loso-strict-paired-tests")["n"].tolist() == [4, 3]
+    assert "1 null AUC" in summary(folder)
+
+
+def test_a_study_with_nothing_to_show_says_so(tmp_path):
+    folder = Folder(tmp_path, subjects=2)
+    assert "no fold has ended" in Written(folder).text
+    folder.add("broken", fail=folder.subjects)
+    assert "Every fold failed" in Written(folder).text
+    assert "2 failed" in summary(folder)
+
+
+def test_one_subject_gets_its_spread_from_its_folds(tmp_path):
+    folder = Folder(tmp_path, subjects=1)
+    sessions = {"s1/a": ["s1"], "s1/b": ["s1"]}
+    for model in ("one", "two"):
+        folder.add(model, protocol="leave-one-session-out", tests=sessions)
+    assert "mean ± SD over 2 folds" in summary(folder)
+    assert "cannot be compared" in Written(folder).text
+
+
+def test_studies_are_ranked_together_only_on_the_same_subjects(tmp_path):
+    def study(path, name, skill):
+        return Folder(tmp_path / path, name=name, simulated=False, subjects=3).add("net", skill)
+
+    written = Written(study("a", "x", 2.0), study("b", "x", 0.5), study("c", "y", 1.0))
+    assert written.page == tmp_path / "comparison" / "report.html"
+    assert written.table("x-a-b-loso-strict-ranking")["Model"][:2].tolist() == ["a: net", "b: net"]
+    assert written.table("y-c-loso-strict-ranking")["Subjects"][0] == 3
+
+
+def test_users_text_stays_text(tmp_path):
+    nasty = ["<script>alert(1)</script>", r"$\frac{$", "[red]\x1b[2J疲", "=1+1"]
+    folder = Folder(tmp_path, name=nasty[0], subjects=nasty, outputs=nasty, simulated=False)
+    written = Written(folder.add("_net"))
+    assert "<script" not in written.html
+    assert nasty[0] in written.text
+    drawn = ElementTree.parse(tmp_path / "figures" / "loso-strict-subjects.svg").getroot()
+    assert {nasty[1], "_net"} <= set(drawn.itertext())
+    assert "'=1+1" in written.table("loso-strict-subjects")["Subject"].tolist()
+
+
+def test_writing_again_changes_nothing_and_removes_only_its_own_stale_files(tmp_path):
+    folder = Folder(tmp_path, subjects=2).add("net", protocol="within-subject")
+    first = Written(folder)
+    date = first.page.stat().st_mtime_ns
+    assert Written(folder).page.stat().st_mtime_ns == date
+    (tmp_path / "tables" / "mine.csv").write_text("kept")
+    folder.plan.clear()
+    folder.save()
+    Written(folder)
+    assert [path.name for path in tmp_path.glob("tables/[!.]*")] == ["mine.csv"]
+
+
+def test_a_place_that_cannot_be_written_is_bad_input(tmp_path):
+    with pytest.raises(InputError, match="Cannot write the report"):
+        Written(Folder(tmp_path), out=tmp_path / "study.yaml" / "below")
+
+
+def test_methods_give_the_recipe(tmp_path):
+    recipe = {"bandpass": [1, None], "resample": 128, "windows": {"length": 2, "step": 1}}
+    text = " ".join(methods_data.describe(Folder(tmp_path).info["data"] | {"recipe": recipe}))
+    assert "filtered (high-pass 1 Hz; zero-phase Butterworth) and resampled to 128 Hz" in text
+    assert "A window began every 1 s." in text

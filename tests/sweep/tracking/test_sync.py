@@ -1,0 +1,172 @@
+import itertools
+import shutil
+
+import pytest
+
+from sweep import report
+from sweep.record.study import Study
+from sweep.tracking import TrackingError, store, sync
+from sweep.tracking.address import sqlite_path, sqlite_uri
+from sweep.tracking.mirror import Mirror
+from tests.sweep.report.folders import Folder
+from tests.sweep.tracking.checks import assert_mirrored, runs
+
+
+def test_layout(folder, uri, tmp_path):
+    study = folder.add("other", fail=["s2"]).search("net", trials=4, groups=1).study
+    report.write([study])
+    sync(study, uri)
+    assert_mirrored(uri, study)
+
+    parents = {run.data.tags["model"]: run for run in runs(uri, study, "model")}
+    auc = study.folds().query("model == 'net'")["auc"]
+    assert parents["net"].data.metrics["auc"] == pytest.approx(auc.mean())
+    assert parents["net"].data.metrics["auc_std"] == pytest.approx(auc.std())
+    assert (parents["other"].info.status, parents["other"].data.tags["folds"]) == (
+        "FAILED",
+        "2 of 3",
+    )
+
+    folds = {run.info.run_name: run for run in runs(uri, study, "fold")}
+    fold = folds["net loso default fold s1 (simulated)"].data
+    assert (fold.tags["model"], fold.tags["fold"], fold.params["lr"]) == ("net", "s1", "0.001")
+
+    trials = {run.data.tags["trial"]: run for run in runs(uri, study, "trial")}
+    assert (trials["1"].info.status, trials["2"].data.tags["state"]) == ("FAILED", "pruned")
+    assert trials["3"].data.metrics["objective"] == pytest.approx(study.trials()["value"][3])
+    assert float(trials["3"].data.params["lr"]) == study.trials()["param_lr"][3]
+    assert trials["3"].data.metrics.keys() - fold.metrics.keys() == {"objective"}
+
+    (overview,) = runs(uri, study, "study")
+    files = {file.path for file in store.connect(uri).list_artifacts(overview.info.run_id)}
+    assert files == {"report.html", "study.yaml", "tables"}
+    assert not list(tmp_path.rglob("mlruns"))
+
+
+def test_a_second_sync_writes_nothing(folder, uri):
+    sync(folder.study, uri)
+    before = sqlite_path(uri).read_bytes()
+    sync(folder.study, uri)
+    assert sqlite_path(uri).read_bytes() == before
+
+
+def test_superseded_folds_leave_and_the_parent_follows(folder, uri):
+    sync(folder.add("net", 3.0, fail=["s1"]).study, uri)
+    (before,) = runs(uri, folder.study, "model")
+    folder.y[:] = 0  # The AUC is no longer defined.
+    sync(folder.add("net", 0.1).study, uri)
+    assert_mirrored(uri, folder.study)
+    (after,) = runs(uri, folder.study, "model")
+    assert (after.info.run_id, after.info.status) == (before.info.run_id, "FINISHED")
+    assert after.data.metrics["f1"] == pytest.approx(folder.study.folds()["f1"].mean())
+    assert str(after.data.metrics["auc"]) == "nan"
+
+
+def test_two_studies_of_one_name_do_not_mix(folder, uri, tmp_path):
+    other = Folder(tmp_path / "other", subjects=2).add("else")
+    for study in (folder.study, other.study, folder.study):
+        sync(study, uri)
+    assert_mirrored(uri, folder.study)
+    assert_mirrored(uri, other.study)
+
+
+def test_a_copied_folder_is_the_same_study(folder, uri, tmp_path):
+    sync(folder.study, uri)
+    copy = Study(shutil.move(folder.path, tmp_path / "copy"))
+    sync(copy, uri)
+    assert_mirrored(uri, copy)
+
+
+def test_two_writers_take_turns_without_doubling(folder, uri):
+    mirror = Mirror(folder.study, uri)
+    mirror.update()
+    sync(folder.add("other").study, uri)
+    mirror.update(trust=True)
+    assert_mirrored(uri, folder.study)
+
+
+@pytest.mark.parametrize("lost", ["experiment", "model", "fold", "artifacts"])
+def test_what_is_deleted_comes_back(folder, uri, lost):
+    sync(folder.study, uri)
+    client, experiment = store.connect(uri), runs(uri, folder.study)[0].info.experiment_id
+    mine = client.create_run(experiment).info.run_id
+    client.set_terminated(mine)
+    if lost == "experiment":
+        client.delete_experiment(experiment)
+    elif lost == "artifacts":
+        shutil.rmtree(sqlite_path(uri).with_name("mlartifacts"))
+    else:
+        client.delete_run(runs(uri, folder.study, lost)[0].info.run_id)
+    sync(folder.study, uri)
+    assert_mirrored(uri, folder.study)
+    assert client.get_run(mine).info.lifecycle_stage == "active"
+
+
+def test_a_store_that_moved_gets_its_artifacts_back(folder, uri, tmp_path):
+    sync(folder.study, uri)
+    moved = sqlite_uri(sqlite_path(uri).parent.rename(tmp_path / "moved") / "mlflow.db")
+    sync(folder.study, moved)
+    assert_mirrored(moved, folder.study)
+    assert not sqlite_path(uri).parent.exists()
+
+
+@pytest.mark.slow
+def test_a_deleted_store_is_rebuilt(folder, uri):
+    mirror = Mirror(folder.study, uri)
+    mirror.update()
+    shutil.rmtree(sqlite_path(uri).parent)
+    mirror.update(trust=True)
+    assert_mirrored(uri, folder.study)
+
+
+@pytest.mark.slow
+def test_a_pass_may_be_cut_off_at_any_commit(uri, tmp_path):
+    from sqlalchemy import Engine, event
+
+    for cut in itertools.count():
+        study, commits = Folder(tmp_path / str(cut), subjects=1).add("net").study, itertools.count()
+
+        def interrupt(_, cut=cut, commits=commits):
+            if next(commits) == cut:
+                raise KeyboardInterrupt
+
+        event.listen(Engine, "commit", interrupt)
+        try:
+            sync(study, uri)
+            break
+        except KeyboardInterrupt:
+            pass
+        finally:
+            event.remove(Engine, "commit", interrupt)
+        sync(study, uri)
+        assert_mirrored(uri, study)
+        assert len(runs(uri, study)) == 3
+    assert cut > 10
+
+
+def test_any_class_name_makes_a_metric_of_its_own(uri, tmp_path):
+    study = Folder(tmp_path / "odd", subjects=1, outputs=("a<b", "a>b", "../é")).add("net").study
+    sync(study, uri)
+    (fold,) = runs(uri, study, "fold")
+    assert len([key for key in fold.data.metrics if key.startswith("f1_")]) == 4
+
+
+def test_regression(uri, tmp_path):
+    study = Folder(tmp_path / "r", subjects=2, task="regression", outputs=["a"]).add("net").study
+    sync(study, uri)
+    (parent,) = runs(uri, study, "model")
+    assert parent.data.metrics["rmse_a"] == pytest.approx(study.folds()["rmse_a"].mean())
+
+
+def test_a_dead_server_is_named_without_its_password(folder, port):
+    with pytest.raises(TrackingError, match=rf"127.0.0.1:{port}.*refused.*report --out") as error:
+        sync(folder.study, f"http://me:s3cret@127.0.0.1:{port}")
+    assert "s3cret" not in str(error.value)
+
+
+def test_a_file_that_is_no_store_is_left_as_it_is(folder, tmp_path):
+    path = tmp_path / "notes.db"
+    path.write_text("my notes, and no database at all " * 10)
+    with pytest.raises(TrackingError, match="not a database"):
+        sync(folder.study, str(path))
+    assert path.read_text().startswith("my notes")
