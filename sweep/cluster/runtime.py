@@ -9,13 +9,13 @@ import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from data.errors import InputError
-from sweep.cluster import code
+from sweep.cluster import code, watchdog
 from sweep.cluster.fleet import Fleet, await_workers
 from sweep.cluster.scratch import scratch
 
@@ -118,6 +118,7 @@ def _start(stack: ExitStack, folder: Path, cpus: int | None) -> None:
             include_dashboard=False,
             _temp_dir=str(folder),
         )
+    stack.enter_context(watchdog.watching(watchdog.processes_of(str(folder))))
 
 
 def _join(stack: ExitStack, folder: Path, address: str) -> None:
@@ -193,17 +194,10 @@ def _own_sigterm_handler() -> Iterator[None]:
 
 def _stop(home: str | None) -> None:
     """Disconnect. The processes of the private Ray at `home`, busy or not, are gone on return."""
-    import psutil
     import ray
 
-    started = []
-    for process in psutil.Process().children(recursive=True) if home else ():
-        with suppress(psutil.Error):
-            if process.environ().get("HOME") == home:
-                started += [process, *process.children(recursive=True)]
+    started = watchdog.processes_of(home) if home else []
     try:
         ray.shutdown()
     finally:
-        for process in started:
-            with suppress(psutil.Error):
-                process.kill()
+        watchdog.kill(started)

@@ -32,7 +32,7 @@ def locations(settings: Settings) -> dict[str, Any]:
 def write_request(
     folder: Path, settings: Settings, best: Path | None, cohort: PurePosixPath | None
 ) -> None:
-    """Fill `folder` with a study file and what it names. With no `cohort`, the head has the data."""
+    """Fill `folder` with a study file and what it names. No `cohort`: the head has the data."""
     values = settings.model_dump(mode="json") | {"out": "../out", "tracking_uri": None}
     values["resources"]["address"] = None
     if cohort is not None:
