@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from sweep.cluster.fleet import Fleet
 from sweep.cluster.runtime import logical_gpus
+from sweep.terminal import say
 
 if TYPE_CHECKING:
     from sweep.cluster.shares import Share
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
 GIB = 2**30
 # The size assumed of a GPU that Ray counts but CUDA does not see.
 LOGICAL_CARD = 16 * GIB
+
+# By Ray's node id. Asking starts a process that imports PyTorch, and a study looks often.
+_smallest_cards: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
@@ -48,23 +52,15 @@ class Capacity:
 
     @classmethod
     def of_cluster(cls) -> "Capacity":
-        """The connected Ray. Each node that has GPUs is asked for their size."""
+        """The connected Ray. Each node that has GPUs is asked once for their size."""
         import ray
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
         alive = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
-        probe = ray.remote(num_cpus=0, max_calls=1)(_cards)
-        answers = {
-            key: probe.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(key, soft=True)
-            ).remote()
-            for key, resources in alive.items()
-            if resources.get("GPU")
-        }
-        cards = {key: min(ray.get(ref), default=LOGICAL_CARD) for key, ref in answers.items()}
+        with_gpus = [key for key, resources in alive.items() if resources.get("GPU")]
+        _probe([key for key in with_gpus if key not in _smallest_cards])
         nodes = tuple(
-            Node(resources.get("CPU", 0), int(resources.get("GPU", 0)), cards.get(key, 0))
-            for key, resources in alive.items()
+            Node(has.get("CPU", 0), int(has.get("GPU", 0)), _smallest_cards.get(key, 0))
+            for key, has in alive.items()
         )
         return cls(nodes, absent=max(0, Fleet.promised().most + 1 - len(nodes)))
 
@@ -88,6 +84,25 @@ class Capacity:
     def __str__(self) -> str:
         counts = (len(self.nodes), "node"), (self.cpus, "CPU"), (self.gpus, "GPU")
         return ", ".join(f"{n:g} {noun}{'' if n == 1 else 's'}" for n, noun in counts)
+
+
+def _probe(node_ids: list[str]) -> None:
+    if logical_gpus():
+        _smallest_cards.update(dict.fromkeys(node_ids, LOGICAL_CARD))
+        return
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as On
+
+    # Soft, so that a node that is lost meanwhile does not fail the study.
+    ask = ray.remote(num_cpus=0, max_calls=1)(_cards)
+    answers = ray.get([ask.options(scheduling_strategy=On(key, True)).remote() for key in node_ids])
+    if not all(answers):
+        say(
+            "Warning: Ray counts GPUs that PyTorch cannot use, so their jobs train on the CPU. "
+            "Check that NVIDIA's driver suits PyTorch's CUDA build."
+        )
+    for key, cards in zip(node_ids, answers, strict=True):
+        _smallest_cards[key] = min(cards, default=LOGICAL_CARD)
 
 
 def _cards() -> list[int]:

@@ -12,6 +12,7 @@ import optuna
 from optuna.trial import TrialState
 
 from data.errors import InputError
+from sweep.cluster.remote import refuse_if_away
 from sweep.cohorts import describe
 from sweep.design import Design
 from sweep.record.changes import conflicts
@@ -32,6 +33,7 @@ def open_study(design: Design) -> Iterator[Study]:
     """The study, locked. It is refused if its results would not go with this design's."""
     folder = design.settings.folder
     with exclusive(folder):
+        refuse_if_away(folder)
         info = _info(design)
         if (folder / "study.yaml").exists():
             earlier = Study(folder)
