@@ -1,7 +1,7 @@
 """A study from end to end: cohort, splits, search, best settings, folds, tables and views."""
 
+import os
 import shlex
-import shutil
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache
@@ -16,6 +16,7 @@ from sweep.cohorts import load_cohort, origin
 from sweep.design import Design
 from sweep.evaluation.plan import plan_folds
 from sweep.evaluation.stage import run_evaluation
+from sweep.record.formats import write_bytes
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
 from sweep.search.best import Best, update_best
@@ -29,43 +30,58 @@ Command = Literal["run", "search", "evaluate"]
 
 def execute(command: Command, settings: Settings, best_file: Path | None = None) -> int:
     """Run the command here or on the cluster, and return its exit status."""
-    say(origin(settings))
     target = remote.locate(settings.resources.address)
+    if os.environ.get("EEG_SWEEP_SUBMITTED"):
+        # This is the head, and the machine that sent the study keeps MLflow and says where.
+        return _drive(command, settings, best_file, target.address, tracked=False)
+    say(origin(settings))
     say(f"Running on {target.description}.")
     if target.remote:
         status = remote.submit(target, command, settings, settings.folder, best_file, say)
-        if (settings.folder / "study.yaml").exists():
-            study = Study(settings.folder)
+    else:
+        remote.refuse_if_away(settings.folder)
+        status = _drive(command, settings, best_file, target.address, tracked=True)
+    if (settings.folder / "study.yaml").exists():
+        study = Study(settings.folder)
+        if target.remote:
             try:
                 tracking.sync(study, settings.tracking_uri)
             except tracking.TrackingError as error:
                 say(str(error))
-            _say_where(study, command)
-        return status
+        _say_where(study, command)
+    return status
+
+
+def _drive(
+    command: Command,
+    settings: Settings,
+    best_file: Path | None,
+    address: str | None,
+    *,
+    tracked: bool,
+) -> int:
     design = create_design(command, settings, best_file)
-    if target.address is None:
+    if address is None:
         _check_machine(design)
-    with (
-        open_study(design) as study,
-        tracking.Tracker(study, settings.tracking_uri, say) as tracker,
-    ):
-        with ExitStack() as stack:
-            connect = _connector(stack, design, target.address)
+    with open_study(design) as study, ExitStack() as views:
+        tracker = tracking.Tracker(study, settings.tracking_uri, say)
+        notify = views.enter_context(tracker).notify if tracked else lambda: None
+        with ExitStack() as ray:
+            connect = _connector(ray, design, address)
             if command != "evaluate" and settings.search.trials:
-                run_search(design, study, connect, tracker.notify)
+                run_search(design, study, connect, notify)
                 update_best(design, study)
             if command != "search":
                 folds = plan_folds(design, read_best(settings, best_file), study.planned())
                 if best_file and not (study.path / "best.yaml").exists():
-                    shutil.copyfile(best_file, study.path / "best.yaml")
-                run_evaluation(design, folds, study, connect, tracker.notify)
+                    write_bytes(study.path / "best.yaml", best_file.read_bytes())
+                run_evaluation(design, folds, study, connect, notify)
         write_tables(study)
-        tracker.notify()
+        notify()
         if command != "search":
             console.print(report.summary(study))
             report.write([study])
-    _say_where(study, command)
-    return int(_has_failures(design, study))
+        return int(_has_failures(design, study))
 
 
 def read_best(settings: Settings, best_file: Path | None) -> Best | None:
