@@ -5,12 +5,11 @@ from collections import Counter
 from rich import box
 from rich.table import Table
 
-from sweep.record.lock import is_running
 from sweep.record.study import Study
 from sweep.terminal import console, say
 
 
-def show_status(study: Study) -> None:
+def show_status(study: Study, *, running: bool) -> None:
     settings, trials = study.info["settings"], study.trials()
     table = Table("Model", "Protocol", "Trials", "Folds", box=box.SIMPLE_HEAD)
     unfinished = False
@@ -36,7 +35,7 @@ def show_status(study: Study) -> None:
             unfinished |= ended < wanted or not keys or folds["done"] < len(keys)
     state = "unfinished: run its command again to continue" if unfinished else "finished"
     data = study.info["data"]
-    say(f"{study.name} ({study.path}) is {'running' if is_running(study.path) else state}.")
+    say(f"{study.name} ({study.path}) is {'running' if running else state}.")
     say(f"Data: {data['name']}, {len(data['subjects'])} subjects, {data['n_windows']:,} windows")
     console.print(table)
 

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+# A filled-in cluster.yaml must not send the tests to the cluster.
+os.environ["RAY_ADDRESS"] = "local"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -112,12 +112,13 @@ def inspect(
 def status(folder: Folder = None, out: Out = None) -> None:
     """Show where a study stands."""
     from sweep.cluster import remote
+    from sweep.record.lock import is_running
     from sweep.record.study import Study
     from sweep.status import show_status
 
     path = folder or out or _latest()
-    remote.refresh(path)
-    show_status(Study(path))
+    away = remote.refresh(path)
+    show_status(Study(path), running=away or is_running(path))
 
 
 @app.command()
