@@ -5,6 +5,9 @@ import unicodedata
 from functools import lru_cache
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?")
+# Thousands are told from decimals only where both marks appear.
+_GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _BLANKS = frozenset(("", "nan", "n/a", "na", "#n/a", "null", "<na>", "-"))
 
 
@@ -15,12 +18,14 @@ def tidy(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     text = unicodedata.normalize("NFC", "" if value is None else str(value))
-    return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
+    return " ".join(_INVISIBLE.sub("", text).split())
 
 
 def number(text: str) -> float | None:
     """The number that `text` spells, with a decimal point or comma."""
-    text = text.strip().replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 
@@ -32,11 +37,11 @@ def is_blank(text: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def key(text: str) -> str:
     """What two spellings of one name share: case, spaces and leading zeros do not count."""
-    text = tidy(text)
+    text = unicodedata.normalize("NFKC", tidy(text))
     if not text.isdecimal() and (value := number(text)) is not None:
         return tidy(value)
     text = re.sub(r"(?<!\d)0+(?=\d)", "", text.casefold().replace("\\", "/"))
-    return text.replace(" ", "")
+    return text.replace(" ", "").rstrip(".") or text
 
 
 def natural(text: str) -> tuple[float, list[str | int], str]:

@@ -19,7 +19,7 @@ from data.readers.recording import Hints, Recording
 from data.recipes.layouts import implied_recipe
 from data.recipes.loading import checked, read_recipe
 from data.recipes.schema import Recipe
-from data.stages.build import build
+from data.stages.build import Progress, build
 from data.stages.find import Found, Source, describe, files_read, find
 from data.stages.folder import Folder
 from data.stages.memo import remembered
@@ -34,12 +34,13 @@ def prepare(
     *,
     sfreq: float | None = None,
     overrides: Overrides = None,
+    progress: Progress | None = None,
 ) -> Cohort:
     """The cohort in a folder or file, from the cache if nothing has changed.
 
     `recipe` is a built-in name or a YAML file; `<subject>_x.npy` arrays, BIDS trees and stored
     cohorts need none. `sfreq` is the rate of files that do not state theirs. `overrides` are
-    merged into the recipe.
+    merged into the recipe. `progress` is told how many files are done, and of how many.
     """
     if store.is_store(Path(path)):
         return _stored(Path(path), overrides or {})
@@ -51,7 +52,9 @@ def prepare(
     resolved = checked(values, f"The recipe {recipe or 'of ' + str(path)}")
     found = find(folder, resolved)
     request = [resolved.plain(), asdict(found)]
-    return remembered(request, files_read(folder, found), lambda: build(found, resolved))
+    return remembered(
+        request, files_read(folder, found), lambda: build(found, resolved, progress=progress)
+    )
 
 
 def holds_recordings(path: Path) -> bool:

@@ -64,6 +64,8 @@ def read_yaml(path: Path) -> Any:
 
 def parse_yaml(text: str, source: str = "YAML") -> Any:
     """The plain values in YAML text. Nothing in it is executed."""
+    # Text pasted from a page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(^|(?<=:))[ \xa0]+", lambda blanks: " " * len(blanks[0]), text)
     try:
         _check_size(text, source)
         return yaml.load(text, _Loader)

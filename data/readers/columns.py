@@ -21,6 +21,7 @@ from data.readers.tables import Row, column_key, delimiter, split
 from data.text import read_text
 
 _TIME = re.compile(r"(time|timestamps?|t|seconds)[(\[]?(s|sec|ms)?[)\]]?")
+_DIGITS = re.compile(r"[-+(]?\d[\d.,' ]*[-)]?( ?.?V)?")
 _NOT_SIGNAL = {"index", "sample", "samples", "sampleindex", "subject", "session", "trial", "epoch"}
 
 
@@ -45,8 +46,11 @@ def read(path: Path, hints: Hints) -> Recording:
         load = partial(_load, path, rows, hints)
         pieces.append(Piece(len(rows), load, first / sfreq, events, fields))
     other = {*times, *markers, *filter(None, roles.values())}
-    other |= {n for n in names if column_key(n) in _NOT_SIGNAL or not _holds_numbers(frame[n])}
-    return Recording(names, sfreq, pieces, other=frozenset(other), notes=notes)
+    other |= {name for name in names if column_key(name) in _NOT_SIGNAL}
+    wordy = [name for name in names if name not in other and not _holds_numbers(frame[name])]
+    if wordy and not hints.wanted:
+        notes.append(f"Columns without numbers were left out: {listed(wordy)}")
+    return Recording(names, sfreq, pieces, other=frozenset([*other, *wordy]), notes=notes)
 
 
 def _parquet(path: Path) -> pd.DataFrame:
@@ -61,6 +65,7 @@ def _text(path: Path, hints: Hints) -> pd.DataFrame:
     """The rows of samples, indexed by their line in the file."""
     text = read_text(path)
     separator = delimiter(text)
+    separator = separator if separator in text[-2000:] else " "
     head = split("\n".join(text[:2_000_000].split("\n")[:300]), separator)
     first = next((at for at, row in enumerate(head) if _is_samples(row)), None)
     if first is None:
@@ -129,7 +134,9 @@ def _bounds(frame: pd.DataFrame, columns: list[Any]) -> list[int]:
 
 
 def _holds_numbers(column: pd.Series) -> bool:
-    return any(number(tidy(cell)) is not None for cell in column.dropna().head(100))
+    """Whether a column is meant to be numbers, however they are written."""
+    cells = [tidy(cell) for cell in column.dropna().head(100)]
+    return any(number(cell) is not None or _DIGITS.fullmatch(cell) for cell in cells)
 
 
 def _numbers(path: Path, column: pd.Series) -> NDArray[np.float64]:
@@ -153,7 +160,9 @@ def _load(path: Path, rows: pd.DataFrame, hints: Hints, picks: list[int]) -> Sig
 def _seconds(path: Path, column: pd.Series) -> NDArray[np.float64]:
     if column.dtype.kind not in "mM" and _holds_numbers(column):
         in_ms = re.search(r"ms[)\]]?$", column_key(str(column.name))) is not None
-        return _numbers(path, column) / (1000 if in_ms else 1)
+        stamps = _numbers(path, column)
+        # Seconds since 1970 have ten digits, and milliseconds thirteen.
+        return stamps / (1000 if in_ms or 1e11 < stamps[0] < 1e13 else 1)
     if column.dtype.kind not in "mM":
         column = pd.to_datetime(column, format="mixed", errors="coerce", utc=True)
     return np.asarray((column - column.iloc[0]).dt.total_seconds(), np.float64)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from data.errors import InputError
 from data.names import is_blank, tidy
 from data.readers.formats import named
 from data.readers.recording import Event
@@ -39,11 +40,14 @@ def from_sheet(sheet: Sheet, column: str | None) -> list[Event]:
     names = sheet.column(column or sheet.first_of(LABEL_COLUMNS))
     onsets = sheet.numbers("onset")
     durations = sheet.numbers("duration") if sheet.has("duration") else [None] * len(names)
-    rows = zip(onsets, durations, names, strict=True)
-    return sorted(
-        (Event(at, n or 0, name) for at, n, name in rows if at is not None and not is_blank(name)),
-        key=lambda event: event.onset,
-    )
+    events = []
+    for row, onset, duration, name in zip(sheet.rows, onsets, durations, names, strict=True):
+        if is_blank(name):
+            continue
+        if onset is None:
+            raise InputError(f"{sheet.path}, line {row.line}: '{name}' has no onset. Give it one.")
+        events.append(Event(onset, duration or 0, name))
+    return sorted(events, key=lambda event: event.onset)
 
 
 def read_events(path: Path, column: str | None = None) -> list[Event]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from data.errors import InputError
-from data.names import key, listed, number, tidy
+from data.names import is_blank, key, listed, number, tidy
 from data.readers.containers import EXTENSIONS, read_variables, variable
 from data.readers.events import LABEL_COLUMNS, from_sheet, read_events
 from data.readers.formats import named
@@ -29,22 +29,36 @@ def read_labels(path: Path, labels: Labels) -> tuple[Rows, list[Event] | None]:
     if sheet := under_header(path, rows, ["onset"]):
         return [], from_sheet(sheet, labels.column)
     stated = list(labels.targets) or ([labels.column] if labels.column else [])
+    headed = False
     for wanted in [stated] if stated else [[name] for name in LABEL_COLUMNS]:
         if sheet := under_header(path, rows, wanted):
             if sum(map(bool, sheet.header)) > 1:
                 return [list(row) for row in zip(*map(sheet.column, wanted), strict=True)], None
             rows = [row for row in rows if sheet.rows and row.line >= sheet.rows[0].line]
+            headed = True
             break
     # In a single column a blank line may be a trial with no label, so those within it stay.
-    filled = [at for at, row in enumerate(rows) if any(row.cells)] or [0]
+    filled = [at for at, row in enumerate(rows) if any(row.cells)]
+    if not filled:
+        raise InputError(f"{path} holds no labels. Fill it in, or remove it.")
     cells = [[c for c in row.cells if c] or [""] for row in rows[filled[0] : filled[-1] + 1]]
-    if len(cells) > 1 and [number(row[0]) is None for row in cells[:2]] == [True, False]:
+    if not headed and _starts_with_heading([row[0] for row in cells], labels):
         cells = cells[1:]
     if len({len(row) for row in cells}) > 1:
         raise InputError(
             f"{path} has no column named {(stated or ['label'])[0]}. Set labels.column."
         )
     return _rows(np.array(cells), labels, str(path)), None
+
+
+def _starts_with_heading(column: list[str], labels: Labels) -> bool:
+    """Whether the first cell is a heading. Taken for a label, it would shift all the others."""
+    first, *rest = map(key, column)
+    if not rest or first in rest or number(first) is not None or is_blank(first):
+        return False
+    if known := labels.spellings:
+        return first not in map(key, known)
+    return number(rest[0]) is not None or len(rest) >= 20
 
 
 def from_variables(variables: dict[str, Any], labels: Labels, source: str) -> Rows:

@@ -1,5 +1,6 @@
 """What a recipe may say. docs/recipes.md describes every key."""
 
+from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
@@ -149,6 +150,14 @@ class Labels(Section):
                 if owners.setdefault(key(value), name) != name:
                     raise ValueError(f"{value} is in both {owners[key(value)]} and {name}")
         return self
+
+    @property
+    def spellings(self) -> list[str]:
+        """Every label that the classes name or list. Empty if a file or ranges define them."""
+        if isinstance(self.classes, str):
+            return []
+        lists = [values for values in self.classes.values() if isinstance(values, list)]
+        return [*self.classes, *chain(*lists)] if len(lists) == len(self.classes) else []
 
 
 class Reject(Section):

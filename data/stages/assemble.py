@@ -174,9 +174,10 @@ def _meta(rows: list[_Row], outputs: list[str], recipe: Recipe, duration: float)
     y: NDArray[Any]
     if recipe.labels.targets:
         y = np.full((len(rows), len(outputs)), np.nan, np.float32)
+        table = f" in {recipe.table.file}" if recipe.table else ""
         for at, row in enumerate(rows):
             if isinstance(row.value, list):
-                y[at] = scaled(row.value, recipe.labels, row.origin.recording)
+                y[at] = scaled(row.value, recipe.labels, row.origin.recording + table)
     else:
         index = {name: at for at, name in enumerate(outputs)}
         y = np.array([index[r.value] if isinstance(r.value, str) else UNLABELLED for r in rows])

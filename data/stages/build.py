@@ -8,9 +8,9 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +27,8 @@ from data.stages.extract import Extractor, Part, input_size
 from data.stages.find import Found, Source
 
 Opener = Callable[[Path, Hints], AbstractContextManager[Recording]]
+# Told how many files are done, and of how many.
+Progress = Callable[[int, int], None]
 MAX_WORKERS = 8
 # Memory that a worker may need for a file, as a multiple of its size.
 _EXPANSION = 12
@@ -34,14 +36,24 @@ _DAY = 24 * 3600
 
 
 def build(
-    found: Found, recipe: Recipe, *, labelled: bool = True, opener: Opener = opened
+    found: Found,
+    recipe: Recipe,
+    *,
+    labelled: bool = True,
+    opener: Opener = opened,
+    progress: Progress | None = None,
 ) -> Cohort:
     """The stored cohort of these files."""
     try:
         store.cache_dir().mkdir(parents=True, exist_ok=True)
         _clear_leftovers()
         with quiet(), tempfile.TemporaryDirectory(prefix="spool-", dir=store.cache_dir()) as spool:
-            parts = _extract(found.sources, recipe, labelled, opener, Path(spool))
+            parts = []
+            with closing(_extract(found.sources, recipe, labelled, opener, Path(spool))) as stream:
+                for part in stream:
+                    parts.append(part)
+                    if progress:
+                        progress(len(parts), len(found.sources))
             return assemble(parts, found, recipe, labelled)
     except OSError as error:  # Readers name their own failures, so this one is the cache's.
         raise store.unwritable(error) from error
@@ -58,7 +70,7 @@ def _clear_leftovers() -> None:
 
 def _extract(
     sources: list[Source], recipe: Recipe, labelled: bool, opener: Opener, spool: Path
-) -> list[Part]:
+) -> Generator[Part, None, None]:
     """The first file sets the channels, rate and length. The others follow in parallel."""
     sizes = [input_size(source) for source in sources]
     extractor = Extractor(recipe, Budget(recipe.max_gb, spool, sum(sizes)), None, labelled)
@@ -69,10 +81,11 @@ def _extract(
             return extractor.extract(source, recording, spool / str(index))
 
     first = one(0)
+    yield first
     extractor = replace(extractor, shape=first.shape)
     pool = ThreadPoolExecutor(_workers(max(sizes)))
     try:
-        return [first, *pool.map(one, range(1, len(sources)))]
+        yield from pool.map(one, range(1, len(sources)))
     finally:
         pool.shutdown(cancel_futures=True)
 

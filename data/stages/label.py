@@ -76,12 +76,8 @@ class Labeller:
 
     def _naming(self, events: Sequence[Event]) -> list[Event]:
         """The events that stand for a class: all of them, unless the classes list their own."""
-        classes = self.recipe.labels.classes
-        lists = list(classes.values()) if isinstance(classes, dict) else []
-        if not lists or not all(isinstance(values, list) for values in lists):
-            return list(events)
-        names = [*classes, *(v for values in lists if isinstance(values, list) for v in values)]
-        return [event for event in events if is_named(event, names)]
+        names = self.recipe.labels.spellings
+        return [event for event in events if not names or is_named(event, names)]
 
     def _unnamed(self, events: Sequence[Event]) -> Missing:
         return Missing(f"label '{events[0].name}' is in no class") if events else _NO_LABEL
@@ -127,8 +123,8 @@ class Labeller:
         if events is not None:
             spans = self._merged(events)
             return [self._covering(trial, spans) for trial in trials]
-        if len(rows) != len(trials):
-            rows = [row for row in rows if any(row)] if any(not any(r) for r in rows) else rows
+        if len(rows) != len(trials):  # Blank lines are then spacing, not unlabelled trials.
+            rows = [row for row in rows if any(row)]
         if len(rows) != len(trials):
             raise InputError(
                 f"{where} holds {len(rows)} labels, but {self.source.name} has {len(trials)} "

@@ -117,7 +117,10 @@ def test_a_folder_that_needs_a_recipe(tmp_path):
 
 
 def test_the_cache_follows_content_and_not_place(folder, tmp_path):
-    first = prepare(folder, sfreq=50)
+    told = []
+    for _ in range(2):
+        first = prepare(folder, sfreq=50, progress=lambda *count: told.append(count))
+    assert told == [(1, 3), (2, 3), (3, 3)]  # The files were read once.
     assert (
         prepare(shutil.copytree(folder, tmp_path / "copy"), sfreq=50).fingerprint
         == first.fingerprint

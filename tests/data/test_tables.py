@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from data.errors import InputError
-from tests.data.helpers import dropped, labels, noise, with_recipe
+from tests.data.helpers import dropped, labels, noise, warned, with_recipe
 
 SAVED = {
     "plain": lambda text: text.encode(),
@@ -108,11 +108,22 @@ def test_unclear_recordings_are_explained(tmp_path, old, new, message):
         with_recipe(tmp_path, **CUED)
 
 
+def test_other_spellings_of_a_recording(tmp_path):
+    (tmp_path / "s.csv").write_text(RECORDING.replace(",", "  "))
+    assert with_recipe(tmp_path, **CUED).x[0].tolist() == [[2.5, 3.5], [-2.25, -3.25]]
+    rows = [f"{1486223115000 + 10 * at};1.25{at},5;ok;{at}" for at in range(4)]
+    (tmp_path / "s.csv").write_text("\n".join(["timestamp;C3;note;marker", *rows]))
+    cohort = with_recipe(tmp_path, **CUED)
+    assert (cohort.x[0].tolist(), cohort.sfreq) == ([[1251.5, 1252.5]], 100)
+    assert warned(cohort, "without numbers were left out: note")
+
+
 @pytest.mark.parametrize(
     "hypnogram",
     [
         "W\nN\nn/a\nR\n",
         "stage\r\nw\r\nn\r\n-\r\nr\r\n\r\n",
+        "Scores\nW\nN\nn/a\nR",
         "Scores\n0\n1\n-1\n2",
         "epoch;stage\n1;0\n2;1\n3;\n4;2\n",
         "onset,duration,stage\n0,2,W\n2,2,N\n6,2,R\n",
