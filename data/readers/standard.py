@@ -19,12 +19,13 @@ from data.readers.formats import extension, named
 from data.readers.recording import MICROVOLTS, Event, Hints, Piece, Recording, Signal
 from data.readers.truncation import check_whole
 
+_EDF_FAMILY = (".edf", ".bdf", ".gdf")
 _BRAIN = ("eeg", "seeg", "ecog", "dbs")
 
 
 def read(path: Path, hints: Hints) -> Recording:
     check_whole(path)
-    if path.name.endswith(extension(path)) or extension(path) in (".edf", ".bdf", ".gdf"):
+    if path.name.endswith(extension(path)) or extension(path) in _EDF_FAMILY:
         content = _open(path)
     else:
         with _in_lower_case(path) as link:
@@ -107,7 +108,7 @@ def _factors(raw: Any, hints: Hints, kind: str) -> NDArray[np.float64]:
     know: those channels keep the file's numbers.
     """
     factors = np.full(len(raw.ch_names), 1e6)
-    if kind in (".edf", ".bdf", ".gdf"):
+    if kind in _EDF_FAMILY:
         known = {unit.casefold(): size for unit, size in MICROVOLTS.items()} | {"\u03bcv": 1.0}
         for at in np.flatnonzero(raw._raw_extras[0]["units"] == 1):
             unit = raw._orig_units.get(raw.ch_names[at], "").casefold()
@@ -116,10 +117,18 @@ def _factors(raw: Any, hints: Hints, kind: str) -> NDArray[np.float64]:
 
 
 def _load(path: Path, raw: Any, factors: NDArray[np.float64], picks: list[int]) -> Signal:
-    with named(path):
-        volts = raw.get_data(picks=picks)
-    signal = np.empty(volts.shape, np.float32)
-    return np.multiply(volts, factors[picks, np.newaxis], out=signal, casting="same_kind")
+    """The samples, read in blocks since MNE's are float64.
+
+    EDF and its kin are read whole: MNE resamples their slower channels block by block.
+    """
+    signal = np.empty((len(picks), raw.n_times), np.float32)
+    step = raw.n_times if extension(path) in _EDF_FAMILY else 2**21 // len(picks)
+    for first in range(0, raw.n_times, step):
+        with named(path):
+            block = raw.get_data(picks, first, min(first + step, raw.n_times))
+        block *= factors[picks, np.newaxis]
+        signal[:, first : first + step] = block
+    return signal
 
 
 def _scaled(volts: NDArray[np.float64], factor: float, picks: list[int]) -> Signal:
