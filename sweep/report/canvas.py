@@ -72,6 +72,11 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
+def slant(crowded: bool) -> dict[str, Any]:
+    """How to set tick labels that would otherwise run into each other."""
+    return {"rotation": 30, "ha": "right"} if crowded else {}
+
+
 def short(name: object, limit: int = 44) -> str:
     """A name cut in the middle, since both ends tell entries apart."""
     text = plain(name)

@@ -56,7 +56,7 @@ def inert(value: object) -> object:
     """A spreadsheet runs text that starts like a formula. Some start a cell at a semicolon."""
     if isinstance(value, str):
         return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", plain(value))
-    return "" if pd.isna(value) else value  # type: ignore[call-overload]
+    return "" if pd.isna(value) else value
 
 
 def as_markdown(table: Table, labels: tuple[str, ...]) -> str:

@@ -29,8 +29,7 @@ _PHRASES: dict[tuple[str, object], str] = {
     ("normalize", "channel"): "channels z-scored by training statistics",
     ("normalize", "window"): "each window z-scored by itself",
     ("normalize", "none"): "no scaling of the input",
-    ("align", True): "Euclidean alignment on each subject's unlabelled windows, the test "
-    "subject's included (adapted)",
+    ("align", True): "Euclidean alignment on each subject's unlabelled windows (adapted)",
     ("adapt_bn", True): "batch-norm statistics re-estimated on the test subject's unlabelled "
     "windows (adapted)",
 }
@@ -82,7 +81,7 @@ def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
 
 
 def _search(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
-    tuned = [entry for entry in entries if entry["variant"] == "tuned"]
+    tuned = [entry for entry in entries if entry["variant"] == "tuned" and entry["seed"] >= 0]
     ended = trials[trials["state"] != "running"]
     given = [entry for entry in tuned if not _from_trials(entry, ended)]
     if len(ended):

@@ -52,7 +52,8 @@ def _windows(windows: Mapping[str, Any]) -> Iterator[str]:
     step = windows.get("step") or windows.get("length")
     if events := windows.get("events"):
         then = f", and then every {step:g} s" if windows.get("span") else ""
-        yield f"Windows began {windows.get('offset', 0):g} s from an event ({listed(events)}){then}."
+        offset = windows.get("offset", 0)
+        yield f"Windows began {offset:g} s from an event ({listed(events)}){then}."
     elif step:
         yield f"A window began every {step:g} s."
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sweep.report import scores
-from sweep.report.canvas import COLOURS, GREY, MARKERS, WIDTH, as_svg, blank, legend, short
+from sweep.report.canvas import COLOURS, GREY, MARKERS, WIDTH, as_svg, blank, legend, short, slant
 from sweep.report.document import Interval
 from sweep.report.series import FALSE_POSITIVE_RATES, Array
 
@@ -78,7 +78,7 @@ def _grid(names: Sequence[str], columns: int, note: str) -> tuple[Figure, list[A
     """Square panels of one size, a name each."""
     rows = math.ceil(len(names) / columns)
     across = math.ceil(len(names) / rows)
-    side = (WIDTH - 1) / max(across, min(columns, 3))
+    side = (WIDTH - 1) / max(across, min(columns, 4))
     figure = blank(rows * (side + 0.15) + 0.7, note, across * side + 1)
     axes = [figure.add_subplot(rows, across, place + 1) for place in range(len(names))]
     for ax, name in zip(axes, names, strict=True):
@@ -91,7 +91,7 @@ def confusions(shares: Mapping[str, Array], classes: Sequence[str], note: str) -
     size = len(classes)
     figure, axes = _grid(list(shares), 5 if size <= 3 else 3 if size <= 8 else 2, note)
     labels, middles = [short(name, 14) for name in classes], np.arange(size) + 0.5
-    slanted = size * max(map(len, labels)) > 22
+    crowded = size * max(map(len, labels)) > 22
     for ax, matrix in zip(axes, shares.values(), strict=True):
         ax.pcolormesh(matrix, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=1)
         for (row, column), share in np.ndenumerate(matrix if size <= 12 else np.empty((0, 0))):
@@ -100,7 +100,7 @@ def confusions(shares: Mapping[str, Array], classes: Sequence[str], note: str) -
             ax.text(
                 column + 0.5, row + 0.5, text, color=ink, ha="center", va="center", in_layout=False
             )
-        ax.set_xticks(middles, labels, **({"rotation": 35, "ha": "right"} if slanted else {}))
+        ax.set_xticks(middles, labels, **slant(crowded))
         first = ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]
         ax.set_yticks(middles if first else [], labels if first else [])
         ax.set(ylim=(size, 0), frame_on=False, xlabel="Predicted", ylabel="True" if first else "")

@@ -11,14 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sweep.report import scores, series
-from sweep.report.canvas import COLOURS, GREY, as_svg, blank, short
+from sweep.report.canvas import COLOURS, GREY, as_svg, blank, short, slant
 
 
 @as_svg
 def search(trials: pd.DataFrame, importance: "pd.Series[float]", metric: str, note: str) -> Figure:
     """`trials` are those that have a value."""
     figure = blank(5.4, note)
-    top, bottom = figure.subfigures(2, 1)
+    grid = figure.add_gridspec(2, 1)
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     left, right = top.subplots(1, 2, width_ratios=(3, 2))
     objective = f"Validation {scores.title(metric)}"
     _history(left, trials, metric)
@@ -70,8 +71,7 @@ def _parallel(ax: Axes, axes: Sequence[series.Coordinate], sign: int) -> None:
         for height, text in axis.ticks.items():
             y = {0.0: -0.07, 1.0: 1.07}.get(height, height + 0.05)
             ax.text(place, y, short(text, 12), ha="center", va="center", size=8.5, in_layout=False)
-    slant = {"rotation": 25, "ha": "right"} if len(axes) > 8 else {}
-    ax.set_xticks(places, [short(axis.name, 24) for axis in axes], **slant)
+    ax.set_xticks(places, [short(axis.name, 24) for axis in axes], **slant(len(axes) > 8))
     ax.set(title="Parallel coordinates", yticks=[], frame_on=False)
     ax.set(xlim=(-0.4, len(axes) - 0.6), ylim=(-0.14, 1.14))
     ax.tick_params(length=0)

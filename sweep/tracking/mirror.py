@@ -119,7 +119,8 @@ class Mirror:
 
 def _active_runs(client: "MlflowClient", experiment: str) -> Iterator["entities.Run"]:
     """Our runs, oldest first. Runs that a user adds to the experiment are left alone."""
-    found, token = [], None
+    found: list[entities.Run] = []
+    token = None
     while True:
         page = client.search_runs([experiment], f"tags.`{_IDENTITY}` != ''", page_token=token)
         found += page

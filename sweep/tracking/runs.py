@@ -55,7 +55,7 @@ def _overview(study: Study) -> Run:
     files = artifacts.study_files(study)
     return Run(
         identity="study",
-        name=f"{study.name}: report" + _notes(study),
+        name=f"report: {study.name}" + _notes(study),
         tags={
             "kind": "study",
             "files": digest([(f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in files]),
@@ -111,10 +111,11 @@ def _fold(study: Study, row: Row, metrics: list[str], parent: str, several_seeds
     done = row["state"] == "done"
     identity = _text(row, _FOLD_TAGS)
     params = _flat(json.loads(row["params"])) if isinstance(row["params"], str) else {}
+    # The UI cuts long names short, so a name starts with what tells it from its neighbours.
     seed = f" seed {row['seed']}" if several_seeds else ""
     return Run(
         identity=digest("fold", identity, params, row["key"], row["state"]),
-        name=f"{_title(row)} fold {row['fold']}{seed}" + _notes(study, row),
+        name=f"fold {row['fold']}{seed}: {_title(row)}" + _notes(study, row),
         tags={"kind": "fold", **identity, **_text(row, _FOLD_NOTES)},
         params={**params, **identity},
         metrics=_numbers({name: row.get(name) for name in (*metrics, *_FOLD_COUNTS)}),
@@ -135,7 +136,7 @@ def _searches(study: Study) -> Iterator[Run]:
         first = rows.iloc[0].to_dict()
         params = _text(first, ("model", "protocol", "group"))
         values = rows.loc[rows["state"] == "complete", "value"]
-        name = f"{first['model']} {first['protocol']} search {first['group']}"
+        name = f"search {first['group']}: {first['model']} {first['protocol']}"
         parent = Run(
             identity=digest("search", params),
             name=name + _notes(study),
@@ -150,16 +151,16 @@ def _searches(study: Study) -> Iterator[Run]:
         )
         yield parent
         for row in rows.to_dict("records"):
-            yield _trial(row, f"{name} trial {row['trial']}" + _notes(study), parent)
+            yield _trial(row, parent)
 
 
-def _trial(row: Row, name: str, parent: Run) -> Run:
+def _trial(row: Row, parent: Run) -> Run:
     drawn = _text(row, tuple(key for key in row if key.startswith("param_")))
     params = {key.removeprefix("param_"): value for key, value in drawn.items()} | parent.params
     curves = row["curves"] if isinstance(row["curves"], str) else "[]"
     return Run(
         identity=digest("trial", params, row["trial"], row["state"], curves),
-        name=name,
+        name=f"trial {row['trial']} of {parent.name}",
         tags={**parent.tags, "kind": "trial", **_text(row, ("trial", "state", "error"))},
         params=params,
         metrics=_numbers(

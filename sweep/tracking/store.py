@@ -9,6 +9,7 @@ from filelock import FileLock
 
 from data.files import atomic
 from sweep.record.study import Study
+from sweep.tracking import views
 from sweep.tracking.address import quieten, sqlite_path, sqlite_uri
 
 if TYPE_CHECKING:
@@ -79,14 +80,21 @@ def experiment(client: "MlflowClient", study: Study) -> str:
     return _new_experiment(client, study, location)
 
 
+def latest_experiment(client: "MlflowClient") -> str | None:
+    """The id of the experiment of the study that began last, if there is one."""
+    ours = f"tags.{_STUDY_TAG} != ''"
+    found = client.search_experiments(max_results=1, filter_string=ours)
+    return str(found[0].experiment_id) if found else None
+
+
 def _new_experiment(client: "MlflowClient", study: Study, location: str | None) -> str:
     from mlflow.exceptions import MlflowException
 
     study_id = study.info["id"]
     tags = {
         _STUDY_TAG: study_id,
-        # Opens the UI on the table of runs, not on its pages for language models.
         "mlflow.experimentKind": "custom_model_development",
+        **views.experiment_tags(study),
     }
     try:
         return str(client.create_experiment(study.name, location, tags))

@@ -1,7 +1,6 @@
 """Serving the MLflow UI to this machine alone."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -11,27 +10,47 @@ import webbrowser
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from data.errors import InputError
 from sweep.tracking.address import TrackingError, explain, resolve, shown, sqlite_path
 
+if TYPE_CHECKING:
+    from sweep.record.study import Study
+
 _HOST = "127.0.0.1"
 
 
-def open_ui(uri: str | None, port: int = 5000, say: Callable[[str], None] = print) -> None:
-    """Serve the store on loopback until interrupted. A server has a UI already: name that."""
+def open_ui(
+    uri: str | None,
+    port: int = 5000,
+    say: Callable[[str], None] = print,
+    study: "Study | None" = None,
+) -> None:
+    """Serve the store on loopback until interrupted, and link to `study`, or else to the latest.
+
+    A tracking server has a UI already, and is only named.
+    """
     uri = resolve(uri)
     if uri.startswith(("http:", "https:", "databricks")):
         say(f"The MLflow UI is at {shown(uri)}")
         return
     with serving(uri, port) as server:
-        address = f"http://{_HOST}:{port}"
-        say(f"The MLflow UI is at {address} (Ctrl-C stops it).")
+        address = f"http://{_HOST}:{port}{_first_page(uri, study)}"
+        say(f"The MLflow UI is at {address}\nCtrl-C stops it.")
         if sys.stdout.isatty() and (sys.platform != "linux" or os.environ.get("DISPLAY")):
             webbrowser.open(address)
         with suppress(KeyboardInterrupt):
             server.wait()
             raise TrackingError(f"The MLflow server stopped with status {server.returncode}.")
+
+
+def _first_page(uri: str, study: "Study | None") -> str:
+    from sweep.tracking import store, views
+
+    client = store.connect(uri)
+    experiment = store.experiment(client, study) if study else store.latest_experiment(client)
+    return views.link(experiment) if experiment else ""
 
 
 @contextmanager
@@ -56,7 +75,8 @@ def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
             env={
                 **os.environ,
                 "MLFLOW_BACKEND_STORE_URI": uri,
-                # Its job runners are for language models, and take a process each.
+                # Both are for language models, and the job runners take a process each.
+                "MLFLOW_ENABLE_AI_GATEWAY": "false",
                 "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
             },
             cwd=scratch,
@@ -73,8 +93,19 @@ def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
                 time.sleep(0.2)
             yield server
         finally:
-            server.send_signal(signal.SIGTERM)
-            server.wait()
+            _stop(server)
+
+
+def _stop(server: "subprocess.Popen[bytes]") -> None:
+    """Kill the server and its worker. They hold no state, and a polite end takes many seconds."""
+    import psutil
+
+    if server.poll() is None:
+        for process in psutil.Process(server.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+    server.kill()
+    server.wait()
 
 
 def _require_free(port: int) -> None:

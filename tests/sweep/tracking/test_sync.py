@@ -28,7 +28,7 @@ def test_layout(folder, uri, tmp_path):
     )
 
     folds = {run.info.run_name: run for run in runs(uri, study, "fold")}
-    fold = folds["net loso default fold s1 (simulated)"].data
+    fold = folds["fold s1: net loso default (simulated)"].data
     assert (fold.tags["model"], fold.tags["fold"], fold.params["lr"]) == ("net", "s1", "0.001")
 
     trials = {run.data.tags["trial"]: run for run in runs(uri, study, "trial")}
