@@ -3,8 +3,8 @@
 Each function takes a fused kernel where one serves, and device-neutral PyTorch elsewhere.
 """
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -18,6 +18,14 @@ from models.moments import window_moments
 
 # Values in one tile of the (batch, filters, channels, samples) tensor: 32 MiB in float32.
 TILE_VALUES = 1 << 23
+
+
+class Filters(NamedTuple):
+    """Equal banks of temporal filters in float64, each centred among zeros to the longest."""
+
+    weight: Tensor
+    bias: Tensor
+    spans: list[slice]  # where each bank's own taps are
 
 
 def same_padding(kernel: int) -> tuple[int, int]:
@@ -47,50 +55,85 @@ def convolve(
     return functional.conv1d(padded, weight, bias, groups=groups)
 
 
-def fold(x: Tensor, convs: Iterable[Any], norms: Iterable[Any]) -> Iterator[tuple[Tensor, Tensor]]:
-    """For each temporal convolution and the batch norm after it, one weight and bias for both.
+def fold(x: Tensor, convs: Iterable[Any], norms: Iterable[Any]) -> Filters:
+    """Temporal convolutions and the batch norms after them as one set of filters.
 
     In training the batch's statistics come from the input's moments, and autograd through these
-    small products gives the gradient that the batch norm would.
+    small products gives the gradient that the batch norms would.
     """
-    pairs = list(zip(convs, norms, strict=True))
-    measured = [conv.kernel_size[1] for conv, norm in pairs if batchnorm.uses_batch(norm)]
-    moments = window_moments(x, max(measured)) if measured else None
-    for conv, norm in pairs:
-        weight = conv.weight.flatten(1).double()
-        bias = 0.0 if conv.bias is None else conv.bias.double()
-        if moments and batchnorm.uses_batch(norm):
-            window = moments.narrowed(weight.shape[1])
-            mean = weight @ window.mean + bias
-            variance = (weight @ window.covariance * weight).sum(1).relu()
-            batchnorm.update(norm, mean, variance, x.numel())
-        else:
-            mean, variance = (statistic.double() for statistic in batchnorm.running(norm))
-        scale = norm.weight * (variance + norm.eps).rsqrt()
-        folded = weight * scale[:, None], norm.bias + (bias - mean) * scale
-        yield folded[0].to(conv.weight.dtype), folded[1].to(conv.weight.dtype)
+    convs, norms = list(convs), list(norms)
+    taps = max(conv.kernel_size[1] for conv in convs)
+    spans = [_centred(conv.kernel_size[1], taps) for conv in convs]
+    padded = [
+        functional.pad(conv.weight, (span.start, taps - span.stop))
+        for conv, span in zip(convs, spans, strict=True)
+    ]
+    weight = torch.cat(padded).flatten(1).double()
+    bias = 0.0 if convs[0].bias is None else torch.cat([conv.bias for conv in convs]).double()
+    mean, variance = _statistics(x, weight, bias, norms)
+    scale = torch.cat([norm.weight for norm in norms]) * (variance + norms[0].eps).rsqrt()
+    shift = torch.cat([norm.bias for norm in norms]) + (bias - mean) * scale
+    return Filters(weight * scale[:, None], shift, spans)
 
 
-def filter_bank(
-    x: Tensor, weight: Tensor, bias: Tensor, spatial: Tensor, dropout: nn.Dropout | None = None
+def _centred(taps: int, longest: int) -> slice:
+    start = same_padding(longest)[0] - same_padding(taps)[0]
+    return slice(start, start + taps)
+
+
+def _statistics(
+    x: Tensor, weight: Tensor, bias: Tensor | float, norms: list[Any]
+) -> tuple[Tensor, Tensor]:
+    """The mean and variance that each filter is normalised by, each norm in its own mode."""
+    measured = torch.empty(0)
+    if any(map(batchnorm.uses_batch, norms)):
+        mean, covariance = window_moments(x, weight.shape[1])
+        measured = torch.stack([weight @ mean + bias, (weight @ covariance * weight).sum(1).relu()])
+    chosen = []
+    for norm, part in zip(norms, measured.tensor_split(len(norms), -1), strict=True):
+        if batchnorm.uses_batch(norm):
+            batchnorm.update(norm, part, x.numel())
+        chosen.append(part if batchnorm.uses_batch(norm) else batchnorm.running(norm).double())
+    mean, variance = torch.cat(chosen, 1)
+    return mean, variance
+
+
+def filter_banks(
+    x: Tensor, filters: Filters, spatial: Tensor, dropout: nn.Dropout | None = None
 ) -> Tensor:
     """Temporal filters, ELU, dropout and a depthwise spatial convolution's weights, in tiles.
 
     A tile is computed again in the backward pass, so only the input is kept for it.
     """
+    weight, bias, spans = filters
+    # Each row's mean goes through the filters here, in float64, and joins the bias. Left in the
+    # signal, a DC offset would swamp the float32 sums that make the weights' gradient.
+    centres = x.detach().mean(2)
+    bias = (bias[:, None] + weight.sum(1)[:, None] * centres[:, None]).to(spatial.dtype)
+    weight = weight.to(spatial.dtype)
     spatial = spatial.reshape(len(weight), -1, spatial.shape[2])
-    if x.shape[1] != spatial.shape[2]:
-        raise ValueError(f"The model has {spatial.shape[2]} channels; the input has {x.shape[1]}.")
-    if kernels.serve(x, weight) and len(weight) == filterbank.FILTERS and not x.requires_grad:
-        mask = draw(dropout) if dropout else KEEP_ALL
-        return filterbank.filter_bank(x, weight, bias, spatial, mask)
+    fits = x.shape[1] == spatial.shape[2] and len(weight) == filterbank.FILTERS * len(spans)
+    if fits and kernels.serve(x, weight) and not x.requires_grad:
+        banks = [(span, draw(dropout) if dropout else KEEP_ALL) for span in spans]
+        return filterbank.filter_banks(x, centres, (weight, bias, spatial), banks)
     p = dropout.p if dropout and dropout.training else 0.0
-    tiles = x.tensor_split(min(len(x), -(-x.numel() * len(weight) // TILE_VALUES)))
+    size = len(weight) // len(spans)
+    trials = max(1, TILE_VALUES // (size * x.shape[1] * x.shape[2]))
     options: dict[str, Any] = {"use_reentrant": False, "preserve_rng_state": p > 0}
-    return torch.cat([checkpoint(_tile, t, weight, bias, spatial, p, **options) for t in tiles])
+    maps = []
+    for start, span in zip(range(0, len(weight), size), spans, strict=True):
+        bank = slice(start, start + size)
+        shared = weight[bank, span], spatial[bank], p
+        tiles = zip(
+            x.split(trials), centres.split(trials), bias[:, bank].split(trials), strict=True
+        )
+        maps.append(torch.cat([checkpoint(_tile, *tile, *shared, **options) for tile in tiles]))
+    return torch.cat(maps, 1)
 
 
-def _tile(x: Tensor, weight: Tensor, bias: Tensor, spatial: Tensor, p: float) -> Tensor:
-    padded = functional.pad(x[:, None], same_padding(weight.shape[1]))
-    active = functional.elu_(functional.conv2d(padded, weight[:, None, None], bias))
-    return (spatial @ functional.dropout(active, p)).flatten(1, 2)
+def _tile(
+    x: Tensor, centres: Tensor, bias: Tensor, weight: Tensor, spatial: Tensor, p: float
+) -> Tensor:
+    rows = functional.pad(x, same_padding(weight.shape[1])) - centres[..., None]
+    filtered = functional.conv2d(rows[:, None], weight[:, None, None]).add_(bias[..., None])
+    return (spatial @ functional.dropout(functional.elu_(filtered), p)).flatten(1, 2)

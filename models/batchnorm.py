@@ -12,18 +12,18 @@ def uses_batch(norm: BatchNorm) -> bool:
     return norm.training or norm.running_mean is None
 
 
-def running(norm: BatchNorm) -> tuple[Tensor, Tensor]:
-    """The running mean and variance."""
-    return cast(Tensor, norm.running_mean), cast(Tensor, norm.running_var)
+def running(norm: BatchNorm) -> Tensor:
+    """The running mean and variance, stacked."""
+    return torch.stack([cast(Tensor, norm.running_mean), cast(Tensor, norm.running_var)])
 
 
-@torch.no_grad()
-def update(norm: BatchNorm, mean: Tensor, variance: Tensor, count: int) -> None:
-    """Take the mean and biased variance of `count` values into the running statistics."""
+def update(norm: BatchNorm, moments: Tensor, count: int) -> None:
+    """Take the stacked mean and biased variance of `count` values into the running statistics."""
     if not (norm.training and norm.track_running_stats):
         return
+    running_mean, running_var = cast(Tensor, norm.running_mean), cast(Tensor, norm.running_var)
     batches = cast(Tensor, norm.num_batches_tracked).add_(1)
-    running_mean, running_var = running(norm)
     share = batches.to(running_mean).reciprocal() if norm.momentum is None else norm.momentum
-    running_mean.lerp_(mean.to(running_mean), share)
-    running_var.lerp_(variance.to(running_var) * (count / (count - 1)), share)
+    mean, variance = moments.detach().to(running_mean)
+    running_mean.lerp_(mean, share)
+    running_var.lerp_(variance * (count / (count - 1)), share)

@@ -1,7 +1,7 @@
 """EEG-Inception (Santamaria-Vazquez et al. 2020), made for 128 Hz."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import torch
 from torch import Tensor, nn
@@ -84,9 +84,9 @@ class MultiScaleFront(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.fast:
-            banks = zip(algebra.fold(x, self.temporal, self.norms), self.spatial, strict=True)
-            maps = [algebra.filter_bank(x, *bank, mix.weight, self.dropout) for bank, mix in banks]
-            return torch.cat(maps, 1)
+            filters = algebra.fold(x, self.temporal, self.norms)
+            spatial = torch.cat([cast(Tensor, mix.weight) for mix in self.spatial])
+            return algebra.filter_banks(x, filters, spatial, self.dropout)
         branches = zip(self.temporal, self.norms, self.spatial, strict=True)
         maps = [mix(self.dropout(functional.elu(norm(conv(x))))) for conv, norm, mix in branches]
         return torch.cat(maps, 1)

@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from models import kernels
 from models.kernels.attention import attention
-from models.kernels.dropout import draw
+from models.kernels.dropout import draw, gelu_dropout
 from models.layers import Dropout
 
 
@@ -33,6 +33,15 @@ class SelfAttention(nn.Module):
         return self.out(rearrange(mixed, "b h t d -> b t (h d)"))
 
 
+class GeluDropout(Dropout):
+    """GELU and then dropout."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if self.fast and kernels.serve(x):
+            return gelu_dropout(x, draw(self))
+        return super().forward(functional.gelu(x))
+
+
 class EncoderLayer(nn.Module):
     """Attention and a feed-forward block, each with a residual connection."""
 
@@ -46,8 +55,7 @@ class EncoderLayer(nn.Module):
         self.feed = nn.Sequential(
             nn.LayerNorm(width),
             nn.Linear(width, 4 * width),
-            nn.GELU(),
-            Dropout(dropout, fast=fast),
+            GeluDropout(dropout, fast=fast),
             nn.Linear(4 * width, width),
             Dropout(dropout, fast=fast),
         )

@@ -86,7 +86,7 @@ class InceptSADNet(nn.Module):
         self.apply(_initialise)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.encoder(self.tokens(self.front(x))))
+        return self.head(self.encoder(self.tokens(self.front(x)).contiguous()))
 
 
 class MultiScaleFront(nn.Module):
@@ -101,9 +101,8 @@ class MultiScaleFront(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.fast:
-            folded = algebra.fold(x, self.temporal, self.norms)
-            banks = zip(folded, self.spatial.weight.chunk(len(self.norms)), strict=True)
-            return torch.cat([algebra.filter_bank(x, *bank, mix) for bank, mix in banks], 1)
+            filters = algebra.fold(x, self.temporal, self.norms)
+            return algebra.filter_banks(x, filters, self.spatial.weight)
         pairs = zip(self.temporal, self.norms, strict=True)
         return self.spatial(torch.cat([functional.elu(norm(conv(x))) for conv, norm in pairs], 1))
 

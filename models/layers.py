@@ -102,7 +102,7 @@ class NormPool(nn.Module):
         self.pool, self.drop_first, self.fast = pool, drop_first, fast
 
     def forward(self, x: Tensor) -> Tensor:
-        if self.fast and kernels.serve(x):
+        if self.fast and kernels.serve(x, self.norm.weight):
             mask = draw(self.dropout) if self.drop_first else KEEP_ALL
             x = norm_pool(x, self.norm, (ELU, mask, self.pool))
             return x if self.drop_first else self.dropout(x)
@@ -132,10 +132,10 @@ class LinearFront(nn.Module):
         if not self.fast:
             return self.spatial(self.norm(self.temporal(x)))
         # Linear layers commute: mix the channels first, and filter one row a map.
-        [(weight, bias)] = algebra.fold(x, [self.temporal], [self.norm])
+        weight, bias, _ = algebra.fold(x, [self.temporal], [self.norm])
         spatial = self.spatial.weight.flatten(1)
         depth = len(spatial) // len(weight)
-        weight = weight[:, None].repeat_interleave(depth, 0)
-        bias = bias.repeat_interleave(depth) * spatial.sum(1)
+        weight = weight[:, None].to(spatial.dtype).repeat_interleave(depth, 0)
+        bias = bias.to(spatial.dtype).repeat_interleave(depth) * spatial.sum(1)
         mixed = algebra.mix(x, spatial)
         return algebra.convolve(mixed, weight, bias, groups=len(spatial), same=True)

@@ -4,8 +4,6 @@ A temporal filter w has output mean `w @ mean` and variance `w @ covariance @ w`
 a batch norm after it needs. Everything is float64, so a DC offset does not cancel the variance.
 """
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -14,21 +12,8 @@ from models import kernels
 from models.kernels.autocorrelation import autocorrelation
 
 
-class Moments(NamedTuple):
-    """Of the windows that a convolution with same padding reads, zeros included."""
-
-    mean: Tensor
-    covariance: Tensor
-
-    def narrowed(self, taps: int) -> "Moments":
-        """The moments for a kernel that is no longer: its windows are the middles of these."""
-        start = (len(self.mean) - 1) // 2 - (taps - 1) // 2
-        middle = slice(start, start + taps)
-        return Moments(self.mean[middle], self.covariance[middle, middle])
-
-
-def window_moments(x: Tensor, taps: int) -> Moments:
-    """Over every sample of every channel of (batch, channels, samples).
+def window_moments(x: Tensor, taps: int) -> tuple[Tensor, Tensor]:
+    """Over the windows that a convolution with same padding reads, its zeros included.
 
     The sum over all windows that touch the signal is its autocorrelation as a Toeplitz matrix.
     Those that hang further over an end than the padding allows are then taken out.
@@ -47,7 +32,7 @@ def window_moments(x: Tensor, taps: int) -> Moments:
         sums[:left] -= over_sums.flip(0)
         products[:left, :left] -= over_products.flip(0, 1)
     mean = sums / x.numel()
-    return Moments(mean, products / x.numel() - mean[:, None] * mean)
+    return mean, products / x.numel() - mean[:, None] * mean
 
 
 def _autocorrelation_by_fft(x: Tensor, lags: int) -> tuple[Tensor, Tensor]:

@@ -1,6 +1,6 @@
 """ShallowConvNet (Schirrmeister et al. 2017), made for 250 Hz."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from torch import Tensor, nn
 from torch.nn import functional
@@ -63,7 +63,7 @@ class ShallowConvNet(nn.Module):
         # Nothing lies between the two convolutions, so they are one, from channels to maps.
         spatial = self.spatial.weight.squeeze(3)
         weight = spatial.mT @ self.temporal.weight.flatten(1)
-        return algebra.convolve(x, weight, spatial.sum(2) @ self.temporal.bias, same=False)
+        return algebra.convolve(x, weight, spatial.sum(2) @ cast(Tensor, self.temporal.bias))
 
     def _power(self, maps: Tensor) -> Tensor:
         if self.fast and kernels.serve(maps):

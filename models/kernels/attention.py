@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from models.kernels.blocks import TILE, clear, copy, exp, kept, whole, write
+from models.kernels.blocks import TILE, clear, copy, exp, kept, multiply, whole, write
 from models.kernels.dropout import Mask
-from models.kernels.intrinsics import accumulate, at, full, if_less, load, store, store_tile, zeros
+from models.kernels.intrinsics import add_tile, at, full, if_less, load, store, store_tile
 from models.kernels.launch import Kernel, inline
 from models.kernels.vectors import LANES, Array, Pointer
 
@@ -48,11 +48,8 @@ class _Attention(torch.autograd.Function):
 @inline
 def _product(out: Pointer, rows: int, a: Pointer, strides: Any, b: Pointer, inner: int) -> None:
     """The matrix `a`, with its row and column strides, times a column of vectors."""
-    down, across = strides
     for row in range(0, rows, TILE):
-        tile = zeros(b, TILE)
-        for i in range(inner):
-            tile = accumulate(tile, a + (row * down + i * across), down, b + i * LANES, 0)
+        tile = multiply(a + row * strides[0], strides, b, LANES, inner)
         store_tile(out + row * LANES, LANES, tile)
 
 
@@ -60,7 +57,7 @@ def _product(out: Pointer, rows: int, a: Pointer, strides: Any, b: Pointer, inne
 def _against(out: Pointer, head: Array, turned: Array, parts: Any, start: int, shape: Any) -> None:
     """The dot products of every row of one part with a vector of rows of another."""
     (every, some), (tokens, size), columns = parts, shape, head.shape[2]
-    for lane in range(LANES):
+    for lane in range(min(LANES, tokens - start)):
         source = at(head, some, start + lane)
         for e in range(size):
             at(turned, e, lane)[0] = source[e]
@@ -125,15 +122,12 @@ def _forward(
 @inline
 def _add_over_queries(head: Array, parts: Any, weights: Pointer, start: int, tokens: int) -> None:
     """Add to each row of one part the weighted sum of a vector of rows of another."""
-    into, source = parts
-    for e in range(0, head.shape[2], LANES):
+    (into, source), columns, count = parts, head.shape[2], min(LANES, tokens - start)
+    for e in range(0, columns, LANES):
         for j in range(0, tokens, TILE):
-            tile = zeros(weights, TILE)
-            for lane in range(min(LANES, tokens - start)):
-                row = at(head, source, start + lane, e)
-                tile = accumulate(tile, weights + (j * LANES + lane), LANES, row, 0)
-            for i in range(TILE):
-                store(at(head, into, j + i, e), load(at(head, into, j + i, e)) + tile[i])
+            rows = at(head, source, start, e)
+            tile = multiply(weights + j * LANES, (LANES, 1), rows, columns, count)
+            add_tile(at(head, into, j, e), columns, tile)
 
 
 @Kernel

@@ -12,13 +12,14 @@ from models.kernels.intrinsics import (
     recast,
     store,
     store_first,
+    zeros,
 )
 from models.kernels.launch import inline
 from models.kernels.vectors import LANES, Pointer, Vector
 
 # Sums kept in registers at once: enough to hide the latency of a multiply-add.
 TILE = 8
-# Adding this rounds a float to an integer, and leaves that integer's exponent field in its low bits.
+# Adding this rounds a float to an integer n, and leaves the exponent of 2**n in its low bits.
 _ROUNDER = 1.5 * 2**23 + 127
 _GOLDEN = 0x9E3779B1
 
@@ -33,6 +34,15 @@ def correlate(tile: Any, filters: Pointer, stride: int, signal: Pointer, taps: i
     """Add to each of a tile's vectors the signal's correlation with one filter."""
     for tap in range(taps):
         tile = accumulate(tile, filters + tap, stride, signal + tap, 0)
+    return tile
+
+
+@inline
+def multiply(a: Pointer, strides: tuple[int, int], b: Pointer, step: int, inner: int) -> Any:
+    """TILE rows of the matrix `a`, given its strides, times a column of vectors `step` apart."""
+    tile = zeros(b, TILE)
+    for i in range(inner):
+        tile = accumulate(tile, a + i * strides[1], strides[0], b + i * step, 0)
     return tile
 
 
@@ -61,6 +71,17 @@ def elu(x: Vector) -> tuple[Vector, Vector]:
         if_less(x, 0.0, scale * rest + (scale - 1.0), x),
         if_less(x, 0.0, scale * rest + scale, 1.0),
     )
+
+
+@inline
+def gelu(x: Vector) -> tuple[Vector, Vector]:
+    """GELU and its slope, with erf to 1.5e-7 (Abramowitz and Stegun, 7.1.26)."""
+    t = 1.0 / (if_less(x, 0.0, 0.0 - x, x) * 0.23164189 + 1.0)
+    series = (((0.5307027145 * t - 0.7265760135) * t + 0.7107068705) * t - 0.142248368) * t
+    bell = exp(x * x * -0.5)
+    tail = (series + 0.127414796) * t * bell
+    below = if_less(x, 0.0, tail, 1.0 - tail)
+    return x * below, x * bell * 0.3989422804014327 + below
 
 
 @inline

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from models.kernels.blocks import TILE, copy, correlate, whole, write
-from models.kernels.intrinsics import accumulate, at, load, store, zeros
+from models.kernels.intrinsics import add_tile, at, load, store, zeros
 from models.kernels.launch import Kernel, inline
 from models.kernels.vectors import LANES, Array, Pointer
 
@@ -42,7 +42,7 @@ class _Convolution(torch.autograd.Function):
             mirrored = by_group.transpose(1, 2).flip(3).flatten(0, 1)
             d_x = _apply(grad, mirrored, None, (taps - 1 - left, taps - 1 - right))
         d_weight = x.new_zeros(outputs, fan_in, whole(taps, _SPAN))
-        scratch = [(grad.shape[2] + d_weight.shape[2] + LANES,)]
+        scratch = [(grad.shape[2] + d_weight.shape[2] + LANES,), (grad.shape[2] + 2 * _SPAN,)]
         _weight_gradient(x.shape[1], x, grad, d_weight, taps, left, scratch=scratch)
         d_bias = grad.sum((0, 2)) if ctx.needs_input_grad[2] else None
         return d_x, d_weight[..., :taps], d_bias, None
@@ -53,16 +53,19 @@ def _apply(x: Tensor, weight: Tensor, bias: Tensor | None, padding: tuple[int, i
     length = times + sum(padding) - taps + 1
     out = x.new_empty(trials, outputs, length)
     bias = x.new_zeros(outputs) if bias is None else bias
-    scratch = [(inputs, whole(length, _SPAN) + whole(taps) + LANES)]
+    scratch = [(inputs, whole(length, _SPAN) + whole(taps) + LANES), (taps + 2 * _SPAN,)]
     _forward(trials, x, weight, bias, padding[0], out, scratch=scratch)
     return out
 
 
 @inline
-def _run(tile: Any, taps: Pointer, signal: Pointer, count: int) -> Any:
-    for tap in range(count):
-        tile = accumulate(tile, taps + tap, 0, signal + tap, LANES)
-    return tile
+def _run(run: Any, taps: Pointer, count: int, signal: Pointer, spaced: Array) -> Any:
+    """Add one filter's correlation with a signal to consecutive vectors.
+
+    Each vector takes the filter delayed by one more vector, so one load of the signal serves all.
+    """
+    copy(at(spaced, _SPAN), taps, count)
+    return correlate(run, at(spaced, _SPAN), -LANES, signal, count + _SPAN - LANES)
 
 
 @Kernel
@@ -73,6 +76,7 @@ def _forward(
     left: int,
     out: Array,
     padded: Array,
+    spaced: Array,
     first: int,
     last: int,
 ) -> None:
@@ -98,7 +102,7 @@ def _forward(
                 for t in range(0, length, _SPAN):
                     run = zeros(at(x, 0), _RUN)
                     for i in range(fan_in):
-                        run = _run(run, at(weight, o, i), at(padded, base + i, t), taps)
+                        run = _run(run, at(weight, o, i), taps, at(padded, base + i, t), spaced)
                     for v in range(_RUN):
                         place = t + v * LANES
                         write(at(out, trial, o, place), run[v] + at(bias, o)[0], length - place)
@@ -112,6 +116,7 @@ def _weight_gradient(
     taps: int,
     left: int,
     padded: Array,
+    spaced: Array,
     first: int,
     last: int,
 ) -> None:
@@ -135,7 +140,6 @@ def _weight_gradient(
                 continue
             for o in range(lowest, lowest + fan_out):
                 for tap in range(0, taps, _SPAN):
-                    run = _run(zeros(at(x, 0), _RUN), at(grad, trial, o), at(padded, tap), length)
-                    for v in range(_RUN):
-                        target = at(d_weight, o, i, tap + v * LANES)
-                        store(target, load(target) + run[v])
+                    run = zeros(at(x, 0), _RUN)
+                    run = _run(run, at(grad, trial, o), length, at(padded, tap), spaced)
+                    add_tile(at(d_weight, o, i, tap), LANES, run)

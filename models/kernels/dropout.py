@@ -4,8 +4,9 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.autograd.function import once_differentiable
 
-from models.kernels.blocks import kept, read, write
+from models.kernels.blocks import gelu, kept, read, write
 from models.kernels.intrinsics import at
 from models.kernels.launch import Kernel
 from models.kernels.vectors import LANES, Array
@@ -27,6 +28,11 @@ def dropout(x: Tensor, mask: Mask) -> Tensor:
     return x if mask == KEEP_ALL else _Dropout.apply(x, mask)
 
 
+def gelu_dropout(x: Tensor, mask: Mask) -> Tensor:
+    """GELU and then dropout."""
+    return _GeluDropout.apply(x, mask)
+
+
 class _Dropout(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, x: Tensor, mask: Mask) -> Tensor:
@@ -40,9 +46,31 @@ class _Dropout(torch.autograd.Function):
         return dropout(grad, ctx.mask), None
 
 
+class _GeluDropout(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, mask: Mask) -> Tensor:
+        out, slopes = x.new_empty(x.shape), x.new_empty(x.shape)
+        _gelu(-(-x.numel() // _BLOCK), x.reshape(-1), out.view(-1), slopes.view(-1), mask)
+        ctx.save_for_backward(slopes)
+        return out
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
+        return grad * ctx.saved_tensors[0], None
+
+
 @Kernel
 def _drop(x: Array, out: Array, mask: Mask, first: int, last: int) -> None:
-    end = min(last * _BLOCK, len(x))
-    for i in range(first * _BLOCK, end, LANES):
-        count = min(end - i, LANES)
+    for i in range(first * _BLOCK, min(last * _BLOCK, len(x)), LANES):
+        count = min(len(x) - i, LANES)
         write(at(out, i), read(at(x, i), count) * kept(mask, i, 1), count)
+
+
+@Kernel
+def _gelu(x: Array, out: Array, slopes: Array, mask: Mask, first: int, last: int) -> None:
+    for i in range(first * _BLOCK, min(last * _BLOCK, len(x)), LANES):
+        count, factor = min(len(x) - i, LANES), kept(mask, i, 1)
+        value, slope = gelu(read(at(x, i), count))
+        write(at(out, i), value * factor, count)
+        write(at(slopes, i), slope * factor, count)

@@ -32,6 +32,7 @@ def at(_: Any, array: Any, *indices: Any) -> Any:
     """A pointer into an array; indices left out are zero."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _as_written(builder)
         where = cgutils.unpack_tuple(builder, args[1])
         where += [cgutils.intp_t(0)] * (array.ndim - len(where))
         struct = context.make_array(array)(context, builder, args[0])
@@ -105,6 +106,20 @@ def pair_sums(_: Any, low: Any, high: Any) -> Any:
         return builder.fadd(*(builder.shuffle_vector(*args, pick) for pick in picks))
 
     return FLOATS(FLOATS, FLOATS), emit
+
+
+@intrinsic
+def doubled(_: Any, vector: Any) -> Any:
+    """Two vectors in which each lane appears twice in a row."""
+    pair = types.UniTuple(FLOATS, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = [[(start + i) // 2 for i in range(LANES)] for start in (0, LANES)]
+        picks = [ir.VectorType(INT32, LANES)(half) for half in lanes]
+        halves = [builder.shuffle_vector(args[0], args[0], pick) for pick in picks]
+        return context.make_tuple(builder, pair, halves)
+
+    return pair(FLOATS), emit
 
 
 @intrinsic
@@ -189,11 +204,29 @@ def store_tile(_: Any, pointer: Any, stride: Any, tile: Any) -> Any:
     return types.void(pointer, types.intp, tile), emit
 
 
+@intrinsic
+def add_tile(_: Any, pointer: Any, stride: Any, tile: Any) -> Any:
+    """Add a tile's vector i to the one at `pointer + i * stride`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for i, vector in enumerate(cgutils.unpack_tuple(builder, args[2])):
+            address = _address(builder, _nth(builder, args[0], args[1], i), tile.dtype)
+            builder.store(builder.fadd(builder.load(address, align=4), vector), address, align=4)
+
+    return types.void(pointer, types.intp, tile), emit
+
+
+def _as_written(builder: Any) -> None:
+    """Keep LLVM from unrolling and vectorising this function's loops, which is slow to compile."""
+    builder.function.attributes.add("optsize")
+
+
 def _nth(builder: Any, pointer: Any, stride: Any, i: int) -> Any:
     return builder.gep(pointer, [builder.mul(stride, stride.type(i))])
 
 
 def _address(builder: Any, pointer: Any, kind: VectorType) -> Any:
+    _as_written(builder)
     element = ir.DoubleType() if kind.dtype == types.float64 else ir.FloatType()
     return builder.bitcast(pointer, ir.VectorType(element, kind.lanes).as_pointer())
 

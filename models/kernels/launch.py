@@ -18,14 +18,24 @@ from torch import Tensor
 from models.kernels.vectors import FEATURES
 
 # Kernels allocate nothing, so they go without reference counting (`_nrt`).
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 # Below this many values in its first array, a kernel ends before another thread could wake.
 _WORTH_SHARING = 1 << 16
+# Numba alone would notice a change to a kernel's own file, but not to the files that it calls.
+_PACKAGE = Path(__file__).parent
+_SOURCES = b"".join(path.read_bytes() for path in sorted(_PACKAGE.glob("[!.]*.py")))
+_VERSION = hashlib.sha256(_SOURCES + FEATURES.encode()).hexdigest()[:16]
 
 
 def inline(function: Callable) -> Callable[..., Any]:
     """Make a function a part of the kernels that call it."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(function, **options)
 
 
 class Kernel:
@@ -82,14 +92,14 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 def _compile(function: Callable, signature: tuple) -> Any:
     """Load the kernel from the cache or compile it. A cache that fails costs only time."""
-    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    compiled = numba.njit(function, **_OPTIONS)
     if folder := _cache_folder():
         try:
             with FileLock(folder / f"{function.__module__}.{function.__name__}.lock", timeout=120):
                 _compile_cached(compiled, signature, folder)
         except OSError:  # a full disk, or a lock whose holder is stuck
             if not compiled.signatures:
-                compiled = numba.njit(function, nogil=True, **_OPTIONS)
+                compiled = numba.njit(function, **_OPTIONS)
     compiled.compile(signature)
     compiled.disable_compile()
     return compiled
@@ -107,24 +117,20 @@ def _compile_cached(compiled: Any, signature: tuple, folder: Path) -> None:
     except (
         EOFError,
         pickle.UnpicklingError,
-    ):  # a file cut short: empty the cache and fill it again
+    ):  # a file was cut short: write them again
         compiled.recompile()
         compiled.compile(signature)
 
 
 @functools.cache
 def _cache_folder() -> Path | None:
-    """The first writable place, in a folder named after the kernels' source and the processor.
-
-    Numba alone would notice a change to a kernel's own file, but not to the files that it calls.
-    """
-    package = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(package.glob("[!.]*.py")))
-    name = hashlib.sha256(sources + FEATURES.encode()).hexdigest()[:16]
+    """The first writable place, in a folder named after the kernels' source and the processor."""
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    places = os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", Path(user, "eeg-sweep")
-    for place in filter(None, places):
-        folder = Path(place, f"kernels-{name}")
+    places = [_PACKAGE / "__pycache__", Path(user, "eeg-sweep")]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        places.insert(0, Path(chosen))
+    for place in places:
+        folder = place / f"kernels-{_VERSION}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -10,7 +10,18 @@ from torch.autograd.function import once_differentiable
 from models import batchnorm
 from models.kernels.blocks import clear, copy, elu, kept, read, whole, write
 from models.kernels.dropout import Mask
-from models.kernels.intrinsics import at, full, if_less, lane_numbers, load, pair_sums, store, total
+from models.kernels.intrinsics import (
+    at,
+    doubled,
+    full,
+    if_less,
+    lane_numbers,
+    load,
+    pair_sums,
+    store,
+    store_tile,
+    total,
+)
 from models.kernels.launch import Kernel, inline
 from models.kernels.vectors import LANES, Array, Pointer, Vector
 
@@ -20,11 +31,13 @@ Steps = tuple[int, Mask, int]  # what follows the norm: the activation, the drop
 
 def norm_pool(x: Tensor, norm: nn.BatchNorm1d, steps: Steps) -> Tensor:
     """(batch, maps, samples) to (batch, maps, samples // pool). Updates the norm as it would."""
-    measure = batchnorm.uses_batch(norm)
-    moments = x.new_empty(2, x.shape[1]) if measure else torch.stack(batchnorm.running(norm))
-    out = _NormPool.apply(x, norm.weight, norm.bias, moments, (measure, norm.eps), steps)
+    measure, count = batchnorm.uses_batch(norm), x.shape[0] * x.shape[2]
+    if x.shape[1] != norm.num_features or x.shape[2] < steps[2] or (measure and count < 2):
+        raise ValueError(f"{norm} and a pool of {steps[2]} cannot take {tuple(x.shape)}.")
+    moments = x.new_empty(2, x.shape[1]) if measure else batchnorm.running(norm)
+    out = _NormPool.apply(x, norm.weight, norm.bias, moments, (measure, float(norm.eps)), steps)
     if measure:
-        batchnorm.update(norm, moments[0], moments[1], x.shape[0] * x.shape[2])
+        batchnorm.update(norm, moments, count)
     return out
 
 
@@ -141,13 +154,21 @@ def _pool(out: Pointer, row: Pointer, count: int, pool: int) -> None:
 @inline
 def _unpool(row: Pointer, grad: Pointer, count: int, pool: int, times: int) -> None:
     """Repeat each gradient `pool` times. Samples that no pool covers get zero."""
-    if pool == 1:
+    odd = pool
+    while odd % 2 == 0:
+        odd //= 2
+    if odd == 1:
         copy(row, grad, count)
-        return
-    for j in range(count):
-        for t in range(0, pool, LANES):  # what runs over is overwritten by the next
-            store(row + (j * pool + t), full(grad[j]))
-    clear(row + count * pool, times - count * pool + LANES)
+    else:
+        for j in range(count):
+            for t in range(0, odd, LANES):  # what runs over is overwritten by the next
+                store(row + (j * odd + t), full(grad[j]))
+    length = count * odd
+    while length < count * pool:
+        for t in range((length - 1) // LANES * LANES, -1, -LANES):
+            store_tile(row + 2 * t, LANES, doubled(load(row + t)))
+        length *= 2
+    clear(row + length, times - length + LANES)
 
 
 @Kernel

@@ -19,7 +19,8 @@ Array = Any
 Pointer = Any
 Vector = Any
 
-FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_CHOSEN = vars(config)["CPU_FEATURES"]  # NUMBA_CPU_FEATURES, where it is set
+FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 # One register with AVX-512 or AVX2, and two with NEON or SSE.
 LANES = 16 if "+avx512f" in FEATURES else 8
 INT32 = ir.IntType(32)
