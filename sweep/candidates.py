@@ -41,15 +41,14 @@ class Candidate:
         normalize = cohort.recipe.get("normalize")
         # A closed form has no epoch to choose, so without a refit it would waste the validation
         # windows. It takes no steps either, so the ranges for all models pass it by.
-        closed_form = hasattr(module, "solve")
         values = {
-            **({"refit": True} if closed_form else {}),
+            **({"refit": True} if network.closed_form else {}),
             **registry.defaults(module),
             **({"normalize": normalize} if normalize else {}),
             **getattr(module, "published", {}),
             **fixed,
         }
-        shared = {} if closed_form else settings.search.space
+        shared = {} if network.closed_form else settings.search.space
         ranges = {**getattr(module, "space", {}), **shared}
         ranges = {name: value for name, value in ranges.items() if name not in fixed} | entry.space
         space = {
@@ -83,7 +82,7 @@ class Candidate:
             raise InputError(f"{source}: {unknown('monitor', training.monitor, monitors)}")
         try:
             built = self.network.build(shape_of(cohort), values)
-            if self.network.source is not None and not hasattr(built, "solve"):
+            if self.network.source is not None and not self.network.closed_form:
                 _check_output(built, cohort)
         except ModelError as error:
             raise InputError(f"{source}: {error}") from error

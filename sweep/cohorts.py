@@ -1,5 +1,8 @@
 """From a study's settings to its cohort."""
 
+import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 from data import store
@@ -8,6 +11,8 @@ from data.errors import InputError
 from data.simulate import simulate
 from sweep.settings import Settings
 from sweep.settings.resolve import RAW
+
+QUIET_SECONDS = 10
 
 
 def origin(settings: Settings) -> str:
@@ -27,7 +32,26 @@ def load_cohort(settings: Settings) -> Cohort:
     from data.prepare import prepare
 
     folder = settings.data or _default_folder(str(settings.recipe))
-    return prepare(folder, settings.recipe, sfreq=settings.sfreq, overrides=settings.prepare)
+    return prepare(
+        folder,
+        settings.recipe,
+        sfreq=settings.sfreq,
+        overrides=settings.prepare,
+        progress=_file_counter(),
+    )
+
+
+def _file_counter() -> Callable[[int, int], None]:
+    """Reports a preparation that takes long. `inspect --json` needs the standard output clean."""
+    printed = time.monotonic()
+
+    def count(done: int, total: int) -> None:
+        nonlocal printed
+        if time.monotonic() - printed > QUIET_SECONDS:
+            printed = time.monotonic()
+            print(f"  {done}/{total} files prepared", file=sys.stderr)
+
+    return count
 
 
 def _default_folder(recipe: str) -> Path:

@@ -104,7 +104,7 @@ def _windows(job: Job) -> float:
     """The most windows that a job trains on. A forward pass costs about a third of a step."""
     train, val = len(job.split.train), len(job.split.val)
     refit = train + val if job.params["refit"] and len(job.split.test) else 0
-    epochs = 1 if hasattr(job.network.load(), "solve") else job.params["epochs"]
+    epochs = 1 if job.network.closed_form else job.params["epochs"]
     return epochs * (train + val / 3 + refit)
 
 

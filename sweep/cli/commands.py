@@ -1,6 +1,7 @@
 """The commands."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -158,9 +159,13 @@ def ui(
     """Open the MLflow UI, after bringing the study's runs up to date."""
     from sweep import tracking
     from sweep.record.study import Study
+    from sweep.terminal import say
 
     path = folder or out
-    tracking.open_ui(_sync(Study(path), tracking_uri) if path else tracking_uri, port)
+    study = Study(path) if path else None
+    with suppress(KeyboardInterrupt):  # the way to close it
+        uri = _sync(study, tracking_uri) if study else tracking_uri
+        tracking.open_ui(uri, port, say=say, study=study)
 
 
 @app.command()

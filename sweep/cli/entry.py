@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         app(arguments, prog_name="eeg-sweep")
     except BaseException as error:
         # Typer and Ray both turn an interruption into something else on its way up.
-        if received:
+        if received and getattr(error, "code", None) != 0:
             _exit(128 + received[0], f"Stopped. {AGAIN}")
         if isinstance(error, InputError | ModelError):
             _exit(2, f"Error: {error}")

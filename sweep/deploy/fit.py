@@ -41,7 +41,10 @@ def fit(settings: Settings, destination: Path | None) -> Path:
     with exclusive(study.path):
         save_model(folder, design.cohort, job, _train(design, job, study))
         say(f"Model: {folder}")
-        say(f"In MLflow: {tracking.log_model(study, settings.tracking_uri, folder)}")
+        try:
+            say(f"In MLflow: {tracking.log_model(study, settings.tracking_uri, folder)}")
+        except tracking.TrackingError as error:
+            say(str(error))
     return folder
 
 

@@ -53,10 +53,11 @@ def _folds(
     design: Design, label: str, protocol: str, tuned: dict[int, Any], best: Best | None
 ) -> Iterator[Fold]:
     settings, cohort = design.settings, design.cohort
+    n_seeds = 1 if design.candidates[label].network.closed_form else settings.evaluate.seeds
     for split in design.plans[protocol].folds:
         subjects = np.unique(cohort.meta.subject[split.test])
         seeds = []
-        for seed in range(settings.seed, settings.seed + settings.evaluate.seeds):
+        for seed in range(settings.seed, settings.seed + n_seeds):
             job = design.final_job(label, protocol, split, tuned.get(split.group, {}), seed)
             work = cohort.fingerprint, job.network.identity, job.params, seed
             row = {
@@ -76,7 +77,7 @@ def _folds(
             }
             seeds.append(Fold(row, job))
         yield from seeds
-        if settings.evaluate.ensemble:
+        if settings.evaluate.ensemble and n_seeds > 1:
             keys = tuple(fold.key for fold in seeds)
             row = seeds[0].row | {"model": label + ENSEMBLE, "seed": -1, "key": digest(keys)}
             yield Fold(row, seeds[0].job, keys)

@@ -32,7 +32,7 @@ class Learner:
         self._labels = cohort.meta.y[indices]
         self._y = torch.from_numpy(self._labels).to(device)
         self._balanced = self._task.weights(self._labels)
-        self.closed_form = hasattr(self._live.network, "solve")
+        self.closed_form = job.network.closed_form
         self.n_parameters = sum(weight.numel() for weight in self._live.parameters())
         averaged = settings.average > 0 and not self.closed_form
         self.predictor = copy.deepcopy(self._live) if averaged else self._live

@@ -46,6 +46,11 @@ class Network:
             return self.name
         return f"{self.name}@{hashlib.sha256(self.source.encode()).hexdigest()[:12]}"
 
+    @property
+    def closed_form(self) -> bool:
+        """Whether it is solved at once, with no steps and no random numbers."""
+        return hasattr(self.load(), "solve")
+
     def load(self) -> type[nn.Module]:
         return registry.lookup(self.name) if self.source is None else _load_class(self)
 
