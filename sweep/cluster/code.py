@@ -8,11 +8,11 @@ PACKAGES = ("sweep", "models", "data")
 _SOURCE = {".py", ".yaml", ".html", ".css", ".js", ".jinja", ".j2", ".tex", ".md"}
 
 
-def copy_source(folder: Path) -> list[Path]:
-    """Copy the three packages into `folder`, without recordings, and return the copies."""
+def copy_source(folder: Path) -> Path:
+    """Copy the three packages into `folder`, without recordings, and return it."""
     for package in PACKAGES:
         shutil.copytree(ROOT / package, folder / package, ignore=_not_source)
-    return [folder / package for package in PACKAGES]
+    return folder
 
 
 def _not_source(folder: str, names: list[str]) -> list[str]:

@@ -127,10 +127,9 @@ def _join(stack: ExitStack, folder: Path, address: str) -> None:
     stack.enter_context(environment({"RAY_ADDRESS": None}))
     from ray.exceptions import AuthenticationError
 
-    packages = [str(package) for package in code.copy_source(folder)]
+    shipped = {"working_dir": str(code.copy_source(folder / "code")), "env_vars": _ONE_THREAD}
     try:
         with environment({"RAY_OVERRIDE_JOB_RUNTIME_ENV": "1"}):
-            shipped = {"py_modules": packages, "env_vars": _ONE_THREAD}
             _init(stack, address, import_path=[], runtime_env=shipped)
     except AuthenticationError as error:
         raise InputError(

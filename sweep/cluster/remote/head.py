@@ -83,12 +83,11 @@ class Head:
             "PYTHONUTF8": "1",
         }
         with tempfile.TemporaryDirectory() as folder:
-            packages = [str(package) for package in code.copy_source(Path(folder))]
+            code.copy_source(Path(folder))
             return self.jobs.submit_job(
-                # -P: the head's home may hold a `models.py` of the user's.
-                entrypoint=f"exec python -P -c {shlex.quote(program)} {arguments}",
+                entrypoint=f"exec python -c {shlex.quote(program)} {arguments}",
                 submission_id=job,
-                runtime_env={"py_modules": packages, "env_vars": variables},
+                runtime_env={"working_dir": folder, "env_vars": variables},
             )
 
     def fetch(self, note: Ticket, folder: Path, *, final: bool) -> None:
