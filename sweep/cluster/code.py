@@ -5,7 +5,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("sweep", "models", "data")
-_SOURCE = {".py", ".yaml", ".html", ".css", ".js", ".jinja", ".j2", ".tex", ".md"}
+_SOURCE = {".py", ".yaml", ".html", ".css", ".txt"}
+# Where a user's recordings and their class names go.
+_PRIVATE = {("data", "raw"), ("data", "class.txt")}
 
 
 def copy_source(folder: Path) -> Path:
@@ -17,8 +19,8 @@ def copy_source(folder: Path) -> Path:
 
 def _not_source(folder: str, names: list[str]) -> list[str]:
     def is_source(path: Path) -> bool:
-        if path.is_dir():
-            return path.name != "__pycache__" and path != ROOT / "data" / "raw"
-        return path.suffix in _SOURCE
+        if path.name == "__pycache__" or path.relative_to(ROOT).parts in _PRIVATE:
+            return False
+        return path.is_dir() or path.suffix in _SOURCE
 
     return [name for name in names if not is_source(Path(folder, name))]

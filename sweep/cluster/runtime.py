@@ -160,7 +160,7 @@ def _require_listener(address: str) -> None:
 def _init(stack: ExitStack, address: str, *, import_path: list[str], **options: Any) -> None:
     import ray
     from ray._private import worker
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
     from ray.job_config import JobConfig
 
     class Job(JobConfig):

@@ -49,7 +49,7 @@ class Head:
             folder = Path(staging)
             request.write_request(folder, settings, best, self._send_cohort(settings, say))
             self.files.put_folder(folder, note.remote / "request")
-        if any(entry.name not in _STAY for entry in settings.folder.iterdir()):
+        if any((settings.folder / name).exists() for name in ("study.yaml", "best.yaml")):
             self.files.put_folder(settings.folder, note.remote / "out", skip=_STAY)
 
     def _send_cohort(self, settings: Settings, say: Callable[[str], None]) -> PurePosixPath | None:

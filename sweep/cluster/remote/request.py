@@ -33,7 +33,8 @@ def write_request(
     folder: Path, settings: Settings, best: Path | None, cohort: PurePosixPath | None
 ) -> None:
     """Fill `folder` with a study file and what it names. No `cohort`: the head has the data."""
-    values = settings.model_dump(mode="json") | {"out": "../out", "tracking_uri": None}
+    values = settings.model_dump(mode="json")
+    values.update(out="../out", tracking_uri=None)
     values["resources"]["address"] = None
     if cohort is not None:
         values |= {"data": f"~/{cohort}", "recipe": None, "sfreq": None, "prepare": {}}

@@ -1,0 +1,179 @@
+"""The real `ray up` with the shipped cluster.yaml, on two test hosts and a laptop.
+
+The tests are one story, in order, since a cluster takes a minute to come up.
+"""
+
+import shutil
+import signal
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from data.simulate import Simulation, simulate
+from tests.cluster.hosts import HOME
+from tests.cluster.lab import PROJECT
+from tests.commands import wait_for
+from tests.faults.bench import FOLDS, STUDY, assert_same_results, write_study
+
+pytestmark = pytest.mark.cluster
+
+TINY = "--study", "tiny.yaml"
+RECORDINGS = *TINY, "--data", "my recordings", "--sfreq", "128"
+FOLDS_ONLY = "--trials", "0"
+
+# What `eeg-sweep ui` would show, asked on the laptop, where the artifacts' paths mean something.
+COUNT_RUNS = """
+from mlflow import MlflowClient
+client = MlflowClient("sqlite:///runs/mlflow.db")
+ids = [e.experiment_id for e in client.search_experiments() if "lab" in e.name]
+runs = client.search_runs(ids)
+folds = [run.info.run_id for run in runs if run.data.tags.get("kind") == "fold"]
+whole = [run for run in folds if {"model", "predictions.parquet"} <= {
+    artifact.path for artifact in client.list_artifacts(run)}]
+print(len(folds), len(whole), *{run.info.status for run in runs})
+"""
+
+
+@pytest.fixture(scope="module")
+def ray_up(lab):
+    """Started first, so that the cluster comes up while the reference runs."""
+    return lab.start("ray", "up", "--yes", "cluster.yaml")
+
+
+@pytest.fixture(scope="module")
+def reference(lab, ray_up):
+    """The study on the laptop alone, from recordings that only the laptop has."""
+    cohort, folder = simulate(Simulation(**STUDY["simulate"])), lab.project / "my recordings"
+    folder.mkdir()
+    for subject in set(cohort.meta.subject):
+        own = cohort.meta.subject == subject
+        np.save(folder / f"{subject}_x.npy", cohort.x[own].transpose(0, 2, 1))
+        np.save(folder / f"{subject}_y.npy", cohort.meta.y[own])
+    gate = lab.laptop.tmp / "gate"
+    gate.mkdir()
+    options = "--address", "local", "--out", "runs/reference", "--set", "evaluate.defaults=true"
+    lab.sweep(*RECORDINGS, *options, env={"GATE": "/tmp/gate"}).finish()
+    return lab.project / "runs/reference"
+
+
+@pytest.fixture(autouse=True)
+def open_gates(lab):
+    yield
+    for gate in lab.gates.values():
+        gate.open()
+
+
+def hold_both(lab, command):
+    command.until(lambda: all(gate.held() for gate in lab.gates.values()), "both hosts trained")
+
+
+def hosts(out):
+    return set(pd.read_parquet(out / "folds.parquet")["host"])
+
+
+def test_ray_up_installs_the_project_and_ships_nothing_private(lab, ray_up, reference):
+    ray_up.finish()
+    shipped = lab.head.home / ".eeg-sweep"
+    assert (shipped / "venv/bin/eeg-sweep").exists()
+    assert not list(shipped.rglob("private.txt"))
+    assert (lab.head.home / "ray_bootstrap_config.yaml").exists()  # so no metadata query
+
+
+def test_a_study_runs_on_both_hosts_outlives_the_laptop_and_comes_back(lab, reference):
+    out, command = lab.project / "runs/lab", (*RECORDINGS, "--out", "runs/lab")
+    for gate in lab.gates.values():
+        gate.hold_after(0)
+    first = lab.sweep(*command)
+    hold_both(lab, first)
+    first.until_it_says("Search:")
+    assert "Running on the cluster 'eeg-sweep'" in first.output
+
+    lab.signal(first)
+    first.finish(None)
+    assert "newest results" in lab.sweep(*command, "--address", "local").finish(2)
+    assert "Running on the cluster" in lab.sweep("status", "runs/lab").finish()
+    lab.laptop.plug("down")
+    try:
+        # The search is 12 steps a group and a fold is 10, so neither host can do without the other.
+        for gate in lab.gates.values():
+            gate.hold_after(25)
+        wait_for(lambda: all(gate.steps == 25 for gate in lab.gates.values()), "work to go on")
+    finally:
+        lab.laptop.plug("up")
+
+    second = lab.sweep("--out", "runs/lab")
+    second.until_it_says("Re-attaching")
+    for gate in lab.gates.values():
+        gate.open()
+    output = second.finish()
+    assert "Continuing" not in output
+    assert "Report: runs/lab/report.html" in output
+    assert hosts(out) == {"head", "worker"}
+    assert_same_results(out, reference)
+
+    settings = yaml.safe_load((out / "study.yaml").read_text())["settings"]
+    assert settings["data"] == f"{PROJECT}/my recordings"
+    assert settings["models"]["gated"]["network"] == f"{PROJECT}/gated.py:Gated"
+    counts = lab.start("python", "-c", COUNT_RUNS, env={"MLFLOW_DISABLE_TELEMETRY": "true"})
+    assert counts.finish().split()[-3:] == [str(FOLDS), str(FOLDS), "FINISHED"]
+
+
+def test_the_cluster_wants_its_token(lab):
+    output = lab.sweep(*TINY, "--out", "runs/no", env={"RAY_AUTH_TOKEN": "0" * 64}).finish(2)
+    assert "refused this machine's token" in output
+
+
+def test_typed_on_the_head(lab, reference):
+    write_study(lab.head.home)
+    shutil.copytree(lab.project / "my recordings", lab.head.home / "head recordings")
+    options = *TINY, *FOLDS_ONLY, "--data", "head recordings", "--sfreq", "128", "--out", "own"
+    output = lab.start("eeg-sweep", *options, host=lab.head).finish()
+    assert "from its head" in output
+    assert_same_results(lab.head.home / "own", reference, "default")
+
+
+def test_a_jobs_address_with_ctrl_c(lab, reference):
+    """As on Kubernetes: a forwarded port is all that the laptop has of the cluster."""
+    forward = "-L", "127.0.0.1:8265:127.0.0.1:8265", "-oStrictHostKeyChecking=accept-new"
+    lab.start("ssh", *forward, lab.head.address, "echo open; sleep 1000").until_it_says("open")
+    env = {"RAY_ADDRESS": "http://127.0.0.1:8265"}
+    shutil.rmtree(lab.head.home / ".eeg-sweep/cohorts")
+    for gate in lab.gates.values():
+        gate.hold_after(3)
+    running = lab.sweep(*RECORDINGS, *FOLDS_ONLY, "--out", "runs/jobs", env=env)
+    hold_both(lab, running)
+    running.until_it_says("Evaluation:")
+    lab.signal(running, signal.SIGINT)
+    assert "the cluster at http://127.0.0.1:8265" in running.finish(130)
+    assert list((lab.project / "runs/jobs").rglob("checkpoint.*"))
+    for gate in lab.gates.values():
+        gate.forget()
+
+
+def test_a_lost_node_and_data_on_the_head(lab, reference):
+    """The study that Ctrl-C stopped goes on, now reading the same recordings on the head."""
+    for gate in lab.gates.values():
+        gate.hold_after(2)
+    running = lab.sweep("--out", "runs/jobs", "--data", f"{HOME}/head recordings")
+    hold_both(lab, running)
+    lab.worker.plug("down")
+    lab.worker.close()
+    lab.gates["head"].open()
+    output = running.finish()
+    assert "from a checkpoint" in output
+    assert "lost its worker" in output
+    assert_same_results(lab.project / "runs/jobs", reference, "default")
+
+
+def test_a_cluster_out_of_reach_or_taken_down_is_never_passed_over_in_silence(lab):
+    lab.head.plug("down")
+    try:
+        assert "--address local" in lab.sweep(*TINY, "--out", "runs/no").finish(2)
+    finally:
+        lab.head.plug("up")
+    assert not (lab.project / "runs/no/study.yaml").exists()
+    lab.start("ray", "down", "--yes", "cluster.yaml").finish()
+    assert "gcs_server" not in {process.name() for process in lab.head.processes()}
+    lab.sweep(*TINY, "--dry-run").until_it_says("the cluster 'eeg-sweep' was taken down")

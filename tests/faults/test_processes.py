@@ -1,0 +1,115 @@
+"""Drivers and workers that are killed, stopped or doubled."""
+
+import os
+import signal
+
+import pytest
+
+from sweep.record.study import Study
+from tests.faults.bench import (
+    FOLD_STEPS,
+    FOLDS,
+    SEARCH_STEPS,
+    assert_gone,
+    assert_same_results,
+    assert_tracked_once,
+)
+
+pytestmark = pytest.mark.slow
+
+
+def stop(bench, command, send, number):
+    """Signal the driver while its workers are busy, and see every one of its processes end."""
+    started = command.children()
+    send(command.process.pid, number)
+    output = command.finish(-number if number == signal.SIGKILL else 128 + number, seconds=60)
+    assert_gone(started)
+    bench.gate.forget()
+    return output
+
+
+def saved_steps(out):
+    """The steps of the folds that are done, and of the others' checkpoints."""
+    from sweep.training.checkpoint import unpack
+
+    study, total = Study(out), 0
+    for key in (row["key"] for row in study.planned()):
+        if study.is_done(key):
+            total += FOLD_STEPS
+        elif study.checkpoint(key).exists():
+            total += len(unpack(study.checkpoint(key).read_bytes())["curves"])
+    return total
+
+
+def test_a_driver_killed_in_the_search_and_in_the_folds_loses_no_finished_work(bench, reference):
+    bench.gate.hold_after(14)
+    driver = bench.start()
+    bench.until_held(driver, workers=1)
+    stop(bench, driver, os.kill, signal.SIGKILL)
+    finished = Study(bench.out).trials().query("state == 'complete'").reset_index(drop=True)
+    assert 0 < len(finished) < 6
+
+    bench.gate.hold_after(SEARCH_STEPS - 4 * len(finished) + 2 * FOLD_STEPS + 5)
+    driver = bench.start()
+    bench.until_held(driver)
+    driver.until(lambda: len(Study(bench.out).folds()), "a fold was recorded")
+    driver.until(lambda: list(bench.out.rglob("checkpoint.*")), "a checkpoint was saved")
+    stop(bench, driver, os.kill, signal.SIGKILL)
+    saved, before = saved_steps(bench.out), bench.gate.steps
+    assert "unfinished" in bench.program("status", bench.out).finish()
+
+    bench.gate.open()
+    assert "from a checkpoint" in bench.start().finish()
+    assert bench.gate.steps - before == FOLDS * FOLD_STEPS - saved
+    # A trial that had been run again would have taken another time.
+    assert set(finished["seconds"]) <= set(Study(bench.out).trials()["seconds"])
+    assert_same_results(bench.out, reference)
+    assert_tracked_once(bench.out, bench.store)
+
+
+def test_ctrl_c_and_sigterm_stop_everything_and_the_study_continues(bench, reference):
+    # A terminal sends Ctrl-C to the whole process group; a scheduler sends SIGTERM to one process.
+    for steps, send, number in [(6, os.killpg, signal.SIGINT), (30, os.kill, signal.SIGTERM)]:
+        bench.gate.hold_after(steps)
+        driver = bench.start()
+        bench.until_held(driver, workers=1)
+        output = stop(bench, driver, send, number)
+        assert "Stopped" in output
+        assert "Traceback" not in output
+    assert "Evaluation" in output
+    bench.gate.open()
+    bench.start().finish()
+    assert_same_results(bench.out, reference)
+    assert_tracked_once(bench.out, bench.store)
+
+
+def test_killed_workers_are_replaced(bench, reference):
+    bench.gate.hold_after(2)
+    driver = bench.start()
+    for stage, then in [("Trial", SEARCH_STEPS + 8), ("Fold", 1000)]:
+        bench.until_held(driver)
+        victim = bench.gate.held()[0]
+        os.kill(victim, signal.SIGKILL)
+        (bench.gate.folder / "held" / str(victim)).unlink()
+        lost = 1 + (stage == "Fold")
+        driver.until(lambda n=lost: driver.output.count("lost its worker") == n, f"a {stage} loss")
+        bench.gate.hold_after(then)
+        driver.until_it_says("Evaluation")
+    assert "Traceback" not in driver.finish()
+    assert_same_results(bench.out, reference)
+    assert_tracked_once(bench.out, bench.store)
+
+
+def test_a_second_driver_is_refused_while_another_study_runs_alongside(bench, reference):
+    bench.gate.hold_after(1)
+    first = bench.start("--trials", "0")
+    bench.until_held(first)
+    assert "Another run is writing" in bench.start("--trials", "0").finish(2)
+    assert "is running" in bench.program("status", bench.out).finish()
+    other = bench.start("--trials", "0", "--out", bench.folder / "other")
+    bench.until_held(other, workers=4)
+    bench.gate.open()
+    for driver, out in [(first, bench.out), (other, bench.folder / "other")]:
+        driver.finish()
+        assert_same_results(out, reference, "default")
+        assert_tracked_once(out, bench.store)

@@ -1,0 +1,98 @@
+import os
+import socket
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from data.errors import InputError
+from sweep.cluster import code
+from sweep.cluster.runtime import connect
+from sweep.cluster.scratch import scratch
+from sweep.cluster.shares import Capacity, Share, claim
+
+
+def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(
+    tmp_path, monkeypatch, capfd
+):
+    (tmp_path / "models.py").write_text("raise SystemExit('the wrong models')")
+    deep = tmp_path / ("long" * 20)
+    deep.mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(deep))
+    monkeypatch.setenv("TMPDIR", str(deep))
+    monkeypatch.setenv("EEG_SWEEP_LOGICAL_GPUS", "2")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    home, earlier = Path.home(), set(psutil.Process().children(recursive=True))
+
+    def look_around():
+        import threadpoolctl
+        import torch
+
+        import models
+
+        claim(Share(1, 0))
+        threads = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+        return models.__file__, threads | {torch.get_num_threads()}, dict(os.environ)
+
+    with connect(None, cpus=2) as runtime:
+        import ray
+
+        assert runtime.local
+        assert str(Capacity.of_cluster()) == "1 node, 2 CPUs, 2 GPUs"
+        file, threads, variables = ray.get(ray.remote(look_around).remote())
+        with pytest.raises(ray.exceptions.WorkerCrashedError):
+            ray.get(ray.remote(max_retries=0)(lambda: os._exit(1)).remote())
+        ray.remote(lambda: time.sleep(1000)).remote()
+        started = set(psutil.Process().children(recursive=True)) - earlier
+
+    assert Path(file).parent == code.ROOT / "models"
+    assert threads == {1}
+    assert variables["RAY_AUTH_MODE"] == "token"
+    assert variables["XDG_CACHE_HOME"] == str(home / ".cache")
+    assert Path.home() == home
+    assert not Path(variables["HOME"]).exists()
+    _, alive = psutil.wait_procs(started, timeout=10)
+    assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
+    assert capfd.readouterr() == ("", "")
+
+
+def test_an_address_where_nothing_listens_is_refused():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(InputError, match="--address local"), connect(address):
+            pass
+
+
+def test_a_killed_runs_folder_is_removed_and_a_live_one_kept():
+    with scratch() as live:
+        abandoned = Path(tempfile.mkdtemp(prefix="eeg-ray-", dir=live.parent))
+        for folder in (live, abandoned):
+            (folder / "owner").touch()
+            os.utime(folder / "owner", (0, 0))
+        with scratch():
+            assert live.exists()
+            assert not abandoned.exists()
+
+
+def test_all_of_the_packages_travel_but_no_recordings(tmp_path, monkeypatch):
+    def files(root):
+        found = (path for name in code.PACKAGES for path in (root / name).rglob("*"))
+        return {
+            path.relative_to(root)
+            for path in found
+            if path.is_file() and not {"__pycache__", "raw", "class.txt"} & set(path.parts)
+        }
+
+    first, second = tmp_path / "first", tmp_path / "second"
+    code.copy_source(first)
+    assert files(first) == files(code.ROOT)
+    (first / "data/raw").mkdir()
+    (first / "data/raw/subjects.yaml").write_text("private")
+    monkeypatch.setattr(code, "ROOT", first)
+    code.copy_source(second)
+    assert not (second / "data/raw").exists()

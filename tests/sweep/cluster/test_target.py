@@ -1,0 +1,78 @@
+"""Finding the cluster, from the files that Ray's own launcher writes. Nothing is contacted."""
+
+import json
+import tempfile
+
+import pytest
+import yaml
+
+from data.errors import InputError
+from sweep.cluster import code
+from sweep.cluster.remote import locate
+
+SHIPPED = (code.ROOT / "cluster.yaml").read_text()
+FILLED_IN = SHIPPED.replace("HEAD_ADDRESS", "127.0.0.2").replace("WORKER_ADDRESS", "127.0.0.3")
+
+
+@pytest.fixture(autouse=True)
+def laptop(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(code, "ROOT", tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("RAY_TMPDIR", str(tmp_path))
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.mark.parametrize("text", [SHIPPED, "provider: {type: gcp}", "a list of clusters"])
+def test_an_unedited_or_foreign_cluster_file_means_this_machine(tmp_path, text):
+    (tmp_path / "cluster.yaml").write_text(text)
+    target = locate(None)
+    assert (target.remote, target.address) == (False, None)
+
+
+def test_a_filled_in_file_means_the_cluster_unless_the_address_is_local(tmp_path):
+    (tmp_path / "cluster.yaml").write_text(FILLED_IN)
+    assert locate(None).head.host == "127.0.0.2"
+    assert not locate("local").remote
+
+
+def test_a_file_of_another_name_is_found_once_the_launcher_has_read_it():
+    from ray.autoscaler._private.commands import _bootstrap_config
+
+    _bootstrap_config(yaml.safe_load(FILLED_IN))
+    assert locate(None).head.host == "127.0.0.2"
+
+
+def test_a_cluster_that_was_taken_down_is_named(tmp_path):
+    from ray.autoscaler._private.local.node_provider import LocalNodeProvider
+
+    (tmp_path / "cluster.yaml").write_text(FILLED_IN)
+    provider = LocalNodeProvider(yaml.safe_load(FILLED_IN)["provider"], "eeg-sweep")
+    provider.terminate_node("127.0.0.2")
+    assert not locate(None).remote
+    assert "'eeg-sweep' was taken down" in locate(None).description
+    with pytest.raises(InputError, match="ray up"):
+        locate("cluster.yaml")
+
+
+def test_on_the_head_the_driver_joins_directly(tmp_path):
+    (tmp_path / "ray_bootstrap_config.yaml").write_text(json.dumps(yaml.safe_load(FILLED_IN)))
+    (tmp_path / "ray").mkdir()
+    (tmp_path / "ray/ray_current_cluster").write_text("127.0.0.2:6379")
+    target = locate(None)
+    assert (target.remote, target.address) == (False, "127.0.0.2:6379")
+
+
+def test_the_option_outranks_the_variable(monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "http://127.0.0.1:8265/")
+    assert locate(None).head == "http://127.0.0.1:8265"
+    assert locate("127.0.0.2:6379").address == "127.0.0.2:6379"
+
+
+def test_ray_client_and_an_unedited_file_are_refused_with_the_remedy(tmp_path):
+    with pytest.raises(InputError, match="8265"):
+        locate("ray://127.0.0.1:10001")
+    (tmp_path / "cluster.yaml").write_text(SHIPPED)
+    with pytest.raises(InputError, match="fill in"):
+        locate("cluster.yaml")
