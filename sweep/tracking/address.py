@@ -12,7 +12,8 @@ _SQLITE = "sqlite:///"
 # EEG is health data: MLflow sends no telemetry and fetches no catalogue.
 _FIXED = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 _DEFAULTS = {
-    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    # It logs a traceback for errors that it also raises, and that we report in a line.
+    "MLFLOW_LOGGING_LEVEL": "CRITICAL",
     "MLFLOW_DISABLE_AGENT_HINT": "true",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",

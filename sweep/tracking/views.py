@@ -33,7 +33,7 @@ def _view(kind: str, metrics: list[str], ranked_as: str, tag: str) -> dict[str, 
         "orderByKey": columns[0],
         "orderByAsc": scores.sign(ranked_as) < 0,
         "selectedColumns": [*columns, f"tags.`{tag}`"],
-        "columnWidths": {"attributes.`Run Name`": 400} | dict.fromkeys(columns, 110),
+        "columnWidths": dict.fromkeys(columns, 110),
     }
 
 

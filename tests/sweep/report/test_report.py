@@ -13,7 +13,7 @@ from sklearn import metrics
 
 from data.errors import InputError
 from sweep import report
-from sweep.report import entries, methods_data, series
+from sweep.report import entries, methods, methods_data, series
 from tests.sweep.report.folders import Folder
 
 
@@ -227,6 +227,16 @@ def test_writing_again_changes_nothing_and_removes_only_its_own_stale_files(tmp_
 def test_a_place_that_cannot_be_written_is_bad_input(tmp_path):
     with pytest.raises(InputError, match="Cannot write the report"):
         Written(Folder(tmp_path), out=tmp_path / "study.yaml" / "below")
+
+
+def test_methods_know_the_searchs_own_settings_and_its_ensembles(tmp_path):
+    folder = Folder(tmp_path, subjects=2).search("net", trials=1, groups=1)
+    drawn = {"lr": float(folder.study.trials()["param_lr"][0])}
+    folder.add("net", variant="tuned", settings=drawn)
+    study = folder.add("net+ensemble", variant="tuned", seeds=[-1]).study
+    text = " ".join(methods.paragraphs(study, entries.rankings([study])[0].entries, study.trials()))
+    assert "a search that saw none of its test windows" in text
+    assert "best.yaml" not in text
 
 
 def test_methods_give_the_recipe(tmp_path):

@@ -19,8 +19,8 @@ def empty_store(tmp_path_factory):
 def uri(empty_store, tmp_path, monkeypatch):
     """A store of the test's own. Copying one is quicker than creating it."""
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "st ore%41").mkdir()
-    return sqlite_uri(shutil.copyfile(empty_store, tmp_path / "st ore%41" / "mlflow.db"))
+    (tmp_path / "my store").mkdir()
+    return sqlite_uri(shutil.copyfile(empty_store, tmp_path / "my store" / "mlflow.db"))
 
 
 @pytest.fixture

@@ -104,7 +104,7 @@ def test_what_is_deleted_comes_back(folder, uri, lost):
 
 def test_a_store_that_moved_gets_its_artifacts_back(folder, uri, tmp_path):
     sync(folder.study, uri)
-    moved = sqlite_uri(sqlite_path(uri).parent.rename(tmp_path / "moved") / "mlflow.db")
+    moved = sqlite_uri(sqlite_path(uri).parent.rename(tmp_path / "moved%41") / "mlflow.db")
     sync(folder.study, moved)
     assert_mirrored(moved, folder.study)
     assert not sqlite_path(uri).parent.exists()
@@ -126,8 +126,10 @@ def test_a_pass_may_be_cut_off_at_any_commit(uri, tmp_path):
     for cut in itertools.count():
         study, commits = Folder(tmp_path / str(cut), subjects=1).add("net").study, itertools.count()
 
-        def interrupt(_, cut=cut, commits=commits):
-            if next(commits) == cut:
+        def interrupt(connection, cut=cut, commits=commits):
+            database = connection.connection.driver_connection
+            if database.in_transaction and next(commits) == cut:
+                database.rollback()  # As SQLite does for a process that was killed.
                 raise KeyboardInterrupt
 
         event.listen(Engine, "commit", interrupt)

@@ -1,3 +1,4 @@
+import json
 import socket
 import urllib.error
 import urllib.request
@@ -6,7 +7,7 @@ import psutil
 import pytest
 
 from data.errors import InputError
-from sweep.tracking import open_ui, sync
+from sweep.tracking import open_ui, store, sync
 from sweep.tracking.ui import serving
 from tests.sweep.tracking.checks import runs
 
@@ -20,6 +21,20 @@ def test_a_server_has_its_own_ui():
 def test_a_port_in_use_is_bad_input(uri, port):
     with socket.create_server(("127.0.0.1", port)), pytest.raises(InputError, match="--port"):
         open_ui(uri, port)
+
+
+def test_the_saved_views_find_runs_and_their_columns(folder, uri):
+    sync(folder.search("net", trials=1, groups=1).study, uri)
+    client = store.connect(uri)
+    experiment = client.get_experiment(store.latest_experiment(client))
+    views = [json.loads(value) for key, value in experiment.tags.items() if "ViewState" in key]
+    assert {view["name"] for view in views} == {"Models", "Folds", "Trials"}
+    for view in views:
+        state = json.loads(view["state"])
+        run = client.search_runs([experiment.experiment_id], state["searchFilter"])[0].data
+        for column in state["selectedColumns"]:
+            kind, name = column.split(".")
+            assert name.strip("`") in getattr(run, kind)
 
 
 @pytest.mark.slow
