@@ -19,8 +19,7 @@ Layer = TypeVar("Layer", bound=nn.Module)
 
 def bounded(layer: Layer, max_norm: float) -> Layer:
     """Mark a layer so that `constrain` limits the norm of each output's weights."""
-    layer.max_norm = max_norm  # type: ignore[assignment]
-    layer.is_bounded = True  # type: ignore[assignment]
+    vars(layer)["max_weight_norm"] = max_norm
     return layer
 
 
@@ -28,8 +27,8 @@ def bounded(layer: Layer, max_norm: float) -> Layer:
 def constrain(module: nn.Module) -> None:
     """Apply every max-norm bound in a model. Call it after each optimiser step."""
     for layer in module.modules():
-        if "is_bounded" in vars(layer):
-            layer.get_parameter("weight").renorm_(2, 0, vars(layer)["max_norm"])
+        if bound := vars(layer).get("max_weight_norm"):
+            layer.get_parameter("weight").renorm_(2, 0, bound)
 
 
 class Dropout(nn.Dropout):

@@ -34,7 +34,7 @@ _VERSION = hashlib.sha256(_SOURCES + FEATURES.encode()).hexdigest()[:16]
 
 def inline(function: Callable) -> Callable[..., Any]:
     """Make a function a part of the kernels that call it."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(function, **options)
 
 
