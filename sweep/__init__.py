@@ -4,9 +4,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from data.prepare import from_arrays, from_epochs
-
     from data.errors import InputError
+    from data.prepare import from_arrays, from_epochs
     from sweep.api import run_study
     from sweep.record.study import Study
 

@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         if isinstance(error, InputError | ModelError):
             _exit(2, f"Error: {error}")
         if _disk_is_full(error):
-            _exit(1, f"Error: the disk is full ({error}). Free some space. {AGAIN}")
+            _exit(1, f"Error: the disk is full. Free some space. {AGAIN}")
         raise
     sys.exit(0)
 

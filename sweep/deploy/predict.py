@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
-from data.prepare import prepare_unlabelled
 
 from data.files import atomic
+from data.prepare import prepare_unlabelled
 from sweep.deploy.folder import SavedModel
 from sweep.record.formats import write_table
 from sweep.report.formats import inert
