@@ -20,6 +20,7 @@ class FoldGroup:
         self._study, self._workers = study, workers
         self._waiting = deque((fold, Attempt(str(fold), workers.share(fold.job))) for fold in folds)
         self._running: dict[Any, tuple[Fold, Attempt]] = {}
+        self._nodes: dict[Any, str] = {}
         self._on_cpu = ray.remote(max_retries=0)(run_fold)
         # A process that has used CUDA keeps its device, so each fold on a GPU gets a new one.
         self._on_gpu = ray.remote(max_retries=0, max_calls=1)(run_fold)
@@ -30,7 +31,7 @@ class FoldGroup:
             self._submit()
             while self._running:
                 ready, _ = ray.wait(list(self._running), timeout=1.0)
-                ended = self._receive(ready[0]) if ready else None
+                ended = self._receive(ready[0]) if ready else self._abandon_one()
                 self._submit()
                 yield ended
                 for _, attempt in list(self._running.values())[:1]:
@@ -60,11 +61,26 @@ class FoldGroup:
             message = ray.get(next(task))
         except (RayError, StopIteration):
             message = LOST
+        if isinstance(message, str):
+            self._nodes[task] = message
+            return None
         if isinstance(message, bytes):
             write_bytes(self._study.checkpoint(fold.key), message)
             attempt.losses = 0
             return None
-        del self._running[task]
+        return self._end(task, message)
+
+    def _abandon_one(self) -> tuple[Fold, Outcome | Failure] | None:
+        """Give up a task on a dead node. If the node went silent, Ray would wait seven minutes."""
+        dead = {node["NodeID"] for node in ray.nodes() if not node["Alive"]}
+        for task, node in self._nodes.items():
+            if node in dead:
+                return self._end(task, LOST)
+        return None
+
+    def _end(self, task: Any, message: Outcome | Failure) -> tuple[Fold, Outcome | Failure] | None:
+        fold, attempt = self._running.pop(task)
+        self._nodes.pop(task, None)
         if isinstance(message, Failure) and attempt.retry(message):
             self._waiting.appendleft((fold, attempt))
             return None

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import ray
+
 from sweep.cluster.shares import Share, claim
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
@@ -25,8 +27,9 @@ class Outcome:
 
 def run_fold(
     shared: SharedCohort, job: Job, share: Share, checkpoint: bytes | None, every: float
-) -> Iterator[bytes | Outcome | Failure]:
-    """Yield a checkpoint about `every` so many seconds, and last the outcome or the failure."""
+) -> Iterator[str | bytes | Outcome | Failure]:
+    """Yield the node's id, a checkpoint `every` so many seconds, and the outcome or failure."""
+    yield ray.get_runtime_context().get_node_id()
     try:
         cohort, device = shared.open(), claim(share)
         task = TASKS[cohort.task]

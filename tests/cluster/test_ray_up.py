@@ -3,6 +3,7 @@
 The tests are one story, in order, since a cluster takes a minute to come up.
 """
 
+import filecmp
 import shutil
 import signal
 
@@ -27,12 +28,20 @@ FOLDS_ONLY = "--trials", "0"
 COUNT_RUNS = """
 from mlflow import MlflowClient
 client = MlflowClient("sqlite:///runs/mlflow.db")
-ids = [e.experiment_id for e in client.search_experiments() if "lab" in e.name]
+ids = [e.experiment_id for e in client.search_experiments() if e.name == "lab"]
 runs = client.search_runs(ids)
 folds = [run.info.run_id for run in runs if run.data.tags.get("kind") == "fold"]
 whole = [run for run in folds if {"model", "predictions.parquet"} <= {
     artifact.path for artifact in client.list_artifacts(run)}]
 print(len(folds), len(whole), *{run.info.status for run in runs})
+"""
+ROUND_TRIP = """
+import sys
+from pathlib import Path, PurePosixPath
+from sweep.cluster.remote.head import Head
+with Head.reach(sys.argv[1]) as head:
+    head.files.put_file(Path("large"), PurePosixPath("there/large"))
+    head.files.get_folder(PurePosixPath("there"), Path("back"))
 """
 
 
@@ -56,6 +65,14 @@ def reference(lab, ray_up):
     options = "--address", "local", "--out", "runs/reference", "--set", "evaluate.defaults=true"
     lab.sweep(*RECORDINGS, *options, env={"GATE": "/tmp/gate"}).finish()
     return lab.project / "runs/reference"
+
+
+@pytest.fixture(scope="module")
+def jobs_address(lab):
+    """As on Kubernetes: a forwarded port is all that the laptop has of the cluster."""
+    forward = "-L", "127.0.0.1:8265:127.0.0.1:8265", "-oStrictHostKeyChecking=accept-new"
+    lab.start("ssh", *forward, lab.head.address, "echo open; sleep 3000").until_it_says("open")
+    return "http://127.0.0.1:8265"
 
 
 @pytest.fixture(autouse=True)
@@ -85,7 +102,7 @@ def test_a_study_runs_on_both_hosts_outlives_the_laptop_and_comes_back(lab, refe
     out, command = lab.project / "runs/lab", (*RECORDINGS, "--out", "runs/lab")
     for gate in lab.gates.values():
         gate.hold_after(0)
-    first = lab.sweep(*command)
+    first = lab.sweep(*command, "--set", "name=lab")
     hold_both(lab, first)
     first.until_it_says("Search:")
     assert "Running on the cluster 'eeg-sweep'" in first.output
@@ -134,11 +151,19 @@ def test_typed_on_the_head(lab, reference):
     assert_same_results(lab.head.home / "own", reference, "default")
 
 
-def test_a_jobs_address_with_ctrl_c(lab, reference):
-    """As on Kubernetes: a forwarded port is all that the laptop has of the cluster."""
-    forward = "-L", "127.0.0.1:8265:127.0.0.1:8265", "-oStrictHostKeyChecking=accept-new"
-    lab.start("ssh", *forward, lab.head.address, "echo open; sleep 1000").until_it_says("open")
-    env = {"RAY_ADDRESS": "http://127.0.0.1:8265"}
+def test_a_dry_run_sees_the_clusters_nodes(lab):
+    assert "2 nodes, 2 CPUs" in lab.sweep(*TINY, "--dry-run").finish()
+
+
+def test_a_file_larger_than_the_jobs_server_takes_goes_there_and_back(lab, jobs_address):
+    content = np.random.default_rng(0).bytes(101 * 2**20)
+    (lab.project / "large").write_bytes(content)
+    lab.start("python", "-c", ROUND_TRIP, jobs_address).finish()
+    assert filecmp.cmp(lab.project / "large", lab.project / "back/large", shallow=False)
+
+
+def test_a_jobs_address_with_ctrl_c(lab, reference, jobs_address):
+    env = {"RAY_ADDRESS": jobs_address}
     shutil.rmtree(lab.head.home / ".eeg-sweep/cohorts")
     for gate in lab.gates.values():
         gate.hold_after(3)
