@@ -56,7 +56,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--recipe")
-    parser.add_argument("--models", default="eegnet,shallowconvnet,inceptsadnet")
+    parser.add_argument("--models", default="eegnet,inceptsadnet")
     parser.add_argument("--choices", default=",".join(CHOICES))
     parser.add_argument("--epochs", type=int, default=30)
     parser.add_argument("--workers", type=int, default=2)

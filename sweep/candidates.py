@@ -39,15 +39,13 @@ class Candidate:
         validate(Training, settings.train, "train")
         fixed = settings.train | entry.settings
         normalize = cohort.recipe.get("normalize")
-        # A closed form has no epoch to choose, so without a refit it would waste the validation
-        # windows. It takes no steps either, so the ranges for all models pass it by.
         values = {
-            **({"refit": True} if network.closed_form else {}),
             **registry.defaults(module),
             **({"normalize": normalize} if normalize else {}),
             **getattr(module, "published", {}),
             **fixed,
         }
+        # A closed form takes no steps, so the ranges for all models pass it by.
         shared = {} if network.closed_form else settings.search.space
         ranges = {**getattr(module, "space", {}), **shared}
         ranges = {name: value for name, value in ranges.items() if name not in fixed} | entry.space

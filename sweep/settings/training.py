@@ -27,7 +27,7 @@ class Training(Section):
     # Use a moving average of the weights over about this many epochs. 0 uses the last weights.
     average: float = Field(2.0, ge=0)
     # Train again on training and validation windows together, for the chosen number of epochs.
-    refit: bool = False
+    refit: bool = True
 
     normalize: Literal["channel", "window", "none"] = "channel"
     # Augmentation: noise and gain relative to a channel's spread, shift as a share of the window.
