@@ -1,8 +1,8 @@
 """Times whole commands, start-up, MLflow and report included. Run it on an idle machine.
 
-    python benchmarks/study.py                  a study against a plain sequential loop
-    python benchmarks/study.py demo             the demo, and --help
-    python benchmarks/study.py workers ARGS...  `eeg-sweep ARGS` with two workers and with one
+python benchmarks/study.py                  a study against a plain sequential loop
+python benchmarks/study.py demo             the demo, and --help
+python benchmarks/study.py workers ARGS...  `eeg-sweep ARGS` with two workers and with one
 """
 
 import subprocess

@@ -68,7 +68,8 @@ class Design:
         seed: int,
     ) -> Job:
         candidate, oversample = self.candidates[label], self.plans[protocol].oversample
-        if self.settings.split.train_subjects and protocols.PROTOCOLS[protocol].cross_subject:
+        few = self.settings.split.train_subjects and protocols.PROTOCOLS[protocol].cross_subject
+        if few and len(split.test):
             chosen = {**chosen, "refit": False}  # which would train on more than those subjects
         params = candidate.params(chosen, oversample=oversample, cap=self.settings.evaluate.epochs)
         return Job(candidate.network, params, split, seed)

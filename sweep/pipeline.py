@@ -14,12 +14,11 @@ from sweep.cluster import remote, runtime
 from sweep.cluster.shares import Capacity
 from sweep.cohorts import load_cohort, origin
 from sweep.design import Design
-from sweep.evaluation.plan import plan_folds
+from sweep.evaluation.plan import plan_folds, record_plan
 from sweep.evaluation.stage import run_evaluation
-from sweep.record.formats import write_bytes
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
-from sweep.search.best import Best, update_best
+from sweep.search.best import Best, adopt, update_best
 from sweep.search.stage import run_search
 from sweep.settings import Settings
 from sweep.terminal import console, say
@@ -39,7 +38,6 @@ def execute(command: Command, settings: Settings, best_file: Path | None = None)
     if target.remote:
         status = remote.submit(target, command, settings, settings.folder, best_file, say)
     else:
-        remote.refuse_if_away(settings.folder)
         status = _drive(command, settings, best_file, target.address, tracked=True)
     if (settings.folder / "study.yaml").exists():
         study = Study(settings.folder)
@@ -71,17 +69,20 @@ def _drive(
             if command != "evaluate" and settings.search.trials:
                 run_search(design, study, connect, notify)
                 update_best(design, study)
+            if best_file:
+                adopt(best_file, study)
+            # After a search alone, too: folds of earlier winners must leave the tables.
+            if command != "search" or study.planned():
+                folds = plan_folds(design, read_best(settings, None), study.planned())
+                record_plan(study, folds)
             if command != "search":
-                folds = plan_folds(design, read_best(settings, best_file), study.planned())
-                if best_file and not (study.path / "best.yaml").exists():
-                    write_bytes(study.path / "best.yaml", best_file.read_bytes())
                 run_evaluation(design, folds, study, connect, notify)
         write_tables(study)
         notify()
         if command != "search":
             console.print(report.summary(study))
             report.write([study])
-        return int(_has_failures(design, study))
+        return int(_has_failures(command, design, study))
 
 
 def read_best(settings: Settings, best_file: Path | None) -> Best | None:
@@ -100,7 +101,11 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
             "or evaluate the default settings with --trials 0."
         )
     if command == "evaluate" and best is not None:
-        plan_folds(design, best, [])
+        tuned = {
+            f.row["model"] for f in plan_folds(design, best, []) if f.row["variant"] == "tuned"
+        }
+        for label in sorted({search[0] for search in design.searches()} - tuned):
+            say(f"Warning: {best.path} has nothing for {label}, so its defaults are evaluated.")
     say(
         f"{len(set(cohort.meta.subject))} subjects, {len(cohort.meta):,} windows of "
         f"{len(cohort.channels)} x {cohort.n_times} at {cohort.sfreq:g} Hz: "
@@ -135,7 +140,7 @@ def _connector(stack: ExitStack, design: Design, address: str | None) -> Callabl
     return connect
 
 
-def _has_failures(design: Design, study: Study) -> bool:
+def _has_failures(command: Command, design: Design, study: Study) -> bool:
     """A failed fold, or a search with no winner. A failed trial among others is no failure."""
     trials = study.trials()
     barren = {
@@ -145,7 +150,10 @@ def _has_failures(design: Design, study: Study) -> bool:
     }
     for label in sorted(barren):
         say(f"Every trial of a search for {label} failed. trials.parquet gives the causes.")
-    if failed := int((study.folds()["state"] == "failed").sum()):
+    folds = study.folds()
+    own = folds["model"].isin(list(design.candidates)) & folds["protocol"].isin(list(design.plans))
+    failed = int((own & (folds["state"] == "failed")).sum()) if command != "search" else 0
+    if failed:
         say(f"{failed} folds failed. Running the command again tries them again.")
     return bool(barren or failed)
 

@@ -193,7 +193,7 @@ def fit(
     """Train the study's best validated model on all subjects, and save it."""
     from sweep.deploy.fit import fit
 
-    fit(options.settings("evaluate"), to)
+    raise typer.Exit(fit(options.settings("evaluate"), to))
 
 
 @app.command()
@@ -201,10 +201,14 @@ def predict(
     model: Annotated[Path, Argument(help="A model folder, from `fit` or from a fold.")],
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Unlabelled recordings.")],
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="A .csv or .parquet. By default CSV is printed.")
+        Path | None,
+        Option(
+            metavar="FILE", dir_okay=False, help="A .csv or .parquet. By default CSV is printed."
+        ),
     ] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw them over time, as in a hypnogram.")
+        Path | None,
+        Option(metavar="FILE", dir_okay=False, help="Draw them over time, as in a hypnogram."),
     ] = None,
 ) -> None:
     """Apply a saved model, with its own preprocessing, to new recordings."""

@@ -48,11 +48,14 @@ class DataOptions:
 
     def settings(self, *stages: str, **defaults: Any) -> "Settings":
         """`stages` are those that --epochs caps."""
-        from sweep.settings.resolve import resolve
+        from sweep.settings.resolve import recorded_caps, resolve
         from sweep.settings.sources import parse_assignments
 
         flags = defaults | _given(self.flags(stages))
-        return resolve(self.study, flags, parse_assignments(self.set or []))
+        assignments = parse_assignments(self.set or [])
+        folder = resolve(self.study, flags, assignments).folder
+        caps = recorded_caps(folder, {"search", "evaluate"}.difference(stages))
+        return resolve(self.study, caps, flags, assignments)
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class StudyOptions(DataOptions):
     tracking_uri: TrackingUri = None
 
     def flags(self, stages: tuple[str, ...]) -> dict[str, Any]:
-        flags = super().flags(stages) | {
+        flags: dict[str, Any] = super().flags(stages) | {
             "models": self.models,
             "protocols": self.protocol,
             "seed": self.seed,

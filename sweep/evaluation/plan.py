@@ -56,6 +56,7 @@ def _folds(
     n_seeds = 1 if design.candidates[label].network.closed_form else settings.evaluate.seeds
     for split in design.plans[protocol].folds:
         subjects = np.unique(cohort.meta.subject[split.test])
+        optimistic = best is not None and best.saw(design, (label, protocol, split.group), split)
         seeds = []
         for seed in range(settings.seed, settings.seed + n_seeds):
             job = design.final_job(label, protocol, split, tuned.get(split.group, {}), seed)
@@ -70,7 +71,7 @@ def _folds(
                 "network": job.network.name,
                 "group": split.group,
                 "subject": str(subjects[0]) if len(subjects) == 1 else None,
-                "optimistic": best is not None and best.saw(design, protocol, split),
+                "optimistic": optimistic,
                 "simulated": cohort.simulated,
                 "key": digest(*work, split.train, split.val, split.test),
                 "params": json.dumps(job.params),
@@ -87,7 +88,8 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
     """Replace the earlier plan's rows for these models and protocols, and keep its others."""
     renewed = {(fold.row["model"], fold.row["protocol"]) for fold in folds}
     keys = {tuple(fold.row[name] for name in IDENTITY): fold.key for fold in folds}
-    kept, superseded = [], {}
+    kept = []
+    superseded: dict[str, list[dict[str, Any]]] = {}
     for row in study.planned():
         if (row["model"].removesuffix(ENSEMBLE), row["protocol"]) not in renewed:
             kept.append(row)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from sweep.design import Design
-from sweep.evaluation.plan import Fold, record_plan
+from sweep.evaluation.plan import Fold
 from sweep.evaluation.results import (
     record_ensemble,
     record_failure,
@@ -21,7 +21,6 @@ def run_evaluation(
     connect: Callable[[], Workers],
     notify: Callable[[], None],
 ) -> None:
-    record_plan(study, folds)
     trained = {fold.key: fold for fold in folds if not fold.members}
     pending = [fold for fold in trained.values() if not study.is_done(fold.key)]
     if pending:

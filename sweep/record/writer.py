@@ -8,9 +8,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import optuna
-from optuna.trial import TrialState
-
 from data.errors import InputError
 from sweep.cluster.remote import refuse_if_away
 from sweep.cohorts import describe
@@ -91,21 +88,13 @@ def _continue(study: Study, info: dict[str, Any]) -> dict[str, Any]:
     for library, version in info["versions"].items():
         if (earlier := before["versions"].get(library, version)) != version:
             say(f"Note: this study began with {library} {earlier}, and this is {version}.")
-    _forget_barren_searches(study)
-    if study.trials().empty and not study.planned():
+    if study.trials().query("value.notna()").empty and not study.planned():
         return info | {"id": before["id"]}
     new["models"] = old["models"] | new["models"]
     new["protocols"] = list(dict.fromkeys(old["protocols"] + new["protocols"]))
     new["search"]["trials"] = max(old["search"]["trials"], new["search"]["trials"])
     networks = before["networks"] | info["networks"]
     return info | {key: before[key] for key in ("id", "name", "versions")} | {"networks": networks}
-
-
-def _forget_barren_searches(study: Study) -> None:
-    """A search with no score yet starts afresh, since its cause of failure may be mended."""
-    for search in study.optuna_studies().values():
-        if not search.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED]):
-            optuna.delete_study(study_name=search.study_name, storage=study.storage)
 
 
 def _sweep_up(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """One search, for one model, protocol and group: an Optuna study that can be taken up again."""
 
+from contextlib import suppress
 from typing import Any
 
 import optuna
@@ -22,6 +23,7 @@ class Arm:
     ) -> None:
         self.id, self._design, self._storage = search, design, storage
         settings = design.settings.search
+        _forget_if_barren(study_name(search), storage)
         self.study = optuna.create_study(
             storage=storage,
             study_name=study_name(search),
@@ -82,6 +84,14 @@ class Arm:
             seed=seed, n_startup_trials=STARTUP_TRIALS, multivariate=True, constant_liar=True
         )
         self.study.sampler = sampler if number else PartialFixedSampler(self._defaults, sampler)
+
+
+def _forget_if_barren(name: str, storage: optuna.storages.BaseStorage) -> None:
+    """A search with no score yet starts afresh, since the cause of its failures may be mended."""
+    with suppress(KeyError):
+        study = optuna.load_study(study_name=name, storage=storage)
+        if not study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED]):
+            optuna.delete_study(study_name=name, storage=storage)
 
 
 def _whole(values: Range) -> bool:

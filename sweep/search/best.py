@@ -1,6 +1,5 @@
 """best.yaml: the winning settings, which the search writes, a user may edit and the folds use."""
 
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,13 +7,13 @@ from typing import Any
 import numpy as np
 from optuna.trial import TrialState
 
-from data.errors import InputError
-from data.protocols import Split
+from data.errors import InputError, unknown
+from data.protocols import PROTOCOLS, Split
 from data.text import read_yaml
 from sweep.design import Design
-from sweep.record.formats import check_format, digest, write_document
+from sweep.record.formats import check_format, digest, write_bytes, write_document
 from sweep.record.study import Study
-from sweep.record.trials import study_name
+from sweep.record.trials import SearchId, study_name
 from sweep.terminal import say
 
 HEADING = """\
@@ -22,48 +21,16 @@ HEADING = """\
 # of the network or of training, then run `eeg-sweep evaluate` with this folder as --out.
 # `origin` records what each search saw, so that a score it could have influenced is marked.
 """
-
-
-def update_best(design: Design, study: Study) -> None:
-    """Write new winners. An edited entry stays until its search finds a new one."""
-    path = study.path / "best.yaml"
-    best = Best.read(path) if path.exists() else Best(path, {}, {})
-    winners, changed, edited = best.origin.setdefault("winners", {}), False, False
-    studies = study.optuna_studies()
-    for search in design.searches():
-        if not studies[search].get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
-            continue
-        label, protocol, group = search
-        winner, earlier = studies[search].best_trial, winners.get(study_name(search))
-        if earlier == winner.number and label in best.models:
-            continue
-        entry = best.models.setdefault(label, {})
-        if earlier is not None:
-            written = studies[search].trials[earlier].params
-            edited |= entry.get(protocol, {}).get(group, written) != written
-        entry.setdefault(protocol, {})[group] = winner.params
-        winners[study_name(search)], changed = winner.number, True
-        seen = _seen(design, design.plans[protocol].searches[group])
-        best.origin.setdefault("seen", {}).setdefault(protocol, {})[group] = seen
-    if edited:
-        shutil.copyfile(path, path.with_name("best.edited.yaml"))
-        say("The search found new winners. Your edits to best.yaml are kept in best.edited.yaml.")
-    if changed:
-        best.origin["data"] = {"name": design.cohort.name, "fingerprint": design.cohort.fingerprint}
-        write_document(path, {"models": best.models, "origin": best.origin}, HEADING)
-
-
-def _seen(design: Design, search: Split) -> dict[str, str]:
-    windows = np.union1d(search.train, search.val)
-    subjects = np.unique(design.cohort.meta.subject[windows])
-    return {"windows": digest(windows), "subjects": ", ".join(subjects)}
+ORIGIN = {"settings", "data", "digest", "windows", "subjects"}
 
 
 @dataclass
 class Best:
     path: Path
+    # By model, protocol and group. Levels that a hand-written entry leaves out hold for all.
     models: dict[str, Any]
-    origin: dict[str, Any]
+    # By search: digests of its winner's settings and of its windows, its data and its subjects.
+    origin: dict[str, dict[str, str]]
 
     @classmethod
     def read(cls, path: Path) -> "Best":
@@ -74,44 +41,115 @@ class Best:
         if not isinstance(models, dict) or not all(isinstance(v, dict) for v in models.values()):
             raise InputError(f"{path} must hold `models:`, and below it each model's settings.")
         check_format(document.get("format", 1), path)
-        return cls(path, models, document.get("origin") or {})
+        for entry in filter(_by_protocol, models.values()):
+            for name in entry.keys() - PROTOCOLS.keys():
+                raise InputError(f"{path}: {unknown('protocol', name, PROTOCOLS)}")
+        origin = document.get("origin") or {}
+        records = origin.values() if isinstance(origin, dict) else [None]
+        if not all(isinstance(record, dict) and record.keys() == ORIGIN for record in records):
+            raise InputError(f"{path}: `origin` has been changed. Restore it, or delete it whole.")
+        return cls(path, models, origin)
+
+    def values(self, search: SearchId) -> Any:
+        """The settings for one group's folds, or None."""
+        label, protocol, group = search
+        entry = self.models.get(label)
+        if _by_protocol(entry):
+            entry = self.models[label].get(protocol)
+        return entry.get(group) if entry and _by_group(entry) else entry
 
     def groups(self, design: Design, label: str, protocol: str) -> dict[int, Any]:
-        """A model's settings by group. Levels that a hand-written file leaves out hold for all."""
-        entry = self.models.get(label)
-        if entry and all(isinstance(v, dict) and isinstance(k, str) for k, v in entry.items()):
-            entry = entry.get(protocol)
-        if entry is None:
+        """A model's checked settings for each group, or nothing if the file has none for it."""
+        wanted = sorted({fold.group for fold in design.plans[protocol].folds})
+        found = {group: self.values((label, protocol, group)) for group in wanted}
+        if all(values is None for values in found.values()):
             return {}
-        by_group = bool(entry) and all(isinstance(key, int) for key in entry)
-        found = entry if by_group else {0: entry}
         for group, values in found.items():
             source = f"{self.path}, {label}, group {group}"
             if not isinstance(values, dict):
-                raise InputError(f"{source} must hold `name: value` lines.")
+                raise InputError(
+                    f"{source} has no settings. Finish the search, or set search.groups to the "
+                    "number that it ran with."
+                )
             design.candidates[label].check(values, design.cohort, source)
-        wanted = {fold.group for fold in design.plans[protocol].folds}
-        if len(self._seen(protocol) or found) == 1 or not by_group:
-            return dict.fromkeys(wanted, next(iter(found.values())))
-        if missing := wanted - found.keys():
-            raise InputError(
-                f"{self.path} has no settings for group {min(missing)} of {label}. Finish the "
-                "search, or set search.groups to the number that it ran with."
-            )
-        return dict(found)
+        return found
 
-    def saw(self, design: Design, protocol: str, fold: Split) -> bool:
+    def saw(self, design: Design, search: SearchId, fold: Split) -> bool:
         """Whether the search behind a fold's settings may have seen the fold's test labels."""
-        plan, seen = design.plans[protocol], self._seen(protocol)
-        data = self.origin.get("data", {})
-        same = data.get("fingerprint") == design.cohort.fingerprint
-        if not seen or not (same or data.get("name") == design.cohort.name):
+        own, settings = self.origin.get(study_name(search)), digest(self.values(search))
+        # Settings that were copied from another search are as blind as that one was.
+        copied = [record for record in self.origin.values() if record["settings"] == settings]
+        record = copied[0] if copied and own not in copied else own
+        cohort, plan = design.cohort, design.plans[search[1]]
+        if not record or (record["data"] != cohort.name and record["digest"] != cohort.fingerprint):
             return False
-        record = seen.get(fold.group) or next(iter(seen.values()))
-        if plan.searches and record == _seen(design, plan.searches[fold.group]):
+        if plan.searches and _seen(design, search).items() <= record.items():
             return plan.optimistic
-        tested = np.unique(design.cohort.meta.subject[fold.test])
+        tested = np.unique(cohort.meta.subject[fold.test])
         return any(f", {subject}, " in f", {record['subjects']}, " for subject in tested)
 
-    def _seen(self, protocol: str) -> dict[int, dict[str, str]]:
-        return dict(self.origin.get("seen", {}).get(protocol, {}))
+
+def update_best(design: Design, study: Study) -> None:
+    """Write new winners. An edited entry stays until its search finds a new one."""
+    path = study.path / "best.yaml"
+    old, new = (Best.read(path) if path.exists() else Best(path, {}, {}) for _ in range(2))
+    studies, edited = study.optuna_studies(), False
+    for search in design.searches():
+        if not studies[search].get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
+            continue
+        winner, name, present = studies[search].best_params, study_name(search), old.values(search)
+        record = {"settings": digest(winner), **_seen(design, search)}
+        if present is not None and old.origin.get(name) == record:
+            continue
+        edited |= present is not None and digest(present) != old.origin.get(name, {}).get(
+            "settings"
+        )
+        _spell_out(new, design, search[0], search[1])[search[2]] = winner
+        new.origin[name] = record
+    if edited:
+        _keep_previous(path)
+    if new != old:
+        write_document(path, {"models": new.models, "origin": new.origin}, HEADING)
+
+
+def adopt(file: Path, study: Study) -> None:
+    """Make `--best FILE` the study's own, so that later commands use what was evaluated."""
+    path, content = study.path / "best.yaml", file.read_bytes()
+    if path.exists() and path.read_bytes() != content:
+        _keep_previous(path)
+    write_bytes(path, content)
+
+
+def _keep_previous(path: Path) -> None:
+    write_bytes(path.with_name("best.previous.yaml"), path.read_bytes())
+    say("best.yaml has new settings. What it held is kept in best.previous.yaml.")
+
+
+def _spell_out(best: Best, design: Design, label: str, protocol: str) -> dict[int, Any]:
+    """The model's entry for `protocol` by group, with any levels that were left out put in."""
+    entry = best.models.setdefault(label, {})
+    if entry and not _by_protocol(entry):
+        entry = best.models[label] = dict.fromkeys(design.plans, entry)
+    groups = range(len(design.plans[protocol].searches))
+    values = entry.get(protocol) or {}
+    entry[protocol] = dict(values) if _by_group(values) else dict.fromkeys(groups, values)
+    return entry[protocol]
+
+
+def _by_protocol(entry: Any) -> bool:
+    return bool(entry) and all(isinstance(k, str) and isinstance(v, dict) for k, v in entry.items())
+
+
+def _by_group(entry: dict[Any, Any]) -> bool:
+    return all(isinstance(key, int) for key in entry)
+
+
+def _seen(design: Design, search: SearchId) -> dict[str, str]:
+    split, cohort = design.plans[search[1]].searches[search[2]], design.cohort
+    windows = np.union1d(split.train, split.val)
+    return {
+        "data": cohort.name,
+        "digest": cohort.fingerprint,
+        "windows": digest(windows),
+        "subjects": ", ".join(np.unique(cohort.meta.subject[windows])),
+    }

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any
 
+import torch
 from ray import tune
 
 from sweep.cluster.shares import Share, claim
@@ -45,8 +46,10 @@ class Trial(tune.Trainable):
             while not trainer.chosen and len(trainer.curves) < self._rung:
                 trainer.step()
         except Exception as error:
-            self._trainer = None
-            return {"done": True, "failure": Failure.of(error)}
+            self._trainer, failure = None, Failure.of(error)
+            if isinstance(error, torch.AcceleratorError) and not failure.out_of_memory:
+                raise  # such an error sticks to the process, so Tune must replace the actor
+            return {"done": True, "failure": failure}
         self._rung *= self._context.search.reduction
         outcome = {
             "value": trainer.value(self._context.metric),

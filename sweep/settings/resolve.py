@@ -1,6 +1,6 @@
 """Layers the sources of settings: defaults, then a study file or the study so far, then flags."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,13 @@ def _recorded(folder: Path) -> dict[str, Any]:
     """The settings that a study has run with. Where it runs is decided anew each time."""
     values = read_study(folder / "study.yaml")
     values.pop("resources", None)
-    return values | {"out": str(folder.absolute())}
+    return values
+
+
+def recorded_caps(folder: Path, stages: Iterable[str]) -> dict[str, Any]:
+    """The caps on epochs that `stages` ran with, for a command that does not run them itself."""
+    recorded = _recorded(folder) if (folder / "study.yaml").is_file() else {}
+    return {stage: {"epochs": recorded[stage]["epochs"]} for stage in stages if stage in recorded}
 
 
 def _holds_recordings(folder: Path) -> bool:

@@ -31,7 +31,8 @@ def read_study(reference: str | Path) -> dict[str, Any]:
         from sweep.record.formats import check_format
 
         check_format(values.pop("format"), path)
-        values = values.get("settings", values)  # a study folder's own study.yaml serves too
+        if "settings" in values:  # a study folder's own study.yaml, wherever it now lies
+            values = values["settings"] | {"out": "."}
     home = Path.cwd() if path.parent == BUILT_IN else path.parent
     return normalise({"name": path.stem, **values}, home)
 

@@ -104,7 +104,9 @@ class Learner:
         weights = torch.from_numpy(self._balanced if balanced else np.ones_like(self._balanced))
         network: Any = self._live.network
         with torch.no_grad():
-            network.solve(map(self._live.scale, self._windows.chunks()), self._y, weights)
+            network.solve(
+                map(self._live.scale, self._windows.chunks()), self._y, weights.to(self._device)
+            )
 
     def state_dict(self) -> dict[str, Any]:
         return {

@@ -82,7 +82,7 @@ def test_the_first_trial_is_the_default_and_asha_prunes(study):
 def test_each_fold_uses_the_winner_of_the_search_that_never_saw_it(study):
     best = read_yaml(study.path / "best.yaml")
     for fold in study.folds().itertuples():
-        assert fold.fold not in best["origin"]["seen"]["loso"][fold.group]["subjects"]
+        assert fold.fold not in best["origin"][f"eegnet/loso/{fold.group}"]["subjects"]
         assert (
             best["models"]["eegnet"]["loso"][fold.group].items() <= json.loads(fold.params).items()
         )
@@ -144,9 +144,9 @@ def test_settings_from_a_search_that_saw_the_subject_are_marked(study, cli):
     best = "--best", study.path / "best.yaml"
     status, printed = cli("evaluate", *data, *best, "--seed", 5, "--epochs", 1, "--out", "other")
     assert (status, "optimistic" in printed) == (0, True), printed
-    seen = read_yaml(study.path / "best.yaml")["origin"]["seen"]["loso"]
+    seen = read_yaml(study.path / "best.yaml")["origin"]
     for fold in sweep.Study("other").folds().itertuples():
-        assert fold.optimistic == (fold.fold in seen[fold.group]["subjects"])
+        assert fold.optimistic == (fold.fold in seen[f"eegnet/loso/{fold.group}"]["subjects"])
 
 
 def test_status_and_dry_run(cli, copy, tmp_path):

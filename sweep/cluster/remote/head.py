@@ -17,13 +17,15 @@ from sweep.cluster.remote.launcher import Login
 from sweep.cluster.remote.parcels import Parcels
 from sweep.cluster.remote.ticket import HEAD_ROOT, Ticket
 from sweep.record import lock
-from sweep.record.formats import digest
+from sweep.record.formats import digest, write_bytes
 from sweep.record.study import Study
 from sweep.settings import Settings
 
 _FETCH_LOCK = ".fetch.lock"
+# best.yaml as the head last had it, by which an edit made here in the meantime is known.
+_HEADS_BEST = ".best.remote"
 # The files of a study folder that belong to one machine.
-_STAY = (ticket.NAME, lock.NAME, _FETCH_LOCK)
+_STAY = (ticket.NAME, lock.NAME, _FETCH_LOCK, _HEADS_BEST)
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Head:
             self.files.put_folder(folder, note.remote / "request")
         if any((settings.folder / name).exists() for name in ("study.yaml", "best.yaml")):
             self.files.put_folder(settings.folder, note.remote / "out", skip=_STAY)
+        _note_best(settings.folder)
 
     def _send_cohort(self, settings: Settings, say: Callable[[str], None]) -> PurePosixPath | None:
         from sweep.cohorts import load_cohort
@@ -98,13 +101,31 @@ class Head:
             # An earlier copy's journal would undo part of the newer database.
             for journal in folder.glob("optuna.db-*"):
                 journal.unlink()
+            edit = edited_best(folder)
             self.files.get_folder(note.remote / "out", folder, skip=_STAY)
+            if edit is None:
+                _note_best(folder)
+            else:
+                write_bytes(folder / "best.yaml", edit)
             if (folder / "study.yaml").exists():
                 request.localise(folder / "study.yaml", note)
                 _drop_spent_checkpoints(Study(folder))
             if final:
                 (folder / ticket.NAME).unlink()
                 self.jobs.submit_job(entrypoint=f"rm -rf ~/{note.remote}")
+
+
+def edited_best(folder: Path) -> bytes | None:
+    """The content of best.yaml, if it was changed here while the study was on the head."""
+    best, heads = folder / "best.yaml", folder / _HEADS_BEST
+    if best.exists() and heads.exists() and best.read_bytes() != heads.read_bytes():
+        return best.read_bytes()
+    return None
+
+
+def _note_best(folder: Path) -> None:
+    if (folder / "best.yaml").exists():
+        write_bytes(folder / _HEADS_BEST, (folder / "best.yaml").read_bytes())
 
 
 def _drop_spent_checkpoints(study: Study) -> None:

@@ -18,7 +18,8 @@ _FILES = "files"
 def fingerprint(command: str, settings: Settings, best: Path | None) -> str:
     """The same for a command and for its repetition, which also reads the study's record."""
     incidental: Any = {"out": True, "tracking_uri": True, "resources": True, "search": {"metric"}}
-    return digest(command, settings.model_dump(mode="json", exclude=incidental), str(best))
+    content = best.read_bytes().hex() if best and best.is_file() else None
+    return digest(command, settings.model_dump(mode="json", exclude=incidental), content)
 
 
 def locations(settings: Settings) -> dict[str, Any]:

@@ -35,11 +35,14 @@ def submit(
     target: Target, command: str, settings: Settings, out: Path, best: Path | None, say: Say
 ) -> int:
     """Run the command on the head, or re-attach to it, and return its exit status."""
+    from sweep.cluster.remote.head import edited_best
+
     wanted = request.fingerprint(command, settings, best)
     with exclusive(out), _reach(target) as head:
         if earlier := Ticket.read(out):
             status = _reattach(head, target, earlier, out, say)
-            if Ticket.read(out) or (status is not None and earlier.request == wanted):
+            same = earlier.request == wanted and edited_best(out) is None
+            if Ticket.read(out) or (status is not None and same):
                 return 1 if status is None else status
             say("Continuing the study with this command.")
         job = f"eeg-sweep-{uuid.uuid4().hex[:16]}"

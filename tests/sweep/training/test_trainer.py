@@ -104,7 +104,9 @@ def test_a_strict_prediction_does_not_depend_on_other_test_windows():
 
 def test_scaling_matches_numpy_under_a_large_offset():
     x = COHORT.x + np.float32(2e4)
-    mean, spread = Windows(x, SPLIT.train, COHORT.meta.subject, CPU, align=False).channel_statistics()
+    mean, spread = Windows(
+        x, SPLIT.train, COHORT.meta.subject, CPU, align=False
+    ).channel_statistics()
     exact = x[SPLIT.train].astype(float)
     assert np.allclose(mean[:, 0], exact.mean(axis=(0, 2)))
     assert np.allclose(spread[:, 0], exact.std(axis=(0, 2)), rtol=1e-4)
