@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?")
 # Thousands are told from decimals only where both marks appear.
 _GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _BLANKS = frozenset(("", "nan", "n/a", "na", "#n/a", "null", "<na>", "-"))
 
@@ -27,6 +29,17 @@ def number(text: str) -> float | None:
     if grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def doubtful(cells: Iterable[str]) -> str | None:
+    """A number such as 1,250, if the others suggest that its comma may separate thousands.
+
+    They do if some have no comma, and none has a comma that can only be a decimal mark.
+    """
+    numbers = [cell for cell in cells if number(cell) is not None]
+    commas = [cell for cell in numbers if "," in cell]
+    mixed = 0 < len(commas) < len(numbers)
+    return commas[0] if mixed and all(map(_THOUSANDS.fullmatch, commas)) else None
 
 
 def is_blank(text: str) -> bool:

@@ -171,7 +171,6 @@ def _for_new_files(
         "channels": list(channels),
         "resample": sfreq,
         "windows": {"length": length if round(length * sfreq) == n_times else n_times / sfreq},
-        "read": {"sfreq": trained.read.sfreq or sfreq},
         **dict.fromkeys(("labels", "table", "subjects")),
     }
     return checked(merge(trained.plain(), changes), "The model's recipe")

@@ -33,7 +33,7 @@ def from_variables(variables: dict[str, Any], hints: Hints, source: str) -> Reco
     x = signal.transpose(_axes(signal.shape, len(names), hints, source, notes))
     epoched = x.ndim == 3
     x = x if epoched else x[np.newaxis]
-    sfreq = _rate(variables, hints, source)
+    sfreq = _rate(variables, hints, source, notes)
     fields = _fields(variables, hints, source, len(x))
     events = [] if epoched else _events(variables, hints, source, x.shape[2], sfreq)
     pieces = [
@@ -121,12 +121,12 @@ def _assumed_names(count: int, hints: Hints, notes: list[str]) -> list[str]:
     return hints.wanted
 
 
-def _rate(variables: dict[str, Any], hints: Hints, source: str) -> float:
+def _rate(variables: dict[str, Any], hints: Hints, source: str, notes: list[str]) -> float:
     own = _own(variables, _RATES)
     if own is not None and np.size(own) == 1 and 0 < (rate := float(np.ravel(own)[0])) < np.inf:
         return rate
     if hints.read.sfreq is None:
-        raise InputError(f"{source} does not say its sampling rate. Give it with --sfreq HZ.")
+        return hints.unstated_rate(f"{source} does not say its sampling rate", notes)
     return hints.read.sfreq
 
 

@@ -13,11 +13,12 @@ import pyarrow.parquet
 from numpy.typing import NDArray
 
 from data.errors import InputError
-from data.names import is_blank, listed, number, tidy
+from data.names import doubtful, is_blank, listed, number, tidy
 from data.readers.archives import check_expansion
 from data.readers.events import LABEL_COLUMNS, from_markers
 from data.readers.recording import Hints, Piece, Recording, Signal, numbered
-from data.readers.tables import Row, column_key, delimiter, split
+from data.readers.tables import Row, check_commas, column_key, delimiter, split
+from data.recipes.schema import UNITS
 from data.text import read_text
 
 _TIME = re.compile(r"(time|timestamps?|t|seconds)[(\[]?(s|sec|ms)?[)\]]?")
@@ -72,9 +73,10 @@ def _text(path: Path, hints: Hints) -> pd.DataFrame:
         raise InputError(f"{path} has no rows of numbers. A recording has a row a sample.")
     width = max(len(row.cells) for row in head[first:])
     cells = [cell for row in head[first:] for cell in row.cells if number(cell) is not None]
-    commas = separator != "," and any("," in cell for cell in cells)
+    commas = separator != "," and any("," in cell for cell in cells) and not doubtful(cells)
+    lines = text.split("\n", head[first].line - 1)[-1]
     frame = pd.read_csv(
-        io.BytesIO(text.split("\n", head[first].line - 1)[-1].encode()),
+        io.BytesIO(lines.encode()),
         sep=separator,
         decimal="," if commas else ".",
         names=range(width),
@@ -83,9 +85,10 @@ def _text(path: Path, hints: Hints) -> pd.DataFrame:
         skipinitialspace=True,
         low_memory=False,
     )
+    frame = _without_blank_rows(frame, lines, separator)
     frame.index += head[first].line
     header = _header(path, head[:first], head[first], hints)
-    frame = frame.dropna(how="all")[[at for at, name in enumerate(header[:width]) if name]]
+    frame = frame[[at for at, name in enumerate(header[:width]) if name]]
     last = split(text.rstrip("\n").rpartition("\n")[2], separator)
     if last and any(last[0].cells) and len(last[0].cells) < len(head[first].cells):
         raise InputError(
@@ -93,6 +96,13 @@ def _text(path: Path, hints: Hints) -> pd.DataFrame:
             "again; otherwise delete that line."
         )
     return frame.rename(columns=lambda at: header[at])
+
+
+def _without_blank_rows(frame: pd.DataFrame, text: str, separator: str) -> pd.DataFrame:
+    """A row that spells out NaN is a lost sample, and stays: later ones would shift without it."""
+    empty = frame.index[frame.isna().all(axis=1)]
+    lines = text.split("\n") if len(empty) else []
+    return frame.drop([at for at in empty if not lines[at].strip(f'{separator} \t"')])
 
 
 def _is_samples(row: Row) -> bool:
@@ -108,6 +118,11 @@ def _header(path: Path, above: list[Row], samples: Row, hints: Hints) -> list[st
     full = [row.cells for row in above if sum(map(bool, row.cells)) >= max(filled - 1, 1)]
     for cells in reversed(full):
         names = [cell for cell in cells if cell]
+        if len(cells) < filled:
+            raise InputError(
+                f"{path} has {filled} columns under {len(cells)} headings: {listed(cells, 20)}. "
+                "Which has none? Give each column a heading."
+            )
         if len(set(names)) == len(names):
             return cells
     if full:
@@ -150,11 +165,19 @@ def _numbers(path: Path, column: pd.Series) -> NDArray[np.float64]:
             f"{path}, line {wrong.index[0]}: {column.name} is '{wrong.iloc[0]}'. "
             "Write a plain number."
         )
+    check_commas(path, column.name, cells.tolist())
     return np.asarray(values)
 
 
 def _load(path: Path, rows: pd.DataFrame, hints: Hints, picks: list[int]) -> Signal:
-    return np.stack([hints.microvolts(_numbers(path, rows.iloc[:, pick])) for pick in picks])
+    columns = (rows.iloc[:, pick] for pick in picks)
+    return np.stack([hints.microvolts(_numbers(path, c), _unit(str(c.name))) for c in columns])
+
+
+def _unit(heading: str) -> str | None:
+    """The unit that ends a heading such as `C3 (mV)`."""
+    stated = re.search(r"[(\[](\w?v)[)\]]$", heading, re.IGNORECASE)
+    return UNITS.get(stated[1].casefold()) if stated else None
 
 
 def _seconds(path: Path, column: pd.Series) -> NDArray[np.float64]:
@@ -185,7 +208,7 @@ def _rate(
         return hints.read.sfreq
     if implied < 20:
         why = f"'{time}' does not seem to count seconds" if time else "it has no time column"
-        raise InputError(f"{path} does not say its sampling rate: {why}. Give it with --sfreq HZ.")
+        return hints.unstated_rate(f"{path} does not say its sampling rate: {why}", notes)
     # Clocks drift and stamps are rounded, so a rate close to a customary one is that one.
     customary = min(
         (100, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048),

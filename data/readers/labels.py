@@ -34,7 +34,10 @@ def read_labels(path: Path, labels: Labels) -> tuple[Rows, list[Event] | None]:
         if sheet := under_header(path, rows, wanted):
             if sum(map(bool, sheet.header)) > 1:
                 return [list(row) for row in zip(*map(sheet.column, wanted), strict=True)], None
-            rows = [row for row in rows if sheet.rows and row.line >= sheet.rows[0].line]
+            heading = next(
+                r for r in rows if [*filter(None, r.cells)] == [*filter(None, sheet.header)]
+            )
+            rows = [row for row in rows if row.line > heading.line]
             headed = True
             break
     # In a single column a blank line may be a trial with no label, so those within it stay.
@@ -48,7 +51,9 @@ def read_labels(path: Path, labels: Labels) -> tuple[Rows, list[Event] | None]:
         raise InputError(
             f"{path} has no column named {(stated or ['label'])[0]}. Set labels.column."
         )
-    return _rows(np.array(cells), labels, str(path)), None
+    # Whether those before a hypnogram are spacing depends on the length of its recording.
+    leading = [[""]] * filled[0] if labels.every and len(cells) > filled[-1] - filled[0] else []
+    return leading + _rows(np.array(cells), labels, str(path)), None
 
 
 def _starts_with_heading(column: list[str], labels: Labels) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from data.errors import InputError
 from data.names import key
 from data.recipes.schema import Read
 
@@ -62,6 +63,8 @@ class Hints:
     wanted: list[str] = field(default_factory=list)
     # False for new recordings, which need not have every column and variable of the recipe.
     strict: bool = True
+    # For new recordings: the model's rate, which stands in if neither file nor recipe has one.
+    model_sfreq: float | None = None
 
     def stated(self, setting: str, present: Iterable[str]) -> str | None:
         """The column or variable that a `read` setting names, unless it is absent and may be."""
@@ -70,9 +73,16 @@ class Hints:
             return None  # It then names a column of the events' file.
         return name if name and (self.strict or key(name) in map(key, present)) else None
 
-    def microvolts(self, values: NDArray[Any]) -> Signal:
-        """Numbers that carry no unit, in microvolts."""
-        factor = MICROVOLTS[self.read.unit] * self.read.scale
+    def unstated_rate(self, problem: str, notes: list[str]) -> float:
+        """The rate of a file for which nothing states one."""
+        if self.model_sfreq is None:
+            raise InputError(f"{problem}. Give it with --sfreq HZ.")
+        notes.append(f"No sampling rate is stated, so the model's {self.model_sfreq:g} Hz was used")
+        return self.model_sfreq
+
+    def microvolts(self, values: NDArray[Any], unit: str | None = None) -> Signal:
+        """Numbers in `unit`, or else in the recipe's, in microvolts."""
+        factor = MICROVOLTS[unit or self.read.unit] * self.read.scale
         return np.asarray(values if factor == 1 else values * np.float64(factor), np.float32)
 
 

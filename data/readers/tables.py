@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from data.errors import InputError
-from data.names import is_blank, key, listed, number, tidy
+from data.names import doubtful, is_blank, key, listed, number, tidy
 from data.readers.archives import check_zip
 from data.readers.formats import named
 from data.text import read_text
@@ -60,7 +60,17 @@ class Sheet:
                 raise InputError(
                     f"{self.path}, line {row.line}: {name} is '{cell}'. Write a plain number."
                 )
+        check_commas(self.path, name, cells)
         return [number(cell) for cell in cells]
+
+
+def check_commas(path: Path, column: object, cells: Sequence[str]) -> None:
+    """Refuse a column of numbers whose commas may be decimal marks or may separate thousands."""
+    if cell := doubtful(cells):
+        raise InputError(
+            f"{path}: {column} has '{cell}'. Is that {cell.replace(',', '')} or "
+            f"{cell.replace(',', '.')}? Save numbers with decimal points and no separators."
+        )
 
 
 def delimiter(text: str) -> str:

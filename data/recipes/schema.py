@@ -8,6 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 from data.names import key, tidy
 
 FORMAT = 1
+# By their case-folded spellings.
+UNITS = {"v": "V", "mv": "mV", "uv": "uV", "\u03bcv": "uV", "nv": "nV"}
 
 
 def _as_list(value: Any) -> Any:
@@ -23,8 +25,7 @@ def _lower(value: Any) -> Any:
 
 
 def _unit(value: Any) -> Any:
-    spellings = {"v": "V", "mv": "mV", "uv": "uV", "\u03bcv": "uV", "nv": "nV"}
-    return spellings.get(str(value).casefold(), value)
+    return UNITS.get(str(value).casefold(), value)
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]

@@ -98,7 +98,8 @@ def _hints(source: Source, extractor: Extractor) -> Hints:
             raise InputError(f"{source.path} needs its channel names: put {names} beside it.")
         names = read_names(source.companions["names"])
     wanted = recipe.named_channels or (shape.channels if shape else [])
-    return Hints(recipe.read, names, wanted, strict=extractor.labelled)
+    model_sfreq = None if extractor.labelled else recipe.resample
+    return Hints(recipe.read, names, wanted, strict=extractor.labelled, model_sfreq=model_sfreq)
 
 
 def _workers(largest: int) -> int:

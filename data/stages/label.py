@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from data.errors import InputError
 from data.names import is_blank, key, listed
@@ -123,6 +124,8 @@ class Labeller:
         if events is not None:
             spans = self._merged(events)
             return [self._covering(trial, spans) for trial in trials]
+        if len(rows) != len(trials):
+            rows = _from_first_label(rows)
         if len(rows) != len(trials):  # Blank lines are then spacing, not unlabelled trials.
             rows = [row for row in rows if any(row)]
         if len(rows) != len(trials):
@@ -142,6 +145,14 @@ class Labeller:
 
     def _hypnogram(self, rows: Rows, every: float, where: object) -> list[Event]:
         duration = self.recording.pieces[0].n_times / self.recording.sfreq
+        trimmed = _from_first_label(rows)
+        if len(rows) - 1 >= duration / every:  # Blank lines at the top can only be spacing.
+            rows = trimmed
+        elif len(rows) + 1 <= duration / every and len(trimmed) < len(rows):
+            raise InputError(
+                f"{where} starts with blanks and ends before {self.source.name} does. Are they "
+                "unscored epochs or spacing? Write -1 for an unscored epoch, or delete them."
+            )
         if len(rows) - 1 >= duration / every:
             raise InputError(
                 f"{where} holds {len(rows)} labels of {every:g} s, but {self.source.name} lasts "
@@ -150,3 +161,7 @@ class Labeller:
         if len(rows) + 1 <= duration / every:
             self.recording.notes.append(f"Labels of {every:g} s each end before the signal does")
         return [Event(index * every, every, row[0]) for index, row in enumerate(rows)]
+
+
+def _from_first_label(rows: Rows) -> Rows:
+    return list(dropwhile(lambda row: not any(row), rows))

@@ -69,3 +69,12 @@ def test_arrays(tmp_path):
         np.testing.assert_array_equal(new.x, x.transpose(0, 2, 1))
     with pytest.raises(InputError, match="shorter than a window"):
         prepare_unlabelled([file], {}, channels=NAMES, sfreq=50, n_times=51)
+
+
+def test_a_time_column_gives_the_rate_though_the_model_has_another(tmp_path):
+    writers.columns(tmp_path / "s1.csv", noise(3, 1000), 200, NAMES, [(1, 1), (3, 2)])
+    windows = {"events": [1, 2], "length": 1}
+    cohort = with_recipe(tmp_path, files="s*.csv", resample=100, windows=windows)
+    np.testing.assert_array_equal(like(cohort, tmp_path / "s1.csv").x, cohort.x)
+    (tmp_path / "new.csv").write_text("C3,Cz,C4\n" + "10,20,30\n" * 100)
+    assert warned(like(cohort, tmp_path / "new.csv"), "the model's 100 Hz")
