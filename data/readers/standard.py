@@ -18,6 +18,7 @@ from data.readers.events import from_annotations, from_markers
 from data.readers.formats import extension, named
 from data.readers.recording import MICROVOLTS, Event, Hints, Piece, Recording, Signal
 from data.readers.truncation import check_whole
+from data.recipes.schema import UNITS
 
 _EDF_FAMILY = (".edf", ".bdf", ".gdf")
 _BRAIN = ("eeg", "seeg", "ecog", "dbs")
@@ -42,7 +43,8 @@ def read(path: Path, hints: Hints) -> Recording:
 
 def from_epochs(epochs: Any, hints: Hints, source: str) -> Recording:
     """MNE Epochs as trials, each with its condition as an event and its metadata as variables."""
-    x = epochs.get_data(picks="all")  # This drops bad epochs, so it comes before their events.
+    # This drops bad epochs, so it comes before their events. picks="all" would omit bad channels.
+    x = epochs.get_data()
     sfreq, n_times = float(epochs.info["sfreq"]), x.shape[2]
     if not len(x):
         raise InputError(f"{source} holds no epochs. Were they all rejected?")
@@ -109,10 +111,9 @@ def _factors(raw: Any, hints: Hints, kind: str) -> NDArray[np.float64]:
     """
     factors = np.full(len(raw.ch_names), 1e6)
     if kind in _EDF_FAMILY:
-        known = {unit.casefold(): size for unit, size in MICROVOLTS.items()} | {"\u03bcv": 1.0}
         for at in np.flatnonzero(raw._raw_extras[0]["units"] == 1):
             unit = raw._orig_units.get(raw.ch_names[at], "").casefold()
-            factors[at] = known.get(unit, MICROVOLTS[hints.read.unit])
+            factors[at] = MICROVOLTS[UNITS.get(unit, hints.read.unit)]
     return factors * hints.read.scale
 
 
