@@ -16,7 +16,8 @@ from data.files import atomic
 def remembered(request: Any, files: Iterable[Path], build: Callable[[], Cohort]) -> Cohort:
     """The cohort last built for this request, unless a file or this package has changed."""
     package = Path(__file__).parent.parent
-    code = [*package.glob("*.py"), *package.glob("readers/*.py"), *package.glob("stages/*.py")]
+    stages = (".", "readers", "recipes", "stages")
+    code = [path for stage in stages for path in (package / stage).glob("*.py")]
     state = [request, store.FORMAT, [_state(path) for path in (*files, *sorted(code))]]
     name = hashlib.sha256(json.dumps(state, default=str).encode()).hexdigest()[:32]
     entry = store.cache_dir() / "index" / name
