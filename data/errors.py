@@ -16,5 +16,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(names)}.")
 
 
+def too_new(source: object, found: float, latest: int) -> InputError:
+    """The error for a stored format that a later release wrote."""
+    return InputError(
+        f"{source} has format {found}, and this release reads up to {latest}. "
+        "Upgrade eeg-sweep to open it."
+    )
+
+
 class NeedsRecipe(InputError):
     """A folder holds recordings, but not in a layout that explains itself."""

@@ -14,7 +14,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from data.cohort import Cohort, Drop, Meta
-from data.errors import InputError
+from data.errors import InputError, too_new
 from data.files import atomic
 
 FORMAT = 1
@@ -90,10 +90,7 @@ def load(path: Path) -> Cohort:
         raise InputError(
             f"{path} is not a whole eeg-sweep cohort ({error}). Prepare or copy it again."
         ) from None
-    raise InputError(
-        f"{path} has format {about['format']}, and this version reads up to {FORMAT}. "
-        "Upgrade eeg-sweep."
-    )
+    raise too_new(path, about["format"], FORMAT)
 
 
 def _columns(cohort: Cohort) -> dict[str, pa.Array]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from data.errors import InputError, unknown
+from data.errors import InputError, too_new, unknown
 from data.recipes.schema import FORMAT, Recipe
 from data.text import read_yaml
 from data.validation import validate
@@ -32,8 +32,5 @@ def checked(values: Mapping[str, Any], source: str) -> Recipe:
     """The recipe that `values` describe. An empty key means its default."""
     stated = values.get("format", FORMAT)
     if isinstance(stated, int | float) and stated > FORMAT:
-        raise InputError(
-            f"{source} has format {stated}, and this version reads up to {FORMAT}. "
-            "Upgrade eeg-sweep."
-        )
+        raise too_new(source, stated, FORMAT)
     return validate(Recipe, {k: v for k, v in values.items() if v is not None}, source)

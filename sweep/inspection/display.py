@@ -1,6 +1,5 @@
 """A cohort in the terminal."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -12,6 +11,7 @@ from rich.table import Column, Table
 
 from data.cohort import Cohort
 from sweep.inspection.sampling import Rows
+from sweep.report.document import plain
 
 if TYPE_CHECKING:
     from sweep.inspection.stationarity import Assessment
@@ -21,7 +21,7 @@ UNBOUNDED = 10_000
 
 
 def line(text: str, console: Console) -> None:
-    console.print(_printable(text), soft_wrap=True)
+    console.print(plain(text), soft_wrap=True)
 
 
 def overview(cohort: Cohort, console: Console) -> None:
@@ -94,16 +94,11 @@ def _table(
     heads: Sequence[str], rows: list[list[str]], console: Console, *, footer: bool = False
 ) -> None:
     """A table at its natural width: a narrow terminal or a pipe must not cut names or counts."""
-    columns = (Column(_printable(h), justify="right" if i else "left") for i, h in enumerate(heads))
+    columns = (Column(plain(h), justify="right" if i else "left") for i, h in enumerate(heads))
     table = Table(*columns, box=box.HORIZONTALS, show_edge=False, pad_edge=False)
     for number, row in enumerate(rows, 1):
-        table.add_row(*map(_printable, row), end_section=footer and number == len(rows) - 1)
+        table.add_row(*map(plain, row), end_section=footer and number == len(rows) - 1)
     table.width = console.measure(table, options=console.options.update_width(UNBOUNDED)).maximum
     console.line()
     console.print(table, crop=False)
     console.line()
-
-
-def _printable(text: str) -> str:
-    """Without control characters, which a terminal would obey."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
