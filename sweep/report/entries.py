@@ -1,6 +1,5 @@
 """A study's results arranged for comparison: entries, and the rankings that they stand in."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from data.names import natural
 from data.protocols import PROTOCOLS
 from sweep.record.study import Study
 from sweep.report import scores
@@ -58,6 +58,11 @@ class Entry:
     @cached_property
     def done(self) -> pd.DataFrame:
         return self.folds[self.folds["state"] == "done"]
+
+    @property
+    def refitted(self) -> bool:
+        """Whether folds were trained again, on training and validation windows together."""
+        return "refitted" in self.done and bool(self.done["refitted"].any())
 
     @cached_property
     def rounds(self) -> pd.DataFrame:
@@ -150,14 +155,12 @@ class Ranking:
             blind = next((entry for entry in self.entries if entry.constant), None)
             return {} if blind is None else {m: blind.subjects[m].mean() for m in self.headline}
         labels = max(tested, key=len).groupby("subject")["label"]
+        if (labels.nunique() == 1).all():
+            # As with patients and controls. Always naming one class scores 1 for its subjects.
+            return {"f1": float(labels.first().value_counts(normalize=True).max()), "auc": 0.5}
         # No way of guessing has a higher expected macro F1 than 1 / classes.
         share = float((1 / labels.nunique()).mean())
         return {"f1": share, "auc": 0.5}
-
-
-def natural(name: str) -> list[int | str]:
-    """A sort key that puts s2 before s10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
 
 
 def origins(studies: Sequence[Study]) -> list[str]:

@@ -59,7 +59,8 @@ def _against_chance(entry: Entry, metric: str, chance: float) -> str:
 
 def _ranked(ranking: Ranking) -> Iterator[Block]:
     chance = (
-        "Chance is the most that a guess can expect: 1 / classes for macro F1, and 0.5 for AUC."
+        "Chance is the most that a guess can expect: 0.5 for AUC, and for macro F1 1 / classes "
+        "(if each subject has one class, the largest class's share of the subjects)."
         if "f1" in ranking.chance
         else "Chance is the score of the model that predicts a constant." * bool(ranking.chance)
     )
@@ -144,9 +145,12 @@ def _training(ranking: Ranking) -> Iterator[Block]:
     }
     if titles:
         caption = f"Means over folds, for as long as half of them were still training.{limit}"
+        caption += " The refit is not drawn." * any(entry.refitted for entry in shown)
         svg = plots.learning(curves, titles, _note(ranking))
         yield Figure("learning", "Learning curves", caption, svg)
     caption = "Ranges over folds, and the mean time that one took to train."
+    if any(entry.refitted for entry in ranking.scored):
+        caption += " The time includes the refit, and the epochs do not."
     yield Table("cost", "Size and time", caption, tables.cost(ranking))
 
 

@@ -149,7 +149,9 @@ def _recipe(entry: Entry) -> str:
     if "f1" in entry.metrics and same.get("balance") in _BALANCE:
         words.append(_BALANCE[same["balance"]])
     if entry.study.curves(entry.done["key"].iloc[0])["train_loss"].isna().all():
-        return f"solved in closed form, with {listed(words)}" if words else "solved in closed form"
+        text = "solved in closed form"
+        text += " on training and validation windows together" * entry.refitted
+        return f"{text}, with {listed(words)}" if words else text
     numbers = {name: used[name] for name in _NUMBERS if name in used and used[name].any()}
     words = [_NUMBERS[name].format(_span(values)) for name, values in numbers.items()] + words
     words += ["the learning rate halved on a plateau"] if same.get("plateau") else []
@@ -167,7 +169,7 @@ def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:
     )
     if same.get("smoothing", 1) > 1:
         text += f" (averaged over {same['smoothing']} epochs)"
-    if entry.done.get("refitted", pd.Series()).any():
+    if entry.refitted:
         text += ", then refitted for that long on training and validation windows together"
     return text
 

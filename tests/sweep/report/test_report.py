@@ -1,6 +1,7 @@
 """What the report says about planted results, read back from the files that it writes."""
 
 import html
+import json
 import re
 from xml.etree import ElementTree
 
@@ -244,3 +245,21 @@ def test_methods_give_the_recipe(tmp_path):
     text = " ".join(methods_data.describe(Folder(tmp_path).info["data"] | {"recipe": recipe}))
     assert "filtered (high-pass 1 Hz; zero-phase Butterworth) and resampled to 128 Hz" in text
     assert "A window began every 1 s." in text
+
+
+def test_chance_where_each_subject_has_one_class(tmp_path):
+    folder = Folder(tmp_path, subjects=4, outputs=("control", "patient"))
+    folder.y = (folder.owner == "s4").astype(int)
+    assert entries.rankings([folder.add("net").study])[0].chance["f1"] == 0.75
+
+
+def test_methods_say_what_a_closed_form_was_solved_on(tmp_path):
+    folder = Folder(tmp_path, subjects=2).add("solved")
+    for path in tmp_path.glob("folds/*/result.json"):
+        result = json.loads(path.read_text())
+        result["row"]["refitted"] = True
+        result["curves"] = [{"epoch": 1, "train_loss": None}]
+        path.write_text(json.dumps(result))
+    study = folder.study
+    text = methods.paragraphs(study, entries.rankings([study])[0].entries, study.trials())
+    assert "closed form on training and validation windows together" in " ".join(text)
