@@ -200,6 +200,9 @@ def fit(
 def predict(
     model: Annotated[Path, Argument(help="A model folder, from `fit` or from a fold.")],
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Unlabelled recordings.")],
+    sfreq: Annotated[
+        float | None, Option(metavar="HZ", help="The sampling rate of files that do not state it.")
+    ] = None,
     out: Annotated[
         Path | None,
         Option(
@@ -216,12 +219,13 @@ def predict(
     from sweep.deploy.predict import predict_files, write_predictions
 
     saved = load(model)
-    predictions = predict_files(saved, files, lambda line: _warn(f"Warning: {line}"))
+    predictions = predict_files(saved, files, sfreq, lambda line: _warn(f"Warning: {line}"))
     write_predictions(predictions, out)
     if plot is not None:
-        from sweep.deploy.timeline import draw_timeline
+        from sweep.deploy.timeline import timeline
+        from sweep.pictures import save
 
-        draw_timeline(predictions, saved.info["outputs"], plot)
+        save(lambda: timeline(predictions, saved.info["outputs"]), plot)
 
 
 def _sync(study: "Study", uri: str | None) -> str | None:

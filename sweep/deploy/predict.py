@@ -7,19 +7,20 @@ import pandas as pd
 
 from data.files import atomic
 from data.prepare import prepare_unlabelled
+from data.validation import merge
 from sweep.deploy.folder import SavedModel
 from sweep.record.formats import write_table
 from sweep.report.formats import inert
 
 
 def predict_files(
-    model: SavedModel, files: Sequence[Path], warn: Callable[[str], None]
+    model: SavedModel, files: Sequence[Path], sfreq: float | None, warn: Callable[[str], None]
 ) -> pd.DataFrame:
     """A row a window: its recording, its times in seconds, and the prediction."""
     info, shape = model.info, model.info["shape"]
     cohort = prepare_unlabelled(
         files,
-        info["recipe"],
+        merge(info["recipe"], {"read": {"sfreq": sfreq}} if sfreq else {}),
         channels=info["channels"],
         sfreq=shape["sfreq"],
         n_times=shape["n_times"],

@@ -35,12 +35,14 @@ def inspect_cohort(
 
         display.stationarity(assess(cohort), console)
     if plot:
-        from sweep.inspection.pictures import save, traces_and_spectra
+        from sweep.inspection.pictures import traces_and_spectra
+        from sweep.pictures import save
 
-        save(traces_and_spectra, cohort, plot)
+        save(lambda: traces_and_spectra(cohort), plot)
         display.line(f"Traces and spectra: {plot}", console)
     if scalogram:
-        from sweep.inspection.pictures import save, scalograms
+        from sweep.inspection.pictures import scalograms
+        from sweep.pictures import save
 
-        save(scalograms, cohort, scalogram)
+        save(lambda: scalograms(cohort), scalogram)
         display.line(f"Scalograms: {scalogram}", console)

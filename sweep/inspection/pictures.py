@@ -1,12 +1,8 @@
 """Pictures of a cohort's signal, by class."""
 
-import warnings
-from collections.abc import Callable
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,31 +12,11 @@ from scipy.signal import welch
 
 from data.cohort import Cohort
 from data.errors import InputError
-from data.files import atomic
 from models.errors import ModelError
 from sweep.inspection.sampling import Rows, classes, spread, typical
 from sweep.report.canvas import COLOURS, blank, short
 
 MOST_CLASSES, MOST_CHANNELS, SPECTRUM_WINDOWS = 6, 32, 200
-FORMATS = ("png", "jpg", "jpeg", "svg", "pdf")
-# A dollar sign in a user's name is a dollar sign.
-STYLE = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9.5, "legend.frameon": False}
-
-
-def save(draw: Callable[[Cohort], Figure], cohort: Cohort, path: Path) -> None:
-    """Draw into a file, in the format that its extension names."""
-    if path.suffix.lower().lstrip(".") not in FORMATS:
-        raise InputError(f"Cannot draw {path}: end its name in one of .{', .'.join(FORMATS)}.")
-    # Matplotlib warns of each letter of a name that its font lacks.
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings(action="ignore"):
-        figure = draw(cohort)
-        try:
-            with atomic(path) as temporary:
-                figure.savefig(temporary, dpi=130)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {path}: {error.strerror or error}. Choose another file."
-            ) from None
 
 
 def traces_and_spectra(cohort: Cohort) -> Figure:

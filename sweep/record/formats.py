@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from data.errors import InputError
+from data.errors import InputError, too_new
 from data.files import atomic
 from data.text import dump_yaml, read_yaml
 
@@ -23,10 +23,7 @@ def check_format(found: object, source: Path) -> None:
     if not isinstance(found, int):
         raise InputError(f"{source} has no 'format' number, so eeg-sweep did not write it.")
     if found > FORMAT:
-        raise InputError(
-            f"{source} has format {found}, and this release reads up to {FORMAT}. "
-            "Upgrade eeg-sweep to open it."
-        )
+        raise too_new(source, found, FORMAT)
 
 
 def read_document(path: Path) -> dict[str, Any]:
