@@ -36,7 +36,6 @@ class Candidate:
         entry = settings.models[label]
         network = Network.find(entry.network or label)
         module = network.load()
-        validate(Training, settings.train, "train")
         fixed = settings.train | entry.settings
         normalize = cohort.recipe.get("normalize")
         values = {
@@ -106,6 +105,13 @@ class Candidate:
             except InputError as error:
                 errors.append(error)
         raise errors[0]
+
+
+def check_names(settings: Settings) -> None:
+    """What can be refused before the data is prepared, which may take minutes."""
+    validate(Training, settings.train, "train")
+    for label, entry in settings.models.items():
+        Network.find(entry.network or label)
 
 
 def _parse_range(value: Any, source: str) -> Range | list[Value]:

@@ -10,6 +10,7 @@ from typing import Literal
 
 from data.errors import InputError
 from sweep import report, tracking
+from sweep.candidates import check_names
 from sweep.cluster import remote, runtime
 from sweep.cluster.shares import Capacity
 from sweep.cohorts import load_cohort, origin
@@ -22,7 +23,6 @@ from sweep.search.best import Best, adopt, update_best
 from sweep.search.stage import run_search
 from sweep.settings import Settings
 from sweep.terminal import console, say
-from sweep.training.network import Network
 from sweep.workers import Allotment, Workers
 
 Command = Literal["run", "search", "evaluate"]
@@ -94,8 +94,7 @@ def read_best(settings: Settings, best_file: Path | None) -> Best | None:
 def create_design(command: Command, settings: Settings, best_file: Path | None) -> Design:
     """Check everything that can be checked before Ray starts, and say what the study is."""
     best = read_best(settings, best_file)
-    for label, entry in settings.models.items():  # before the data, which may take minutes
-        Network.find(entry.network or label)
+    check_names(settings)
     cohort = load_cohort(settings)
     design = Design.create(settings, cohort, tuned=best is not None)
     if command == "evaluate" and best is None and any(design.searches()):

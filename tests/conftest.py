@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+# Some tests import MLflow themselves, before the product can set this.
+os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
 # A filled-in cluster.yaml must not send the tests to the cluster.
 os.environ["RAY_ADDRESS"] = "local"
 

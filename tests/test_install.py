@@ -60,7 +60,8 @@ def own_folder(folder):
     (folder / "data").mkdir(parents=True)
     for name in ("models.py", "data/__init__.py"):
         (folder / name).write_text("raise SystemExit('the user\\'s own file was imported')")
-    return {"cwd": folder, "env": {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}}
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHONPATH", "MLFLOW_"))}
+    return {"cwd": folder, "env": env}
 
 
 def test_the_wheel_holds_the_packages_whole_and_no_recordings(wheel, checkout):
