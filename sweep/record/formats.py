@@ -64,6 +64,12 @@ def read_table(path: Path) -> pd.DataFrame:
     return table.to_pandas()
 
 
+def sweep_up(folder: Path) -> None:
+    """Remove half-written files from a study folder, which nothing may be writing to."""
+    for leftover in folder.rglob(".*.partial*"):
+        leftover.unlink(missing_ok=True)
+
+
 def digest(*parts: Any) -> str:
     """A short name for index arrays and JSON values, the same on every machine."""
     total = hashlib.sha256()

@@ -5,7 +5,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from data.errors import InputError
@@ -13,7 +12,7 @@ from sweep.cluster.remote import refuse_if_away
 from sweep.cohorts import describe
 from sweep.design import Design
 from sweep.record.changes import conflicts
-from sweep.record.formats import write_document, write_table
+from sweep.record.formats import sweep_up, write_document, write_table
 from sweep.record.lock import exclusive
 from sweep.record.study import Study
 from sweep.terminal import say
@@ -36,7 +35,7 @@ def open_study(design: Design) -> Iterator[Study]:
             earlier = Study(folder)
             check_continues(earlier, design)
             info = _continue(earlier, info)
-        _sweep_up(folder)
+        sweep_up(folder)
         write_document(folder / "study.yaml", info)
         study = Study(folder)
         try:
@@ -95,10 +94,3 @@ def _continue(study: Study, info: dict[str, Any]) -> dict[str, Any]:
     new["search"]["trials"] = max(old["search"]["trials"], new["search"]["trials"])
     networks = before["networks"] | info["networks"]
     return info | {key: before[key] for key in ("id", "name", "versions")} | {"networks": networks}
-
-
-def _sweep_up(folder: Path) -> None:
-    """Remove what a killed driver was in the middle of writing."""
-    for pattern in (".*.partial*", "folds/**/.*.partial*"):
-        for leftover in folder.glob(pattern):
-            leftover.unlink()

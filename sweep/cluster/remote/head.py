@@ -17,7 +17,7 @@ from sweep.cluster.remote.launcher import Login
 from sweep.cluster.remote.parcels import Parcels
 from sweep.cluster.remote.ticket import HEAD_ROOT, Ticket
 from sweep.record import lock
-from sweep.record.formats import digest, write_bytes
+from sweep.record.formats import digest, sweep_up, write_bytes
 from sweep.record.study import Study
 from sweep.settings import Settings
 
@@ -111,6 +111,7 @@ class Head:
                 request.localise(folder / "study.yaml", note)
                 _drop_spent_checkpoints(Study(folder))
             if final:
+                sweep_up(folder)  # what an earlier copy caught while the head was writing it
                 (folder / ticket.NAME).unlink()
                 self.jobs.submit_job(entrypoint=f"rm -rf ~/{note.remote}")
 
