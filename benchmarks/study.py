@@ -33,6 +33,8 @@ def run_study(arguments: list[str]) -> tuple[float, float]:
         seconds = timed([*SWEEP, *arguments, *places])
         study = Study(f"{folder}/study")
         folds = study.folds().drop_duplicates("key")
+        data, scores = study.info["data"]["name"], folds.groupby("model").mean(numeric_only=True)
+        print(scores.filter(["f1", "auc", "rmse"]).round(3).rename_axis(data), flush=True)
         return seconds, study.trials()["seconds"].sum() + folds["seconds"].sum()
 
 
