@@ -137,6 +137,22 @@ def test_a_study_runs_on_both_hosts_outlives_the_laptop_and_comes_back(lab, refe
     assert counts.finish().split()[-3:] == [str(FOLDS), str(FOLDS), "FINISHED"]
 
 
+def test_an_edit_of_best_yaml_outlasts_the_results_coming_back(lab):
+    best = lab.project / "runs/lab/best.yaml"
+    for gate in lab.gates.values():
+        gate.hold_after(0)
+    running = lab.sweep("--out", "runs/lab", "--set", "evaluate.seeds=2")
+    hold_both(lab, running)
+    edited = yaml.safe_load(best.read_text())
+    edited["models"]["gated"]["loso"][0]["dropout"] = 0.33
+    best.write_text(yaml.safe_dump(edited))
+    for gate in lab.gates.values():
+        gate.open()
+    running.finish()
+    assert yaml.safe_load(best.read_text()) == edited
+    assert len(pd.read_parquet(best.with_name("folds.parquet"))) == 2 * FOLDS
+
+
 def test_the_cluster_wants_its_token(lab):
     output = lab.sweep(*TINY, "--out", "runs/no", env={"RAY_AUTH_TOKEN": "0" * 64}).finish(2)
     assert "refused this machine's token" in output
