@@ -18,15 +18,13 @@ class Readout(nn.Module):
     """
 
     centre: Tensor
-    weight: Tensor
-    bias: Tensor
 
     def __init__(self, n_features: int, n_outputs: int, c: float) -> None:
         super().__init__()
         self.c = c
         self.register_buffer("centre", torch.zeros(n_features))
-        self.register_buffer("weight", torch.zeros(n_outputs, n_features))
-        self.register_buffer("bias", torch.zeros(n_outputs))
+        self.weight = nn.Parameter(torch.zeros(n_outputs, n_features), requires_grad=False)
+        self.bias = nn.Parameter(torch.zeros(n_outputs), requires_grad=False)
 
     def forward(self, features: Tensor) -> Tensor:
         # Double precision also keeps the product out of mixed precision's reach.

@@ -92,3 +92,8 @@ def test_mean_predicts_the_prior_or_the_mean():
     torch.testing.assert_close(prior, torch.tensor([0.5, 0.25, 0.25]).expand(4, 3))
     y = torch.rand(4, 3)
     torch.testing.assert_close(solved("mean", x, y)(x), y.mean(0).expand(4, 3))
+
+
+def test_coefficients_count_as_parameters():
+    model = models.build("bandpower", n_chans=4, n_times=256, n_outputs=3, sfreq=128)
+    assert sum(weight.numel() for weight in model.parameters()) == 3 * (4 * 5 + 1)
