@@ -43,7 +43,8 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
     yield f"{leader.label} {verb} {listed(estimates)} over {over}."
     # Where chance is a model's score, the paired test below speaks for it.
     if metric in ranking.chance and "label" in leader.predictions:
-        yield _against_chance(leader, metric, ranking.chance[metric])
+        verdicts = [_against_chance(leader, m, ranking.chance[m]) for m in ranking.headline]
+        yield f"Its {', and its '.join(verdicts)}."
     own = [c for c in family if c.pair.first is leader and c.metric == metric]
     if beaten := [c.pair.names[1] for c in own if c.established and c.first_leads]:
         yield f"It is better than {listed(beaten, 6)} in {scores.title(metric)}."
@@ -53,13 +54,13 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
 
 def _against_chance(entry: Entry, metric: str, chance: float) -> str:
     clear = stats.interval(entry.subjects[metric]).low > chance
-    level = f"chance ({scores.title(metric)} {number(chance)})"
-    return f"Its interval lies above {level}." if clear else f"It is not shown to beat {level}."
+    verdict = "above" if clear else "not shown to beat"
+    return f"{scores.title(metric)} is {verdict} chance ({number(chance)})"
 
 
 def _ranked(ranking: Ranking) -> Iterator[Block]:
     chance = (
-        "Chance is the most that a guess can expect: 0.5 for AUC, and for macro F1 1 / classes "
+        "Chance is the most that a guess can expect: an AUC of 0.5 and a macro F1 of 1 / classes "
         "(if each subject has one class, the largest class's share of the subjects)."
         if "f1" in ranking.chance
         else "Chance is the score of the model that predicts a constant." * bool(ranking.chance)

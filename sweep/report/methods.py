@@ -123,13 +123,20 @@ def _from_trials(entry: Entry, trials: pd.DataFrame) -> bool:
 def _training(entries: list[Entry]) -> Iterator[str]:
     """A sentence for each set of models that were trained alike."""
     tuned = {(e["model"], e["protocol"]) for e in entries if e["variant"] == "tuned"}
-    alike: dict[str, list[Entry]] = {}
+    alike: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
         shown = entry["variant"] == "tuned" or (entry["model"], entry["protocol"]) not in tuned
         if shown and entry["seed"] >= 0:
             alike.setdefault(_recipe(entry), []).append(entry)
     several = len({entry["protocol"] for entry in entries}) > 1
-    for text, same in alike.items():
+    previous = None
+    for (steps, manner), same in alike.items():
+        text = manner
+        if steps and manner == previous:
+            text = f"trained in the same way, with {steps}"
+        elif steps:
+            text = f"trained by Adam with {steps}, {manner}"
+        previous = manner
         where = f" ({listed(list(dict.fromkeys(e['protocol'] for e in same)))})" if several else ""
         verb = "was" if len({entry["model"] for entry in same}) == 1 else "were"
         yield f"{_names(same)}{where} {verb} {text}."
@@ -142,20 +149,24 @@ def _training(entries: list[Entry]) -> Iterator[str]:
         yield "Every setting of every fold is in the params column of folds.parquet."
 
 
-def _recipe(entry: Entry) -> str:
+def _recipe(entry: Entry) -> tuple[str, str]:
+    """The size of its steps, if it took any, and the rest, which models tend to share."""
     used = pd.DataFrame(map(json.loads, entry.done["params"].unique()))
     same = {str(name): own.iloc[0] for name, own in used.items() if own.nunique() == 1}
     words = [text for (name, value), text in _PHRASES.items() if same.get(name) == value]
     if "f1" in entry.metrics and same.get("balance") in _BALANCE:
         words.append(_BALANCE[same["balance"]])
     if entry.study.curves(entry.done["key"].iloc[0])["train_loss"].isna().all():
-        text = "solved in closed form"
+        text = "fitted in one step"
         text += " on training and validation windows together" * entry.refitted
-        return f"{text}, with {listed(words)}" if words else text
+        return "", f"{text}, with {listed(words)}" if words else text
     numbers = {name: used[name] for name in _NUMBERS if name in used and used[name].any()}
-    words = [_NUMBERS[name].format(_span(values)) for name, values in numbers.items()] + words
+    spans = {name: _NUMBERS[name].format(_span(values)) for name, values in numbers.items()}
+    steps = [spans.pop(name) for name in ("lr", "batch_size", "weight_decay") if name in spans]
+    words = [*spans.values(), *words]
     words += ["the learning rate halved on a plateau"] if same.get("plateau") else []
-    return f"trained by Adam with {listed(words, 20)}, {_stopping(entry, used, same)}"
+    using = f"using {listed(words, 20)}, " if words else ""
+    return listed(steps), using + _stopping(entry, used, same)
 
 
 def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:

@@ -262,4 +262,21 @@ def test_methods_say_what_a_closed_form_was_solved_on(tmp_path):
         path.write_text(json.dumps(result))
     study = folder.study
     text = methods.paragraphs(study, entries.rankings([study])[0].entries, study.trials())
-    assert "closed form on training and validation windows together" in " ".join(text)
+    assert "in one step on training and validation windows together" in " ".join(text)
+
+
+def test_methods_describe_shared_training_once(tmp_path):
+    folder = Folder(tmp_path, subjects=2).add("a", 2.0).add("b", 1.0, settings={"lr": 0.5})
+    text = Written(folder.add("c", -1.0, settings={"normalize": "window"})).text
+    assert "b was trained in the same way, with learning rate 0.5 and batch size 64." in text
+    assert text.count("trained by Adam") == 2
+
+
+def test_each_headline_metric_is_held_to_its_own_chance(tmp_path):
+    folder = Folder(tmp_path, subjects=8)
+    assert "Its F1 is above chance (0.333), and its AUC is above chance (0.500)." in (
+        Written(folder.add("net", 3.0)).text
+    )
+    assert "Its F1 is not shown to beat chance (0.333), and its AUC is not shown" in (
+        Written(folder.add("net", None)).text
+    )
