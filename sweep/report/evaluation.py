@@ -42,7 +42,7 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
     over = count(len(leader.subjects), "subject")
     yield f"{leader.label} {verb} {listed(estimates)} over {over}."
     # Where chance is a model's score, the paired test below speaks for it.
-    if metric in ranking.chance and "label" in leader.predictions:
+    if "label" in leader.predictions:
         verdicts = [_against_chance(leader, m, ranking.chance[m]) for m in ranking.headline]
         yield f"Its {', and its '.join(verdicts)}."
     own = [c for c in family if c.pair.first is leader and c.metric == metric]
