@@ -75,7 +75,9 @@ def test_learns_and_every_weight_has_a_gradient(name):
     x[::2] += 2 * torch.sin(torch.arange(256) * 0.5)
     losses = learn(model, x, steps=12)
     assert min(losses[-3:]) < losses[0]
-    if not hasattr(model, "solve"):
+    if hasattr(model, "solve"):
+        assert not any(weight.requires_grad for weight in model.parameters())
+    else:
         assert all(weight.grad.isfinite().all() for weight in model.parameters())
 
 
