@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from data.errors import InputError
     from data.prepare import from_arrays, from_epochs
-    from sweep.api import run_study
+    from sweep.commands.api import run_study
     from sweep.record.study import Study
 
 __all__ = ["InputError", "Study", "from_arrays", "from_epochs", "run_study"]
@@ -16,7 +16,7 @@ _HOMES = {
     "Study": "sweep.record.study",
     "from_arrays": "data.prepare",
     "from_epochs": "data.prepare",
-    "run_study": "sweep.api",
+    "run_study": "sweep.commands.api",
 }
 
 

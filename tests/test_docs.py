@@ -13,7 +13,7 @@ from data.protocols import PROTOCOLS
 from data.text import parse_yaml
 from data.validation import merge
 from models.registry import NAMES
-from sweep.cli.commands import app
+from sweep.cli.app import app
 from sweep.settings import Settings
 from sweep.settings.resolve import resolve
 from sweep.settings.sources import built_in_studies, parse_assignments

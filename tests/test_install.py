@@ -68,7 +68,7 @@ def test_the_wheel_holds_the_packages_whole_and_no_recordings(wheel, checkout):
     names = set(zipfile.ZipFile(wheel).namelist())
     tracked = call("git", "ls-files", *PACKAGES, cwd=checkout).stdout.split()
     assert {name for name in names if ".dist-info" not in name} == set(tracked)
-    assert {"data/recipes/eegmat.yaml", "sweep/studies/sleep.yaml"} <= names
+    assert {"data/recipes/eegmat.yaml", "sweep/settings/studies/sleep.yaml"} <= names
 
 
 def test_the_whole_demo_from_the_wheel(wheel, tmp_path):

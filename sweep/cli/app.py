@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from data.errors import InputError, NeedsRecipe
+from data.errors import InputError
 from sweep.cli.options import DataOptions, Out, StudyOptions, TrackingUri, spread
 
 if TYPE_CHECKING:
-    from sweep.pipeline import Command
+    from sweep.commands.pipeline import Command
     from sweep.record.study import Study
     from sweep.settings import Settings
 
@@ -57,7 +57,7 @@ def evaluate(
     """Run every fold with the settings in best.yaml, and write the report."""
     settings = options.settings("evaluate")
     if best is not None and not options.study and not (settings.folder / "study.yaml").exists():
-        from sweep.search.best import Best
+        from sweep.record.best import Best
 
         settings = options.settings("evaluate", models=list(Best.read(best).models))
     _execute("evaluate", settings, best, dry_run)
@@ -65,11 +65,11 @@ def evaluate(
 
 def _execute(command: "Command", settings: "Settings", best: Path | None, dry_run: bool) -> None:
     if dry_run:
-        from sweep.forecast import forecast
+        from sweep.commands.forecast import forecast
 
         forecast(command, settings, best)
         return
-    from sweep.pipeline import execute
+    from sweep.commands.pipeline import execute
 
     raise typer.Exit(execute(command, settings, best))
 
@@ -90,32 +90,24 @@ def inspect(
     ] = False,
 ) -> None:
     """Show the cohort as it will be used. For a folder that needs a recipe, draft one."""
-    from sweep.cohorts import load_cohort
-    from sweep.inspection import inspect_cohort
+    from sweep.commands.inspection import inspect_data
 
-    settings = options.settings()
-    try:
-        cohort = load_cohort(settings)
-    except NeedsRecipe:
-        if as_json or settings.data is None:
-            raise
-        from data.draft import draft
-
-        print(draft(settings.data))
-        _warn("That is a draft. Save it as recipe.yaml, edit it, and add --recipe recipe.yaml.")
-        return
-    inspect_cohort(
-        cohort, as_json=as_json, plot=plot, scalogram=scalogram, stationarity=stationarity
+    inspect_data(
+        options.settings(),
+        as_json=as_json,
+        plot=plot,
+        scalogram=scalogram,
+        stationarity=stationarity,
     )
 
 
 @app.command()
 def status(folder: Folder = None, out: Out = None) -> None:
     """Show where a study stands."""
-    from sweep.cluster import remote
+    from sweep import remote
+    from sweep.commands.status import show_status
     from sweep.record.lock import is_running
     from sweep.record.study import Study
-    from sweep.status import show_status
 
     path = folder or out or _latest()
     away = remote.refresh(path)
@@ -135,8 +127,8 @@ def report(
 ) -> None:
     """Rebuild a study's report, or compare several studies in one."""
     from sweep import report
+    from sweep.display.terminal import console, say
     from sweep.record.study import Study
-    from sweep.terminal import console, say
 
     studies = [Study(path) for path in folders or [out or _latest()]]
     for study in studies:
@@ -158,8 +150,8 @@ def ui(
 ) -> None:
     """Open the MLflow UI, after bringing the study's runs up to date."""
     from sweep import tracking
+    from sweep.display.terminal import say
     from sweep.record.study import Study
-    from sweep.terminal import say
 
     path = folder or out
     study = Study(path) if path else None
@@ -191,7 +183,7 @@ def fit(
     ] = None,
 ) -> None:
     """Train the study's best validated model on all subjects, and save it."""
-    from sweep.deploy.fit import fit
+    from sweep.commands.deploy.fit import fit
 
     raise typer.Exit(fit(options.settings("evaluate"), to))
 
@@ -215,15 +207,15 @@ def predict(
     ] = None,
 ) -> None:
     """Apply a saved model, with its own preprocessing, to new recordings."""
-    from sweep.deploy.folder import load
-    from sweep.deploy.predict import predict_files, write_predictions
+    from sweep.commands.deploy.predict import predict_files, write_predictions
+    from sweep.record.model import load
 
     saved = load(model)
     predictions = predict_files(saved, files, sfreq, lambda line: _warn(f"Warning: {line}"))
     write_predictions(predictions, out)
     if plot is not None:
-        from sweep.deploy.timeline import timeline
-        from sweep.pictures import save
+        from sweep.commands.deploy.timeline import timeline
+        from sweep.display.saving import save
 
         save(lambda: timeline(predictions, saved.info["outputs"]), plot)
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from data.errors import InputError
 from models.errors import ModelError
-from sweep.cli.commands import app
+from sweep.cli.app import app
 
 AGAIN = "Finished work is kept: the same command continues from there."
 

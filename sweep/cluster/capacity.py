@@ -1,15 +1,11 @@
-"""What a machine or a cluster has to offer."""
+"""What a machine or a cluster has to offer, and the share of it that a job takes."""
 
 import os
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 from sweep.cluster.fleet import Fleet
 from sweep.cluster.runtime import logical_gpus
-from sweep.terminal import say
-
-if TYPE_CHECKING:
-    from sweep.cluster.shares import Share
+from sweep.display.terminal import say
 
 GIB = 2**30
 # The size assumed of a GPU that Ray counts but CUDA does not see.
@@ -20,6 +16,28 @@ _smallest_cards: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
+class Share:
+    """CPUs, and a fraction of one GPU."""
+
+    cpus: float
+    gpus: float
+
+    def larger(self) -> "Share | None":
+        """The share to retry with after running out of GPU memory, if there is one."""
+        if not 0 < self.gpus < 1:
+            return None
+        return replace(self, gpus=fraction(int(1 / self.gpus + 1e-6) // 2))
+
+    def __str__(self) -> str:
+        return f"{self.cpus:g} CPU" + (f" and {self.gpus:g} GPU" if self.gpus else "")
+
+
+def fraction(jobs: int) -> float:
+    """The share that fits `jobs` on a card. Ray counts in ten-thousandths."""
+    return 10_000 // max(1, jobs) / 10_000
+
+
+@dataclass(frozen=True)
 class Node:
     """One machine. `card` is the memory of its smallest GPU, in bytes."""
 
@@ -27,7 +45,7 @@ class Node:
     gpus: int = 0
     card: int = 0
 
-    def slots(self, share: "Share") -> int:
+    def slots(self, share: Share) -> int:
         by_cpu = int(self.cpus / share.cpus + 1e-6)
         if not share.gpus:
             return by_cpu
@@ -72,7 +90,7 @@ class Capacity:
     def gpus(self) -> int:
         return sum(node.gpus for node in self.nodes)
 
-    def slots(self, share: "Share") -> int:
+    def slots(self, share: Share) -> int:
         """How many jobs to keep in flight.
 
         An absent node counts as the best one present: the jobs that wait for it are what

@@ -2,40 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from data.errors import InputError
-from sweep.cluster.capacity import GIB, Capacity
-from sweep.cluster.footprint import measure
+from sweep.cluster.capacity import GIB, Capacity, Share, fraction
 
 if TYPE_CHECKING:
     import torch
-
-__all__ = ["Capacity", "Share", "choose", "claim", "is_out_of_memory", "measure"]
 
 # What a process takes on a card before its first tensor.
 _CUDA_CONTEXT = GIB // 2
 # Room for the allocator's fragments and cuDNN's workspace.
 _HEADROOM = 1.3
 _MOST_JOBS_A_GPU = 16
-
-
-@dataclass(frozen=True)
-class Share:
-    """CPUs, and a fraction of one GPU."""
-
-    cpus: float
-    gpus: float
-
-    def larger(self) -> "Share | None":
-        """The share to retry with after running out of GPU memory, if there is one."""
-        if not 0 < self.gpus < 1:
-            return None
-        return replace(self, gpus=_fraction(int(1 / self.gpus + 1e-6) // 2))
-
-    def __str__(self) -> str:
-        return f"{self.cpus:g} CPU" + (f" and {self.gpus:g} GPU" if self.gpus else "")
 
 
 def choose(
@@ -80,12 +59,7 @@ def _automatic(capacity: Capacity, cpus: float, step: int) -> float:
     by_memory = int(card / (step * _HEADROOM + _CUDA_CONTEXT))
     # Ray fills one card before the next: with shares smaller than the CPUs can feed, some idle.
     by_cpus = max(math.ceil(node.cpus / cpus / node.gpus) for node in nodes)
-    return _fraction(min(by_memory, by_cpus, _MOST_JOBS_A_GPU))
-
-
-def _fraction(jobs: int) -> float:
-    """The share that fits `jobs` on a card. Ray counts in ten-thousandths."""
-    return 10_000 // max(1, jobs) / 10_000
+    return fraction(min(by_memory, by_cpus, _MOST_JOBS_A_GPU))
 
 
 def claim(share: Share) -> "torch.device":

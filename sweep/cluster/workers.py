@@ -8,11 +8,11 @@ from typing import Any
 
 from data import store
 from data.cohort import Cohort
-from sweep.cluster import shares
-from sweep.cluster.shares import Capacity, Share
-from sweep.record.formats import digest
+from sweep.cluster import footprint, shares
+from sweep.cluster.capacity import Capacity, Share
+from sweep.display.terminal import say
+from sweep.record.storage import digest
 from sweep.settings.schema import Resources
-from sweep.terminal import say
 from sweep.training.job import Job, shape_of
 from sweep.training.predictor import Diverged
 
@@ -97,7 +97,7 @@ class Allotment:
         if key not in self._memory:
             network = job.network.build(shape_of(self._cohort), job.params)
             batch = (job.params["batch_size"], *self._cohort.x.shape[1:])
-            self._memory[key] = shares.measure(network, batch)
+            self._memory[key] = footprint.measure(network, batch)
         return self._memory[key]
 
     def slots(self, share: Share) -> int:

@@ -17,7 +17,7 @@ def run_study(
     `data` is a folder, or what `from_arrays` or `from_epochs` returns. `settings` are the keys of
     a study file, as in `models=["eegnet"], search={"trials": 10}, out="runs/mine"`.
     """
-    from sweep.pipeline import execute
+    from sweep.commands.pipeline import execute
     from sweep.record.study import Study
     from sweep.settings.resolve import resolve
 

@@ -7,19 +7,21 @@ from pathlib import Path
 from rich import box
 from rich.table import Table
 
-from sweep.cluster import remote, runtime
-from sweep.cluster.shares import Capacity, Share, claim
-from sweep.cohorts import origin
-from sweep.design import Design
+from sweep import remote
+from sweep.cluster import runtime
+from sweep.cluster.capacity import Capacity, Share
+from sweep.cluster.shares import claim
+from sweep.cluster.workers import Allotment
+from sweep.commands.pipeline import Command, create_design, read_best
+from sweep.design.cohorts import origin
+from sweep.design.study import Design
+from sweep.display.terminal import console, duration, say
 from sweep.evaluation.plan import plan_folds
-from sweep.pipeline import Command, create_design, read_best
 from sweep.record.study import Study
 from sweep.record.writer import check_continues
 from sweep.settings import Settings
-from sweep.terminal import console, duration, say
 from sweep.training.job import Job
 from sweep.training.learner import Learner
-from sweep.workers import Allotment
 
 
 def forecast(command: Command, settings: Settings, best_file: Path | None) -> None:

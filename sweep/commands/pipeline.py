@@ -9,21 +9,21 @@ from pathlib import Path
 from typing import Literal
 
 from data.errors import InputError
-from sweep import report, tracking
-from sweep.candidates import check_names
-from sweep.cluster import remote, runtime
-from sweep.cluster.shares import Capacity
-from sweep.cohorts import load_cohort, origin
-from sweep.design import Design
+from sweep import remote, report, tracking
+from sweep.cluster import runtime
+from sweep.cluster.capacity import Capacity
+from sweep.cluster.workers import Allotment, Workers
+from sweep.design.candidates import check_names
+from sweep.design.cohorts import load_cohort, origin
+from sweep.design.study import Design
+from sweep.display.terminal import console, say
 from sweep.evaluation.plan import plan_folds, record_plan
 from sweep.evaluation.stage import run_evaluation
+from sweep.record.best import Best, adopt, update_best
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
-from sweep.search.best import Best, adopt, update_best
 from sweep.search.stage import run_search
 from sweep.settings import Settings
-from sweep.terminal import console, say
-from sweep.workers import Allotment, Workers
 
 Command = Literal["run", "search", "evaluate"]
 

@@ -5,8 +5,8 @@ from collections import Counter
 from rich import box
 from rich.table import Table
 
+from sweep.display.terminal import console, say
 from sweep.record.study import Study
-from sweep.terminal import console, say
 
 
 def show_status(study: Study, *, running: bool) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from data import protocols
 from data.cohort import Cohort
 from data.errors import InputError, unknown
-from sweep.candidates import Candidate
-from sweep.record.trials import SearchId
+from sweep.design.candidates import Candidate
+from sweep.design.ids import SearchId
 from sweep.settings import Settings
 from sweep.training.job import Job
 from sweep.training.tasks import TASKS

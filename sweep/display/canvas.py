@@ -9,7 +9,7 @@ from typing import Any, ParamSpec
 import matplotlib
 from matplotlib.figure import Figure
 
-from sweep.report.document import plain
+from sweep.display.text import plain
 
 P = ParamSpec("P")
 

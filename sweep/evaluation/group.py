@@ -8,11 +8,11 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from sweep.cluster.workers import LOST, Attempt, Failure, Workers
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.task import Outcome, run_fold
-from sweep.record.formats import write_bytes
+from sweep.record.storage import write_bytes
 from sweep.record.study import Study
-from sweep.workers import LOST, Attempt, Failure, Workers
 
 
 class FoldGroup:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep.design import Design
-from sweep.record.formats import digest, write_document
+from sweep.design.study import Design
+from sweep.display.terminal import say
+from sweep.record.best import Best
+from sweep.record.storage import digest, write_document
 from sweep.record.study import IDENTITY, Study
-from sweep.search.best import Best
 from sweep.settings.training import ADAPTING
-from sweep.terminal import say
 from sweep.training.job import Job
 
 ENSEMBLE = "+ensemble"

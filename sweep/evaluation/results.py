@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from data.cohort import Cohort
-from sweep.deploy.folder import save_model
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.task import Outcome
-from sweep.record.formats import read_table, write_document, write_table
+from sweep.record.model import save_model
+from sweep.record.storage import read_table, write_document, write_table
 from sweep.record.study import Study
 from sweep.training.tasks import TASKS
 

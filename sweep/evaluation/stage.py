@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from sweep.design import Design
+from sweep.cluster.workers import Failure, Workers
+from sweep.design.study import Design
+from sweep.display.terminal import Progress, say
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.results import (
     record_ensemble,
@@ -10,8 +12,6 @@ from sweep.evaluation.results import (
     record_outcome,
 )
 from sweep.record.study import Study
-from sweep.terminal import Progress, say
-from sweep.workers import Failure, Workers
 
 
 def run_evaluation(

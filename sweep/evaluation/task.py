@@ -7,13 +7,14 @@ from typing import Any
 
 import ray
 
-from sweep.cluster.shares import Share, claim
+from sweep.cluster.capacity import Share
+from sweep.cluster.shares import claim
+from sweep.cluster.workers import Failure, SharedCohort
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
 from sweep.training.tasks import TASKS, Array
 from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows
-from sweep.workers import Failure, SharedCohort
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,13 @@ from optuna.trial import TrialState
 from data.errors import InputError, unknown
 from data.protocols import PROTOCOLS, Split
 from data.text import read_yaml
-from sweep.design import Design
-from sweep.record.formats import check_format, digest, write_bytes, write_document
+from sweep.design.ids import SearchId
+from sweep.design.study import Design
+from sweep.display.terminal import say
+from sweep.record.storage import digest, write_bytes, write_document
 from sweep.record.study import Study
-from sweep.record.trials import SearchId, study_name
-from sweep.terminal import say
+from sweep.record.trials import study_name
+from sweep.settings.version import check_format
 
 HEADING = """\
 # The winning settings by model, protocol and group. Edit those under `models`, or add any setting

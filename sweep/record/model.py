@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from data.cohort import Cohort
 from data.errors import InputError
-from sweep.record.formats import read_document, write_bytes, write_document
+from sweep.record.storage import read_document, write_bytes, write_document
 from sweep.training.job import Job, shape_of
 from sweep.training.network import Network
 from sweep.training.predictor import Predictor

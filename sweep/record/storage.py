@@ -11,19 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from data.errors import InputError, too_new
+from data.errors import InputError
 from data.files import atomic
 from data.text import dump_yaml, read_yaml
-
-FORMAT = 1
-
-
-def check_format(found: object, source: Path) -> None:
-    """Refuse a file that this release cannot read whole."""
-    if not isinstance(found, int):
-        raise InputError(f"{source} has no 'format' number, so eeg-sweep did not write it.")
-    if found > FORMAT:
-        raise too_new(source, found, FORMAT)
+from sweep.settings.version import FORMAT, check_format
 
 
 def read_document(path: Path) -> dict[str, Any]:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from data.errors import InputError
-from sweep.record.formats import read_document, read_table
+from sweep.record.storage import read_document, read_table
 
 if TYPE_CHECKING:
     import optuna
 
-    from sweep.record.trials import SearchId
+    from sweep.design.ids import SearchId
 
 # What tells one row of the fold table from another, and what it carries into the predictions.
 IDENTITY = ["model", "protocol", "variant", "adaptation", "fold", "seed"]

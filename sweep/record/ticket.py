@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from data.errors import InputError
-from sweep.record.formats import read_document, write_document
+from sweep.record.storage import read_document, write_document
 
 NAME = "remote.json"
 # Everything of ours on a head, from the user's home.

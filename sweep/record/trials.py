@@ -10,8 +10,7 @@ import pandas as pd
 from optuna.trial import TrialState
 
 from data.files import atomic
-
-SearchId = tuple[str, str, int]
+from sweep.design.ids import SearchId
 
 COLUMNS = ["model", "protocol", "group", "trial", "state", "value", "error", "epochs", "seconds"]
 STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}

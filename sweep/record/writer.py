@@ -8,15 +8,15 @@ from importlib import metadata
 from typing import Any
 
 from data.errors import InputError
-from sweep.cluster.remote import refuse_if_away
-from sweep.cohorts import describe
-from sweep.design import Design
+from sweep.design.cohorts import describe
+from sweep.design.study import Design
+from sweep.display.terminal import say
 from sweep.record.changes import conflicts
-from sweep.record.formats import sweep_up, write_document, write_table
 from sweep.record.lock import exclusive
+from sweep.record.storage import sweep_up, write_document, write_table
 from sweep.record.study import Study
-from sweep.terminal import say
-from sweep.tracking.address import resolve
+from sweep.record.ticket import refuse_if_away
+from sweep.settings.tracking import resolve
 
 LIBRARIES = (
     *("eeg-sweep", "torch", "ray", "optuna", "mlflow", "numpy", "scipy"),

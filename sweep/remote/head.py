@@ -11,14 +11,14 @@ from pathlib import Path, PurePosixPath
 from filelock import FileLock
 
 from sweep.cluster import code
-from sweep.cluster.remote import request, ssh, ticket
-from sweep.cluster.remote.jobs import Jobs
-from sweep.cluster.remote.launcher import Login
-from sweep.cluster.remote.parcels import Parcels
-from sweep.cluster.remote.ticket import HEAD_ROOT, Ticket
-from sweep.record import lock
-from sweep.record.formats import digest, sweep_up, write_bytes
+from sweep.record import lock, ticket
+from sweep.record.storage import digest, sweep_up, write_bytes
 from sweep.record.study import Study
+from sweep.record.ticket import HEAD_ROOT, Ticket
+from sweep.remote import request, ssh
+from sweep.remote.jobs import Jobs
+from sweep.remote.launcher import Login
+from sweep.remote.parcels import Parcels
 from sweep.settings import Settings
 
 _FETCH_LOCK = ".fetch.lock"
@@ -56,8 +56,8 @@ class Head:
         _note_best(settings.folder)
 
     def _send_cohort(self, settings: Settings, say: Callable[[str], None]) -> PurePosixPath | None:
-        from sweep.cohorts import load_cohort
-        from sweep.design import Design
+        from sweep.design.cohorts import load_cohort
+        from sweep.design.study import Design
 
         if settings.data is not None and not settings.data.exists():
             say(f"{settings.data} is not on this machine, so the head looks for it on its own.")

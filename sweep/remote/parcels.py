@@ -14,7 +14,7 @@ import requests
 from ray.job_submission import JobDetails, JobStatus
 
 from data.files import atomic
-from sweep.cluster.remote.jobs import Jobs
+from sweep.remote.jobs import Jobs
 
 PARCEL_BYTES = 90 * 2**20
 _LOG_FOLDER = (

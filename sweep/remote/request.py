@@ -6,8 +6,8 @@ from typing import Any
 
 from data.errors import InputError
 from data.text import dump_yaml
-from sweep.cluster.remote.ticket import Ticket
-from sweep.record.formats import digest, read_document, write_document
+from sweep.record.storage import digest, read_document, write_document
+from sweep.record.ticket import Ticket
 from sweep.settings import Settings
 
 _LOCATIONS = {"out", "data", "recipe", "sfreq", "prepare", "tracking_uri"}
@@ -23,7 +23,7 @@ def fingerprint(command: str, settings: Settings, best: Path | None) -> str:
 
 
 def locations(settings: Settings) -> dict[str, Any]:
-    from sweep.tracking.address import resolve
+    from sweep.settings.tracking import resolve
 
     values = settings.model_dump(mode="json", include=_LOCATIONS)
     uri = settings.tracking_uri

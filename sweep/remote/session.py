@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 from data.errors import InputError
 from sweep.cluster.capacity import Capacity, Node
-from sweep.cluster.remote import request
-from sweep.cluster.remote.target import Target, locate
-from sweep.cluster.remote.ticket import Ticket
 from sweep.record.lock import exclusive
+from sweep.record.ticket import Ticket
+from sweep.remote import request
+from sweep.remote.target import Target, locate
 from sweep.settings import Settings
 
 if TYPE_CHECKING:
-    from sweep.cluster.remote.head import Head
+    from sweep.remote.head import Head
 
 Say = Callable[[str], None]
 
@@ -35,7 +35,7 @@ def submit(
     target: Target, command: str, settings: Settings, out: Path, best: Path | None, say: Say
 ) -> int:
     """Run the command on the head, or re-attach to it, and return its exit status."""
-    from sweep.cluster.remote.head import edited_best
+    from sweep.remote.head import edited_best
 
     wanted = request.fingerprint(command, settings, best)
     with exclusive(out), _reach(target) as head:
@@ -90,7 +90,7 @@ def capacity(target: Target) -> Capacity:
 
 @contextmanager
 def _reach(target: Target) -> Iterator["Head"]:
-    from sweep.cluster.remote.head import Head
+    from sweep.remote.head import Head
 
     assert target.head is not None
     try:

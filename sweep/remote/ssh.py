@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from data.errors import InputError
-from sweep.cluster.remote.launcher import Login
+from sweep.remote.launcher import Login
 
 _JOBS_PORT = 8265
 _OPTIONS = (

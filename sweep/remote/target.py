@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from data.errors import InputError
-from sweep.cluster.remote import launcher
-from sweep.cluster.remote.launcher import Login
+from sweep.remote import launcher
+from sweep.remote.launcher import Login
 
 
 @dataclass(frozen=True)

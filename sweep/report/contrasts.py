@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from sweep.report import comparisons, plots, scores, tables
-from sweep.report.comparisons import Comparison, Pair
-from sweep.report.document import Block, Cell, Figure, Section, Statements, Table
-from sweep.report.entries import Ranking
+from sweep.display.text import Cell
+from sweep.report import plots, tables
+from sweep.report.document import Block, Figure, Section, Statements, Table
+from sweep.scores import comparisons, tally
+from sweep.scores.comparisons import Comparison, Pair
+from sweep.scores.entries import Ranking
 
 _READING = (
     "Two-sided paired tests over n subjects: sign-flip permutation, which decides the conclusion "
@@ -52,7 +54,7 @@ def _contrast(
     family = comparisons.compare(pairs, ranking.headline)
     yield Statements(title, [c.sentence() for c in family[: min(len(pairs), 12)]])
     panels = {
-        f"Difference in {scores.title(metric)} (A - B)": [
+        f"Difference in {tally.title(metric)} (A - B)": [
             (
                 (c.pair.first.subjects[metric] - c.pair.second.subjects[metric]).to_numpy(),
                 c.test.difference,

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from data.protocols import PROTOCOLS
-from sweep.report import comparisons, contrasts, plots, scores, series, stats, tables
-from sweep.report.canvas import COLOURS
-from sweep.report.document import Block, Figure, Section, Table, cell_text, count, listed, number
-from sweep.report.entries import Entry, Ranking
+from sweep.display.canvas import COLOURS
+from sweep.display.text import cell_text, count, listed, number
+from sweep.report import contrasts, plots, series, tables
+from sweep.report.document import Block, Figure, Section, Table
+from sweep.scores import comparisons, stats, tally
+from sweep.scores.entries import Entry, Ranking
 
 _SPREAD = "Mean ± SD over subjects."
 
@@ -35,7 +37,7 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
         return
     leader, metric = ranking.scored[0], ranking.headline[0]
     estimates = [
-        f"{scores.title(m)} {cell_text(stats.interval(leader.subjects[m]))}"
+        f"{tally.title(m)} {cell_text(stats.interval(leader.subjects[m]))}"
         for m in ranking.headline
     ]
     verb = "ranks first with" if len(ranking.scored) > 1 else "scores"
@@ -47,7 +49,7 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
         yield f"Its {', and its '.join(verdicts)}."
     own = [c for c in family if c.pair.first is leader and c.metric == metric]
     if beaten := [c.pair.names[1] for c in own if c.established and c.first_leads]:
-        yield f"It is better than {listed(beaten, 6)} in {scores.title(metric)}."
+        yield f"It is better than {listed(beaten, 6)} in {tally.title(metric)}."
     if close := [c.pair.names[1] for c in own if c.pair.names[1] not in beaten]:
         yield f"Its lead over {listed(close, 6)} is not established."
 
@@ -55,7 +57,7 @@ def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterato
 def _against_chance(entry: Entry, metric: str, chance: float) -> str:
     clear = stats.interval(entry.subjects[metric]).low > chance
     verdict = "above" if clear else "not shown to beat"
-    return f"{scores.title(metric)} is {verdict} chance ({number(chance)})"
+    return f"{tally.title(metric)} is {verdict} chance ({number(chance)})"
 
 
 def _ranked(ranking: Ranking) -> Iterator[Block]:
@@ -67,17 +69,17 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
     )
     caption = (
         f"Means over subjects with 95% confidence intervals, ranked by "
-        f"{scores.title(ranking.headline[0])}. {chance}"
+        f"{tally.title(ranking.headline[0])}. {chance}"
     )
     yield Table("ranking", "Ranking", caption, tables.ranked(ranking))
     if ranking.scored:
         panels = {
-            scores.title(m): [
+            tally.title(m): [
                 (e.subjects[m].to_numpy(), stats.interval(e.subjects[m])) for e in ranking.scored
             ]
             for m in ranking.headline
         }
-        levels = {scores.title(metric): level for metric, level in ranking.chance.items()}
+        levels = {tally.title(metric): level for metric, level in ranking.chance.items()}
         names = [entry.label for entry in ranking.scored]
         caption = "Means with 95% confidence intervals. Faint points are subjects."
         caption += " The dashed line is chance." * bool(levels)
@@ -93,7 +95,7 @@ def _metrics(ranking: Ranking) -> Iterator[Block]:
     yield Table("metrics", "All metrics", _SPREAD, tables.all_metrics(ranking))
     output = "class" if "f1" in ranking.headline else "target"
     for metric in ranking.headline:
-        title = f"{scores.title(metric)} by {output}"
+        title = f"{tally.title(metric)} by {output}"
         yield Table(f"{metric} by {output}", title, _SPREAD, tables.by_output(ranking, metric))
     caption = (
         "A round is one seed of one repeat or session. Rounds are averaged within a subject "
@@ -111,7 +113,7 @@ def _subjects(ranking: Ranking) -> Iterator[Block]:
     svg = plots.by_subject(panels, ranking.chance, _note(ranking))
     yield Figure("subjects", "Subjects", f"Each subject's scores.{limit}", svg)
     rows = tables.by_subject(ranking)
-    caption = f"{' / '.join(map(scores.title, ranking.headline))} by subject and model."
+    caption = f"{' / '.join(map(tally.title, ranking.headline))} by subject and model."
     caption += " n/a is undefined, failed or not yet run."
     yield Table("subjects", "", caption, rows, folded=len(rows) > 40)
 
@@ -139,7 +141,7 @@ def _training(ranking: Ranking) -> Iterator[Block]:
     shown, limit = _drawn(ranking)
     curves = {entry.label: series.learning(entry) for entry in shown}
     titles = {"train_loss": "Training loss"} | {
-        f"val_{m}": f"Validation {scores.title(m)}" for m in ("loss", *ranking.headline)
+        f"val_{m}": f"Validation {tally.title(m)}" for m in ("loss", *ranking.headline)
     }
     titles = {
         name: text for name, text in titles.items() if any(name in c for c in curves.values())

@@ -4,9 +4,8 @@ import csv
 import io
 import re
 
-import pandas as pd
-
-from sweep.report.document import Cell, Interval, Scores, Spread, Table, plain
+from sweep.display.text import Cell, Interval, Scores, Spread, inert, plain
+from sweep.report.document import Table
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -50,13 +49,6 @@ def _split(column: str, cell: Cell) -> dict[str, object]:
     if isinstance(cell, Scores):
         return {f"{name} {metric}": value for metric, value in cell.items()}
     return {name: cell}
-
-
-def inert(value: object) -> object:
-    """A spreadsheet runs text that starts like a formula. Some start a cell at a semicolon."""
-    if isinstance(value, str):
-        return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", plain(value))
-    return "" if pd.isna(value) else value
 
 
 def as_markdown(table: Table, labels: tuple[str, ...]) -> str:

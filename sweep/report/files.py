@@ -12,7 +12,7 @@ from data.files import atomic
 from sweep.record.study import Study
 from sweep.report import outline
 from sweep.report.document import Figure, Table
-from sweep.report.formats import FORMATS
+from sweep.report.exports import FORMATS
 
 # Lists what the last report wrote into a folder, so that nothing else there is ever removed.
 _INDEX = ".written"

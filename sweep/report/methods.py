@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from data.protocols import PROTOCOLS
+from sweep.display.text import count, listed
 from sweep.record.study import Study
-from sweep.report import methods_data, scores, stats
-from sweep.report.document import count, listed
-from sweep.report.entries import Entry
+from sweep.report import methods_data
 from sweep.report.series import setting
+from sweep.scores import stats, tally
+from sweep.scores.entries import Entry
 from sweep.training.tasks import TASKS
 
 STATISTICS = (
@@ -90,7 +91,7 @@ def _search(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterato
         yield (
             f"Settings of {listed(list(ended['model'].unique()))} were searched with a "
             "tree-structured Parzen estimator and asynchronous successive halving, for the best "
-            f"validation {scores.title(scores.search_metric(study))}. There were "
+            f"validation {tally.title(tally.search_metric(study))}. There were "
             f"{count(len(sizes), 'search')} of {_span(sizes)} trials each ({states} in all)."
         )
     if any(entry.folds["optimistic"].any() for entry in tuned):
@@ -176,7 +177,7 @@ def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:
     monitor = TASKS[entry.data["task"]].criterion if monitor == "auto" else monitor
     text = (
         f"for at most {_span(used['epochs'])} epochs (patience {_span(used['patience'])}), "
-        f"keeping the epoch with the best validation {scores.title(monitor)}"
+        f"keeping the epoch with the best validation {tally.title(monitor)}"
     )
     if same.get("smoothing", 1) > 1:
         text += f" (averaged over {same['smoothing']} epochs)"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sweep.report.document import count, listed
+from sweep.display.text import count, listed
 from sweep.training.tasks import TASKS
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from sweep.display.text import count
 from sweep.record.study import Study
-from sweep.report import cautions, contrasts, entries, evaluation, methods, searches
-from sweep.report.document import Block, Figure, Paragraphs, Section, Table, count, slug
+from sweep.report import contrasts, evaluation, methods, searches
+from sweep.report.document import Block, Figure, Paragraphs, Section, Table, slug
+from sweep.scores import cautions, entries
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sweep.report import scores, series
-from sweep.report.canvas import COLOURS, GREY, as_svg, blank, short, slant
+from sweep.display.canvas import COLOURS, GREY, as_svg, blank, short, slant
+from sweep.report import series
+from sweep.scores import tally
 
 
 @as_svg
@@ -21,11 +22,11 @@ def search(trials: pd.DataFrame, importance: "pd.Series[float]", metric: str, no
     grid = figure.add_gridspec(2, 1)
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     left, right = top.subplots(1, 2, width_ratios=(3, 2))
-    objective = f"Validation {scores.title(metric)}"
+    objective = f"Validation {tally.title(metric)}"
     _history(left, trials, metric)
     left.set(title="History", xlabel="Trial", ylabel=objective)
     _importance(right, importance)
-    _parallel(bottom.subplots(), series.coordinates(trials, objective), scores.sign(metric))
+    _parallel(bottom.subplots(), series.coordinates(trials, objective), tally.sign(metric))
     return figure
 
 

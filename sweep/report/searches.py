@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sweep.display.text import Cell, Seconds
 from sweep.record.study import Study
-from sweep.report import scores, search_plots, series
-from sweep.report.document import Block, Cell, Figure, Seconds, Section, Table
+from sweep.report import search_plots, series
+from sweep.report.document import Block, Figure, Section, Table
+from sweep.scores import tally
 
 
 def section(study: Study, origin: str, trials: pd.DataFrame) -> Section:
-    metric = scores.search_metric(study)
+    metric = tally.search_metric(study)
     labels = ("simulated",) if study.info["data"]["simulated"] else ()
     searches = trials.groupby(["model", "protocol", "group"], sort=False)
     caption = (
@@ -38,10 +40,10 @@ def _best(trials: pd.DataFrame, metric: str) -> dict[str, Cell]:
     }
     if complete.empty:
         return row
-    best = complete.loc[(scores.sign(metric) * complete["value"]).idxmax()].dropna()
+    best = complete.loc[(tally.sign(metric) * complete["value"]).idxmax()].dropna()
     drawn = {str(name): value for name, value in best.items() if str(name).startswith("param_")}
     return row | {
-        f"Validation {scores.title(metric)}": float(best["value"]),
+        f"Validation {tally.title(metric)}": float(best["value"]),
         "Best settings": ", ".join(
             f"{name.removeprefix('param_')}={series.setting(value)}"
             for name, value in drawn.items()

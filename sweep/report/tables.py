@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from sweep.report import scores, stats
-from sweep.report.document import Cell, Scores, Seconds, Spread
-from sweep.report.entries import Entry, Ranking
+from sweep.display.text import Cell, Scores, Seconds, Spread
+from sweep.scores import stats, tally
+from sweep.scores.entries import Entry, Ranking
 from sweep.training.tasks import TASKS
 
 Rows = list[dict[str, Cell]]
@@ -15,7 +15,7 @@ def _spread(values: "pd.Series[float]") -> Spread:
 
 
 def ranked(ranking: Ranking) -> Rows:
-    headline = {metric: f"{scores.title(metric)} [95% CI]" for metric in ranking.headline}
+    headline = {metric: f"{tally.title(metric)} [95% CI]" for metric in ranking.headline}
     rows: Rows = [
         {
             "Rank": place if len(entry.done) else "",
@@ -36,19 +36,19 @@ def ranked(ranking: Ranking) -> Rows:
 def all_metrics(ranking: Ranking) -> Rows:
     metrics = TASKS[ranking.data["task"]].metrics
     return [
-        {"Model": e.label, **{scores.title(m): _spread(e.subjects[m]) for m in metrics}}
+        {"Model": e.label, **{tally.title(m): _spread(e.subjects[m]) for m in metrics}}
         for e in ranking.scored
     ]
 
 
 def by_output(ranking: Ranking, metric: str) -> Rows:
     """A metric for each class or target. It is empty if the task has no such scores."""
-    columns = scores.by_output(ranking.data, metric)
+    columns = tally.by_output(ranking.data, metric)
     return [
         {
             "Model": entry.label,
             **{
-                f"{scores.title(metric)} {name}": _spread(entry.subjects[column])
+                f"{tally.title(metric)} {name}": _spread(entry.subjects[column])
                 for name, column in columns.items()
             },
         }
@@ -61,9 +61,9 @@ def by_fold(ranking: Ranking) -> Rows:
     """Scores as the fold table has them, where a fold is not a subject."""
     metrics = list(TASKS[ranking.data["task"]].metrics)
     return [
-        {"Model": entry.label, **{scores.title(m): _spread(units[m]) for m in metrics}}
+        {"Model": entry.label, **{tally.title(m): _spread(units[m]) for m in metrics}}
         for entry in ranking.scored
-        if (units := scores.by_unit(entry.folds, metrics)).index.name == "fold"
+        if (units := tally.by_unit(entry.folds, metrics)).index.name == "fold"
     ]
 
 
@@ -71,7 +71,7 @@ def by_subject(ranking: Ranking) -> Rows:
     rows: Rows = [{"Subject": name} for name in (*ranking.subjects, "Mean", "SD")]
     for entry in ranking.scored:
         own = entry.subjects.reindex(ranking.subjects)[list(ranking.headline)]
-        own = pd.concat([own, own.agg(["mean", "std"])]).rename(columns=scores.title)
+        own = pd.concat([own, own.agg(["mean", "std"])]).rename(columns=tally.title)
         for row, values in zip(rows, own.to_dict("records"), strict=True):
             row[entry.label] = Scores(values)
     return rows
@@ -91,8 +91,8 @@ def rounds(ranking: Ranking) -> Rows:
             "Rounds a subject": _range(within.size()),
         }
         for metric in ranking.headline:
-            row[f"{scores.title(metric)} over seeds"] = _spread(seeds[metric])
-            row[f"{scores.title(metric)} SD within a subject"] = within[metric].std().mean()
+            row[f"{tally.title(metric)} over seeds"] = _spread(seeds[metric])
+            row[f"{tally.title(metric)} SD within a subject"] = within[metric].std().mean()
         rows.append(row)
     return rows
 

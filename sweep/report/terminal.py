@@ -7,9 +7,9 @@ from rich.table import Table
 from rich.text import Text
 
 from data.protocols import PROTOCOLS
+from sweep.display.text import Spread, cell_text, count, plain
 from sweep.record.study import Study
-from sweep.report import scores
-from sweep.report.document import Spread, cell_text, count, plain
+from sweep.scores import tally
 from sweep.training.tasks import TASKS
 
 _CAVEATS = {
@@ -32,7 +32,7 @@ def summarise(study: Study) -> RenderableType:
 
 def _heading(study: Study, protocol: str, rows: pd.DataFrame) -> Text:
     data = study.info["data"]
-    units = scores.by_unit(rows, [])
+    units = tally.by_unit(rows, [])
     words = ["SIMULATED data" if data["simulated"] else plain(data["name"]), protocol]
     words += [] if PROTOCOLS[protocol].cross_subject else ["not cross-subject"]
     words += [rows["adaptation"].iloc[0]]
@@ -42,23 +42,23 @@ def _heading(study: Study, protocol: str, rows: pd.DataFrame) -> Text:
 
 def _table(study: Study, rows: pd.DataFrame) -> Table:
     headline = list(TASKS[study.info["data"]["task"]].headline)
-    planned = scores.planned_counts(study)
+    planned = tally.planned_counts(study)
     lines = []
-    for entry, own in rows.groupby(scores.ENTRY, sort=False):
-        units, done = scores.by_unit(own, headline), own[own["state"] == "done"]
+    for entry, own in rows.groupby(tally.ENTRY, sort=False):
+        units, done = tally.by_unit(own, headline), own[own["state"] == "done"]
         notes = ["optimistic"] if own["optimistic"].any() else []
         notes += [f"{len(own) - len(done)} failed"] if len(done) < len(own) else []
         nulls = done.reindex(columns=headline).isna().sum()
-        notes += [f"{n} null {scores.title(str(name))}" for name, n in nulls.items() if n]
+        notes += [f"{n} null {tally.title(str(name))}" for name, n in nulls.items() if n]
         cells = [
             *own.iloc[0][["model", "variant"]],
             *(cell_text(Spread(units[name].mean(), units[name].std())) for name in headline),
             f"{len(done)}/{planned[entry]}",
             ", ".join(notes),
         ]
-        lines.append((scores.sign(headline[0]) * units[headline[0]].mean(), cells))
+        lines.append((tally.sign(headline[0]) * units[headline[0]].mean(), cells))
     lines.sort(key=lambda line: (pd.isna(line[0]), -line[0]))
-    titles = ["Model", "Settings", *map(scores.title, headline), "Folds"]
+    titles = ["Model", "Settings", *map(tally.title, headline), "Folds"]
     titles += ["Notes"] if any(cells[-1] for _, cells in lines) else []
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name in titles:
@@ -69,7 +69,7 @@ def _table(study: Study, rows: pd.DataFrame) -> Table:
 
 
 def _notes(study: Study, folds: pd.DataFrame) -> list[str]:
-    used = {word for row in folds.to_dict("records") for word in scores.caveats(row)}
+    used = {word for row in folds.to_dict("records") for word in tally.caveats(row)}
     notes = [text for word, text in _CAVEATS.items() if word in used]
     for column, word in (("error", "failed"), ("undefined", "with a null score")):
         causes = folds[column].dropna().value_counts()

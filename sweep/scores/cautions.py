@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from sweep.report import scores, stats
-from sweep.report.document import count, listed, number
-from sweep.report.entries import Entry, Ranking
+from sweep.display.text import count, listed, number
+from sweep.scores import stats, tally
+from sweep.scores.entries import Entry, Ranking
 
 # A mean AUC this low is inverted, not merely poor.
 _INVERTED_AUC = 0.4
@@ -91,7 +91,7 @@ def _undefined(ranking: Ranking) -> Iterator[str]:
         null = [entry.subjects.index[entry.subjects[metric].isna()] for entry in ranking.scored]
         if subjects := [name for name in ranking.subjects if any(name in own for own in null)]:
             yield (
-                f"{scores.title(metric)} is undefined for {count(len(subjects), 'subject')} "
+                f"{tally.title(metric)} is undefined for {count(len(subjects), 'subject')} "
                 f"({listed(subjects, 6)}), whose test windows are all of one class. "
                 "They are left out of its means and tests."
             )

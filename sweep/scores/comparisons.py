@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from sweep.report import scores, stats
-from sweep.report.document import Cell, PValue, cell_text, count, number
-from sweep.report.entries import Entry, Ranking
+from sweep.display.text import Cell, PValue, cell_text, count, number
+from sweep.scores import stats, tally
+from sweep.scores.entries import Entry, Ranking
 
 
 @dataclass(frozen=True)
@@ -33,16 +33,16 @@ class Comparison:
 
     @property
     def first_leads(self) -> bool:
-        return scores.sign(self.metric) * self.test.difference.mean > 0
+        return tally.sign(self.metric) * self.test.difference.mean > 0
 
     def row(self) -> dict[str, Cell]:
         test = self.test
-        wins = test.above if scores.sign(self.metric) > 0 else test.below
+        wins = test.above if tally.sign(self.metric) > 0 else test.below
         verdict = "A is better" if self.first_leads else "B is better"
         return {
             "A": self.pair.names[0],
             "B": self.pair.names[1],
-            "Metric": scores.title(self.metric),
+            "Metric": tally.title(self.metric),
             "A - B [95% CI]": test.difference,
             "dz": test.effect,
             "A wins": wins,
@@ -53,7 +53,7 @@ class Comparison:
         }
 
     def sentence(self) -> str:
-        test, metric = self.test, scores.title(self.metric)
+        test, metric = self.test, tally.title(self.metric)
         ahead, behind = self.pair.names if self.first_leads else self.pair.names[::-1]
         both = f"{self.pair.names[0]} and {self.pair.names[1]}"
         if test.n < 2:

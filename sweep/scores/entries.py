@@ -11,7 +11,7 @@ import pandas as pd
 from data.names import natural
 from data.protocols import PROTOCOLS
 from sweep.record.study import Study
-from sweep.report import scores
+from sweep.scores import tally
 from sweep.training.tasks import TASKS
 
 
@@ -200,10 +200,10 @@ def _entries(study: Study, origin: str) -> Iterator[Entry]:
     folds = study.folds()
     if folds.empty:
         return
-    metrics, planned = scores.metrics_of(study, folds), scores.planned_counts(study)
+    metrics, planned = tally.metrics_of(study, folds), tally.planned_counts(study)
     table = study.predictions()
-    predictions = dict(iter(table.groupby(scores.ENTRY)))
-    for key, rows in folds.groupby(scores.ENTRY, sort=False):
+    predictions = dict(iter(table.groupby(tally.ENTRY)))
+    for key, rows in folds.groupby(tally.ENTRY, sort=False):
         yield Entry(study, origin, rows, predictions.get(key, table[:0]), metrics, planned[key])
 
 
@@ -213,9 +213,7 @@ def _ranking(entries: list[Entry], source: int, title: str) -> Ranking:
     metric = TASKS[entries[0].data["task"]].headline[0]
 
     def place(entry: Entry) -> float:
-        return float(
-            np.nan_to_num(-scores.sign(metric) * entry.subjects[metric].mean(), nan=np.inf)
-        )
+        return float(np.nan_to_num(-tally.sign(metric) * entry.subjects[metric].mean(), nan=np.inf))
 
     return Ranking(
         sorted((e for e in entries if e not in defaults), key=place), defaults, source, title

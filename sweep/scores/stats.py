@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from sweep.report.document import Interval
+from sweep.display.text import Interval
 
 ALPHA = 0.05
 EXACT_LIMIT = 20

@@ -7,9 +7,10 @@ import optuna
 from optuna.samplers import PartialFixedSampler, TPESampler
 from optuna.trial import TrialState
 
-from sweep.design import Design
-from sweep.record.formats import digest
-from sweep.record.trials import SearchId, study_name
+from sweep.design.ids import SearchId
+from sweep.design.study import Design
+from sweep.record.storage import digest
+from sweep.record.trials import study_name
 from sweep.settings.schema import Range, Value
 from sweep.training.tasks import LOWER_IS_BETTER
 

@@ -11,9 +11,9 @@ from ray import tune
 from ray.tune.schedulers import FIFOScheduler
 
 from data.errors import InputError
-from sweep.design import Design
+from sweep.cluster.workers import LOST, Attempt, Failure, Workers
+from sweep.design.study import Design
 from sweep.search.arm import Arm
-from sweep.workers import LOST, Attempt, Failure, Workers
 
 
 @dataclass

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from sweep.cluster.runtime import environment
-from sweep.design import Design
+from sweep.cluster.workers import Workers
+from sweep.design.study import Design
+from sweep.display.terminal import Progress, say
 from sweep.record.study import Study
 from sweep.search.arm import Arm
-from sweep.terminal import Progress, say
-from sweep.workers import Workers
 
 TUNE = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",

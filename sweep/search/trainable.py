@@ -7,11 +7,12 @@ from typing import Any
 import torch
 from ray import tune
 
-from sweep.cluster.shares import Share, claim
+from sweep.cluster.capacity import Share
+from sweep.cluster.shares import claim
+from sweep.cluster.workers import Failure, SharedCohort
 from sweep.settings.schema import Search
 from sweep.training.job import Job
 from sweep.training.trainer import Trainer
-from sweep.workers import Failure, SharedCohort
 
 
 @dataclass(frozen=True)

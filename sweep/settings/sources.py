@@ -7,8 +7,9 @@ from typing import Any
 from data.errors import InputError, unknown
 from data.text import parse_yaml, read_yaml
 from data.validation import merge
+from sweep.settings.version import check_format
 
-BUILT_IN = Path(__file__).parent.parent / "studies"
+BUILT_IN = Path(__file__).parent / "studies"
 
 
 def built_in_studies() -> list[str]:
@@ -28,8 +29,6 @@ def read_study(reference: str | Path) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise InputError(f"{path} must hold `name: value` lines.")
     if "format" in values:
-        from sweep.record.formats import check_format
-
         check_format(values.pop("format"), path)
         if "settings" in values:  # a study folder's own study.yaml, wherever it now lies
             values = values["settings"] | {"out": "."}

@@ -1,13 +1,11 @@
-"""Which MLflow store is meant, how to name it in a message, and the environment MLflow gets."""
+"""How to name an MLflow store in a message, and the environment MLflow gets."""
 
 import os
 import re
-from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 from data.errors import InputError
-
-_SQLITE = "sqlite:///"
+from sweep.settings.tracking import sqlite_path
 
 # EEG is health data: MLflow sends no telemetry and fetches no catalogue.
 _FIXED = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
@@ -32,31 +30,6 @@ def quieten() -> None:
     os.environ.update(_FIXED)
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
-
-
-def resolve(uri: str | None) -> str:
-    """The tracking URI, with any SQLite path made absolute. A plain path is a SQLite store."""
-    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or "runs/mlflow.db"
-    if uri.startswith("file:"):
-        uri = unquote(uri.removeprefix("file:").removeprefix("//"))
-    path = sqlite_path(uri)
-    if path is None and ("://" in uri or uri == "databricks"):
-        return uri
-    if path is None:
-        path = Path(uri).expanduser()
-        if path.is_dir() or not path.suffix:
-            path /= "mlflow.db"
-    return sqlite_uri(path.resolve())
-
-
-def sqlite_uri(path: Path) -> str:
-    """SQLAlchemy decodes the path, so the two characters that it would misread are encoded."""
-    return _SQLITE + re.sub(r"[%?]", lambda match: quote(match[0]), str(path))
-
-
-def sqlite_path(uri: str) -> Path | None:
-    """The file of a SQLite store, or None for any other kind."""
-    return Path(unquote(uri.removeprefix(_SQLITE))) if uri.startswith(_SQLITE) else None
 
 
 def shown(uri: str) -> str:

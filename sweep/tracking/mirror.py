@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from sweep.record.study import Study
+from sweep.settings.tracking import sqlite_path
 from sweep.tracking import store
-from sweep.tracking.address import sqlite_path
 from sweep.tracking.runs import Run, digest, wanted
 
 if TYPE_CHECKING:

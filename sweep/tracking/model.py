@@ -6,7 +6,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep.tracking.address import TrackingError, explain, resolve, shown
+from sweep.settings.tracking import resolve
+from sweep.tracking.address import TrackingError, explain, shown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +75,7 @@ def _requirements() -> list[str]:
 
 class _Predictor:
     def __init__(self, folder: Path) -> None:
-        from sweep.deploy.folder import load
+        from sweep.record.model import load
 
         self._model = load(folder)
 

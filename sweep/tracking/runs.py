@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from sweep.record.study import Study
-from sweep.report import scores
+from sweep.scores import tally
 from sweep.tracking import artifacts
 from sweep.training.tasks import LOWER_IS_BETTER
 
@@ -68,9 +68,9 @@ def _evaluations(study: Study) -> Iterator[Run]:
     folds = study.folds()
     if folds.empty:
         return
-    metrics = scores.metrics_of(study, folds)
-    planned = scores.planned_counts(study)
-    for entry, rows in folds.groupby(scores.ENTRY, sort=False):
+    metrics = tally.metrics_of(study, folds)
+    planned = tally.planned_counts(study)
+    for entry, rows in folds.groupby(tally.ENTRY, sort=False):
         parent = _evaluation(study, rows, metrics, planned.get(entry, len(rows)))
         yield parent
         several_seeds = rows["seed"].nunique() > 1
@@ -80,7 +80,7 @@ def _evaluations(study: Study) -> Iterator[Run]:
 
 def _evaluation(study: Study, rows: pd.DataFrame, metrics: list[str], planned: int) -> Run:
     first = rows.iloc[0].to_dict()
-    units = scores.by_unit(rows, metrics)
+    units = tally.by_unit(rows, metrics)
     failed = int((rows["state"] != "done").sum())
     params = _text(first, ("model", "network", "protocol", "variant", "adaptation"))
     return Run(
@@ -130,7 +130,7 @@ def _searches(study: Study) -> Iterator[Run]:
     trials = study.trials()
     if trials.empty:
         return
-    metric = scores.search_metric(study)
+    metric = tally.search_metric(study)
     ended = trials[trials["state"] != "running"]
     for _, rows in ended.groupby(["model", "protocol", "group"], sort=False):
         first = rows.iloc[0].to_dict()
@@ -179,7 +179,7 @@ def _title(row: Row) -> str:
 def _notes(study: Study, row: Row | None = None) -> str:
     """What must be said wherever a score appears."""
     notes = ["simulated"] if study.info["data"]["simulated"] else []
-    notes += scores.caveats(row) if row else []
+    notes += tally.caveats(row) if row else []
     return f" ({', '.join(notes)})" if notes else ""
 
 

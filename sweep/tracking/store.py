@@ -9,8 +9,9 @@ from filelock import FileLock
 
 from data.files import atomic
 from sweep.record.study import Study
+from sweep.settings.tracking import sqlite_path, sqlite_uri
 from sweep.tracking import views
-from sweep.tracking.address import quieten, sqlite_path, sqlite_uri
+from sweep.tracking.address import quieten
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -13,7 +13,8 @@ from pathlib import Path
 from types import TracebackType
 from typing import IO, TYPE_CHECKING, Self
 
-from sweep.tracking.address import TrackingError, explain, resolve, shown
+from sweep.settings.tracking import resolve
+from sweep.tracking.address import TrackingError, explain, shown
 
 if TYPE_CHECKING:
     from sweep.record.study import Study

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from data.errors import InputError
-from sweep.tracking.address import TrackingError, explain, resolve, shown, sqlite_path
+from sweep.settings.tracking import resolve, sqlite_path
+from sweep.tracking.address import TrackingError, explain, shown
 
 if TYPE_CHECKING:
     from sweep.record.study import Study

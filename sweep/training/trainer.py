@@ -11,11 +11,11 @@ import torch
 from data.cohort import Cohort
 from sweep.settings.training import Training
 from sweep.training.checkpoint import pack, unpack
+from sweep.training.held_out import Validation
 from sweep.training.job import Job, training_values
 from sweep.training.learner import Learner
 from sweep.training.predictor import Diverged, Predictor
 from sweep.training.tasks import LOWER_IS_BETTER, TASKS
-from sweep.training.validation import Validation
 
 
 class Trainer:

@@ -38,7 +38,7 @@ print(len(folds), len(whole), *{run.info.status for run in runs})
 ROUND_TRIP = """
 import sys
 from pathlib import Path, PurePosixPath
-from sweep.cluster.remote.head import Head
+from sweep.remote.head import Head
 with Head.reach(sys.argv[1]) as head:
     head.files.put_file(Path("large"), PurePosixPath("there/large"))
     head.files.get_folder(PurePosixPath("there"), Path("back"))

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from data.errors import InputError
-from sweep.design import Design
+from sweep.design.study import Design
+from sweep.display.terminal import say
+from sweep.record.best import Best
 from sweep.record.study import Study
-from sweep.search.best import Best
 from sweep.settings.training import ADAPTING
-from sweep.terminal import say
 from sweep.training.tasks import LOWER_IS_BETTER, TASKS
 
 

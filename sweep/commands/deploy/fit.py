@@ -7,17 +7,17 @@ import torch
 from data.errors import InputError
 from data.protocols import final_split
 from sweep import tracking
-from sweep.cohorts import load_cohort
-from sweep.deploy.choice import choose
-from sweep.deploy.folder import save_model
-from sweep.design import Design
-from sweep.pipeline import read_best
-from sweep.record.formats import digest, write_bytes
+from sweep.commands.deploy.choice import choose
+from sweep.commands.pipeline import read_best
+from sweep.design.cohorts import load_cohort
+from sweep.design.study import Design
+from sweep.display.terminal import duration, say
 from sweep.record.lock import exclusive
+from sweep.record.model import save_model
+from sweep.record.storage import digest, write_bytes
 from sweep.record.study import Study
 from sweep.record.writer import check_continues
 from sweep.settings import Settings
-from sweep.terminal import duration, say
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
 from sweep.training.predictor import Diverged

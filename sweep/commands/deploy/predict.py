@@ -8,9 +8,9 @@ import pandas as pd
 from data.files import atomic
 from data.prepare import prepare_unlabelled
 from data.validation import merge
-from sweep.deploy.folder import SavedModel
-from sweep.record.formats import write_table
-from sweep.report.formats import inert
+from sweep.display.text import inert
+from sweep.record.model import SavedModel
+from sweep.record.storage import write_table
 
 
 def predict_files(

@@ -1,5 +1,5 @@
 """The `inspect` command: a cohort as it will be used."""
 
-from sweep.inspection.command import inspect_cohort
+from sweep.commands.inspection.command import inspect_cohort, inspect_data
 
-__all__ = ["inspect_cohort"]
+__all__ = ["inspect_cohort", "inspect_data"]

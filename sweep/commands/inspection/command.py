@@ -1,15 +1,37 @@
 """Print a cohort and draw what was asked for."""
 
 import json
+import sys
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 
 from data.cohort import Cohort
-from sweep.cohorts import describe
-from sweep.inspection import display
+from data.errors import NeedsRecipe
+from sweep.commands.inspection import display
+from sweep.design.cohorts import describe, load_cohort
+from sweep.settings import Settings
 
 JSON_KEYS = ("subjects", "channels", "sfreq", "n_times")
+
+
+def inspect_data(settings: Settings, *, as_json: bool = False, **views: Any) -> None:
+    """Show the cohort, or draft the recipe that its folder needs."""
+    try:
+        cohort = load_cohort(settings)
+    except NeedsRecipe:
+        if as_json or settings.data is None:
+            raise
+        from data.draft import draft
+
+        print(draft(settings.data))
+        print(
+            "That is a draft. Save it as recipe.yaml, edit it, and add --recipe recipe.yaml.",
+            file=sys.stderr,
+        )
+        return
+    inspect_cohort(cohort, as_json=as_json, **views)
 
 
 def inspect_cohort(
@@ -31,18 +53,18 @@ def inspect_cohort(
     display.cautions(cohort, console)
     # Each of these has a library that is slow to import.
     if stationarity:
-        from sweep.inspection.stationarity import assess
+        from sweep.commands.inspection.stationarity import assess
 
         display.stationarity(assess(cohort), console)
     if plot:
-        from sweep.inspection.pictures import traces_and_spectra
-        from sweep.pictures import save
+        from sweep.commands.inspection.pictures import traces_and_spectra
+        from sweep.display.saving import save
 
         save(lambda: traces_and_spectra(cohort), plot)
         display.line(f"Traces and spectra: {plot}", console)
     if scalogram:
-        from sweep.inspection.pictures import scalograms
-        from sweep.pictures import save
+        from sweep.commands.inspection.pictures import scalograms
+        from sweep.display.saving import save
 
         save(lambda: scalograms(cohort), scalogram)
         display.line(f"Scalograms: {scalogram}", console)

@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from data.cohort import Cohort
-from sweep.inspection.sampling import Rows
-from sweep.report.document import plain
+from sweep.commands.inspection.sampling import Rows
+from sweep.display.text import plain
 
 if TYPE_CHECKING:
-    from sweep.inspection.stationarity import Assessment
+    from sweep.commands.inspection.stationarity import Assessment
 
 NAMED = 4  # subjects that are listed beside a reason for dropping
 UNBOUNDED = 10_000

@@ -13,8 +13,8 @@ from scipy.signal import welch
 from data.cohort import Cohort
 from data.errors import InputError
 from models.errors import ModelError
-from sweep.inspection.sampling import Rows, classes, spread, typical
-from sweep.report.canvas import COLOURS, blank, short
+from sweep.commands.inspection.sampling import Rows, classes, spread, typical
+from sweep.display.canvas import COLOURS, blank, short
 
 MOST_CLASSES, MOST_CHANNELS, SPECTRUM_WINDOWS = 6, 32, 200
 

@@ -10,7 +10,7 @@ from statsmodels.tsa.stattools import adfuller, kpss
 
 from data.cohort import Cohort
 from data.errors import InputError
-from sweep.inspection.sampling import classes, spread
+from sweep.commands.inspection.sampling import classes, spread
 
 LEVEL = 0.05
 SERIES, SAMPLES = 100, 200_000  # the most that are tested of a class; ADF is slow on long series

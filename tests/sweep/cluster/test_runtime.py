@@ -9,9 +9,10 @@ import pytest
 
 from data.errors import InputError
 from sweep.cluster import code
+from sweep.cluster.capacity import Capacity, Share
 from sweep.cluster.runtime import connect
 from sweep.cluster.scratch import scratch
-from sweep.cluster.shares import Capacity, Share, claim
+from sweep.cluster.shares import claim
 
 
 def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(

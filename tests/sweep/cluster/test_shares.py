@@ -6,8 +6,9 @@ from torch import nn
 
 import models
 from data.errors import InputError
-from sweep.cluster.capacity import GIB, Capacity, Node
-from sweep.cluster.shares import Share, choose, is_out_of_memory, measure
+from sweep.cluster.capacity import GIB, Capacity, Node, Share
+from sweep.cluster.footprint import measure
+from sweep.cluster.shares import choose, is_out_of_memory
 
 CPUS = Capacity((Node(8),))
 LAB = Capacity((Node(32, 2, 24 * GIB), Node(16, 1, 8 * GIB)))

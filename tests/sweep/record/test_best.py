@@ -6,12 +6,12 @@ import pytest
 from data import store
 from data.errors import InputError
 from data.simulate import Simulation, simulate
-from sweep.deploy.choice import choose
-from sweep.design import Design
+from sweep.commands.deploy.choice import choose
+from sweep.design.study import Design
 from sweep.evaluation.plan import plan_folds
+from sweep.record.best import Best, adopt, update_best
 from sweep.record.trials import study_name
 from sweep.record.writer import open_study
-from sweep.search.best import Best, adopt, update_best
 from sweep.settings.resolve import resolve
 
 

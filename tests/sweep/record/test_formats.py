@@ -11,16 +11,16 @@ import pytest
 import sweep
 from data import store
 from sweep import report
-from sweep.deploy.folder import load
+from sweep.commands.pipeline import create_design, read_best
 from sweep.evaluation.plan import plan_folds
-from sweep.pipeline import create_design, read_best
+from sweep.record.model import load
 from sweep.record.writer import check_continues
 from sweep.settings.resolve import resolve
 
 
 @pytest.fixture
 def stored(tmp_path):
-    return shutil.copytree(Path(__file__).parent / "fixtures/format-1", tmp_path / "stored")
+    return shutil.copytree(Path(__file__).parents[2] / "fixtures/format-1", tmp_path / "stored")
 
 
 def test_the_study_gives_the_tables_that_it_stored(stored):

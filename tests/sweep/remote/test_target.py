@@ -8,7 +8,7 @@ import yaml
 
 from data.errors import InputError
 from sweep.cluster import code
-from sweep.cluster.remote import locate
+from sweep.remote import locate
 
 SHIPPED = (code.ROOT / "cluster.yaml").read_text()
 FILLED_IN = SHIPPED.replace("HEAD_ADDRESS", "127.0.0.2").replace("WORKER_ADDRESS", "127.0.0.3")

@@ -8,7 +8,7 @@ import numpy as np
 import optuna
 import pandas as pd
 
-from sweep.record.formats import digest, write_document, write_table
+from sweep.record.storage import digest, write_document, write_table
 from sweep.record.study import Study
 from sweep.record.trials import study_name
 from sweep.settings.schema import Settings

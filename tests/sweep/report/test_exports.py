@@ -3,8 +3,9 @@ import io
 
 import pytest
 
-from sweep.report.document import Interval, PValue, Scores, Spread, Table
-from sweep.report.formats import as_csv, as_latex, as_markdown
+from sweep.display.text import Interval, PValue, Scores, Spread
+from sweep.report.document import Table
+from sweep.report.exports import as_csv, as_latex, as_markdown
 
 
 def table(*rows):

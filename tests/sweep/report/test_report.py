@@ -14,7 +14,8 @@ from sklearn import metrics
 
 from data.errors import InputError
 from sweep import report
-from sweep.report import entries, methods, methods_data, series
+from sweep.report import methods, methods_data, series
+from sweep.scores import entries
 from tests.sweep.report.folders import Folder
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats as scipy_stats
 from statsmodels.stats.multitest import multipletests
 
-from sweep.report import stats
+from sweep.scores import stats
 
 
 def scipy_permutation(differences, resamples=np.inf):

@@ -3,8 +3,8 @@ import socket
 
 import pytest
 
+from sweep.settings.tracking import sqlite_uri
 from sweep.tracking import store
-from sweep.tracking.address import sqlite_uri
 from tests.sweep.report.folders import Folder
 
 

@@ -1,6 +1,7 @@
 import pytest
 
-from sweep.tracking.address import explain, resolve, shown, sqlite_path
+from sweep.settings.tracking import resolve, sqlite_path
+from sweep.tracking.address import explain, shown
 
 
 @pytest.mark.parametrize(

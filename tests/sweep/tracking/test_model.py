@@ -4,7 +4,7 @@ import torch
 
 from data.protocols import SplitSettings, final_split
 from data.simulate import Simulation, simulate
-from sweep.deploy.folder import load, save_model
+from sweep.record.model import load, save_model
 from sweep.settings.training import Training
 from sweep.tracking import TrackingError, log_model, sync
 from sweep.training.checkpoint import pack_tensors

@@ -5,8 +5,8 @@ import pytest
 
 from sweep import report
 from sweep.record.study import Study
+from sweep.settings.tracking import sqlite_path, sqlite_uri
 from sweep.tracking import TrackingError, store, sync
-from sweep.tracking.address import sqlite_path, sqlite_uri
 from sweep.tracking.mirror import Mirror
 from tests.sweep.report.folders import Folder
 from tests.sweep.tracking.checks import assert_mirrored, runs

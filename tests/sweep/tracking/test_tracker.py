@@ -4,8 +4,8 @@ import socket
 import psutil
 import pytest
 
+from sweep.settings.tracking import sqlite_uri
 from sweep.tracking import Tracker, sync
-from sweep.tracking.address import sqlite_uri
 from sweep.tracking.ui import serving
 from tests.sweep.report.folders import Folder
 from tests.sweep.tracking.checks import assert_mirrored, runs, wait_for

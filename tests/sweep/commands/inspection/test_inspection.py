@@ -7,9 +7,9 @@ import pytest
 from data.cohort import UNLABELLED, Drop
 from data.errors import InputError
 from data.simulate import Simulation, simulate
-from sweep.inspection import inspect_cohort
-from sweep.inspection.pictures import scalograms, traces_and_spectra
-from sweep.inspection.stationarity import assess
+from sweep.commands.inspection import inspect_cohort
+from sweep.commands.inspection.pictures import scalograms, traces_and_spectra
+from sweep.commands.inspection.stationarity import assess
 
 ODD = ("[bold]a[/x]", r"$\frac{$", "_:smile: " + "long " * 20 + "name")
 

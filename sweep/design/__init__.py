@@ -1,0 +1,1 @@
+"""What a study consists of: cohort, splits and candidates, checked before any work."""

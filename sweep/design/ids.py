@@ -1,0 +1,4 @@
+"""What names a search."""
+
+# Model, protocol and group.
+SearchId = tuple[str, str, int]

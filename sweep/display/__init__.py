@@ -1,0 +1,1 @@
+"""How things look: terminal output, numbers as text, and the style of figures."""
