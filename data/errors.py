@@ -1,7 +1,9 @@
 """The error that bad input raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -26,3 +28,18 @@ def too_new(source: object, found: float, latest: int) -> InputError:
 
 class NeedsRecipe(InputError):
     """A folder holds recordings, but not in a layout that explains itself."""
+
+
+@contextmanager
+def named(path: Path | str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into an error that names the file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300] or type(error).__name__
+        raise InputError(
+            f"Cannot read {path}: {cause.rstrip('.')}. If it is truncated or damaged, copy or "
+            "download it again."
+        ) from error

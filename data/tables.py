@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from data.errors import InputError
+from data.archives import check_zip
+from data.errors import InputError, named
 from data.names import doubtful, is_blank, key, listed, number, tidy
-from data.readers.archives import check_zip
-from data.readers.formats import named
 from data.text import read_text
 
 MAX_TABLE_BYTES = 256 << 20

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from data.readers.formats import extension
+from data.find.formats import extension
 
 _SUBJECT = re.compile(r"(^|[^a-z])(sub\w*?|s|p|participant|patient|mouse|rat|id|vp)\W?_?\d+$", re.I)
 _SESSION = re.compile(r"(ses\w*?|run|r|day|night|trial|block|visit)\W?_?\d+$", re.I)

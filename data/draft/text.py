@@ -6,16 +6,17 @@ import statistics
 from collections import Counter
 from pathlib import Path
 
+from data.draft.patterns import guess_pattern
 from data.errors import InputError
+from data.find.folder import Folder
+from data.find.formats import READERS, extension, is_recording
 from data.names import listed, natural
-from data.readers.formats import READERS, extension, is_recording, opened, quiet
-from data.readers.recording import Hints, Recording, numbered
-from data.recipes.guessing import guess_pattern
+from data.read.opening import opened, quiet
+from data.read.recording import Hints, Recording, numbered
 from data.recipes.loading import built_in, checked, read_recipe
 from data.recipes.schema import FORMAT, Read, Recipe
-from data.stages.channels import default_channels
-from data.stages.folder import Folder
 from data.text import parse_yaml
+from data.window.channels import default_channels
 
 _COMPANION = re.compile(r"(^|[/_\-])(y|labels?|events|hypnogram|participants)\.\w+$", re.I)
 _OPTIONAL = """

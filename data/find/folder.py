@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from data.errors import InputError
+from data.find.patterns import fields_in, fill
 from data.names import listed, natural
-from data.stages.patterns import fields_in, fill
 
 MAX_DEPTH = 32
 MAX_FILES = 1_000_000

@@ -6,12 +6,12 @@ from pathlib import Path, PurePosixPath
 
 from data.cohort import Drop
 from data.errors import InputError
+from data.find.folder import Folder
+from data.find.formats import extension
+from data.find.patterns import fill
 from data.names import is_blank, key, listed, natural, tidy
-from data.readers.formats import extension
-from data.readers.tables import Sheet, read_table
 from data.recipes.schema import Recipe, Table
-from data.stages.folder import Folder
-from data.stages.patterns import fill
+from data.tables import Sheet, read_table
 
 # The parts of a recording that lie beside its header file.
 _PARTS = {".vhdr": (".eeg", ".vmrk", ".dat"), ".set": (".fdt",), ".fif": (".fif",)}
@@ -32,6 +32,11 @@ class Source:
     @property
     def subject(self) -> str:
         return self.fields.get("subject", "1")
+
+    @property
+    def size(self) -> int:
+        """The size of the file, or 0 for a recording held in memory."""
+        return self.path.stat().st_size if self.path.is_file() else 0
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from data.errors import InputError
+from data.label.values import Missing
 from data.names import key, listed, natural, number, tidy
 from data.recipes.schema import Labels, Range
-from data.stages.values import Missing
 from data.text import read_text
 
 MAX_CLASSES = 1000

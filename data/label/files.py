@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from data.errors import InputError
+from data.errors import InputError, named
 from data.names import is_blank, key, listed, number, tidy
-from data.readers.containers import EXTENSIONS, read_variables, variable
-from data.readers.events import LABEL_COLUMNS, from_sheet, read_events
-from data.readers.formats import named
-from data.readers.recording import Event
-from data.readers.tables import read_rows, under_header
+from data.read.containers import EXTENSIONS, read_variables, variable
+from data.read.events import LABEL_COLUMNS, from_sheet, read_events
+from data.read.recording import Event
 from data.recipes.schema import Labels
+from data.tables import read_rows, under_header
 
 # A row a trial: its label, or a text for each regression target.
 Rows = list[list[str]]

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from itertools import dropwhile
 
 from data.errors import InputError
+from data.find.patterns import fill
+from data.find.sources import Source
+from data.label import reactions
+from data.label.files import Rows, from_variables, read_labels
+from data.label.values import Missing, Value
 from data.names import is_blank, key, listed
-from data.readers.labels import Rows, from_variables, read_labels
-from data.readers.recording import Event, Recording
+from data.read.recording import Event, Recording
 from data.recipes.schema import Recipe
-from data.stages import reactions
-from data.stages.cut import Trial, is_named
-from data.stages.find import Source
-from data.stages.patterns import fill
-from data.stages.values import Missing, Value
+from data.window.cut import Trial, is_named
 
 _NO_LABEL = Missing("no label")
 

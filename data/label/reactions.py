@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Sequence
 
+from data.label.values import Missing, Reaction, Value
 from data.recipes.schema import ReactionTime
-from data.stages.cut import Trial, is_named
-from data.stages.values import Missing, Reaction, Value
+from data.window.cut import Trial, is_named
 
 
 def _micro(seconds: float) -> int:

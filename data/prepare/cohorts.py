@@ -12,17 +12,18 @@ from numpy.typing import ArrayLike
 from data import store
 from data.cohort import Cohort
 from data.errors import InputError
+from data.find.folder import Folder
+from data.find.formats import is_recording
+from data.find.sources import Found, Source, files_read, find
 from data.names import tidy
-from data.readers import arrays
-from data.readers.formats import is_recording, quiet
-from data.readers.recording import Hints, Recording
-from data.recipes.layouts import implied_recipe
+from data.prepare.layouts import implied_recipe
+from data.prepare.steps import Progress, build
+from data.read import arrays
+from data.read.opening import quiet
+from data.read.recording import Hints, Recording
 from data.recipes.loading import checked, read_recipe
 from data.recipes.schema import Recipe
-from data.stages.build import Progress, build
-from data.stages.find import Found, Source, describe, files_read, find
-from data.stages.folder import Folder
-from data.stages.memo import remembered
+from data.store.memo import remembered
 from data.validation import merge
 
 Overrides = Mapping[str, Any] | None
@@ -107,7 +108,7 @@ def from_epochs(
     By default labels are the epochs' conditions, and subjects and sessions come from the
     `subject` and `session` columns of their metadata.
     """
-    from data.readers import standard
+    from data.read import standard
 
     labels = {} if y is None else {"variable": "y"}
     recipe = _in_memory({"name": "epochs", "labels": labels}, overrides)
@@ -126,25 +127,6 @@ def from_epochs(
     return _build_one(replace(recording, variables=recording.variables | {"y": y}), recipe)
 
 
-def prepare_unlabelled(
-    files: Sequence[Path],
-    recipe: Mapping[str, Any],
-    *,
-    channels: Sequence[str],
-    sfreq: float,
-    n_times: int,
-) -> Cohort:
-    """New recordings, prepared as the cohort with this `recipe` was. No labels are looked for."""
-    resolved = _for_new_files(recipe, channels, sfreq, n_times)
-    sources = [source for path in files for source in _new_sources(Folder(path), resolved)]
-    if not sources:
-        raise InputError(f"No recordings were found in: {', '.join(map(str, files))}.")
-    sources = list({source.path: source for source in sources}.values())
-    if len({source.name for source in sources}) < len(sources):
-        sources = [replace(source, name=str(source.path)) for source in sources]
-    return build(Found(sources), resolved, labelled=False)
-
-
 def _stored(path: Path, overrides: Mapping[str, Any]) -> Cohort:
     cohort = store.load(path)
     wanted = checked(merge(cohort.recipe, overrides), "prepare") if overrides else None
@@ -160,26 +142,3 @@ def _in_memory(values: dict[str, Any], overrides: Overrides) -> Recipe:
 def _build_one(recording: Recording, recipe: Recipe) -> Cohort:
     source = Source(Path(f"<{recipe.name}>"), recipe.name)
     return build(Found([source]), recipe, opener=lambda *_: nullcontext(recording))
-
-
-def _for_new_files(
-    recipe: Mapping[str, Any], channels: Sequence[str], sfreq: float, n_times: int
-) -> Recipe:
-    trained = checked(recipe, "The model's recipe")
-    length = trained.windows.length or 0
-    changes = {
-        "channels": list(channels),
-        "resample": sfreq,
-        "windows": {"length": length if round(length * sfreq) == n_times else n_times / sfreq},
-        **dict.fromkeys(("labels", "table", "subjects")),
-    }
-    return checked(merge(trained.plain(), changes), "The model's recipe")
-
-
-def _new_sources(folder: Folder, recipe: Recipe) -> list[Source]:
-    """The files that fit the recipe's pattern, or else all that look like recordings."""
-    matches = folder.matching(recipe.files, recipe.ignore)
-    if not matches:
-        single = len(folder.files) == 1
-        matches = {file: {} for file in folder.files if single or is_recording(file)}
-    return [describe(folder, file, fields, recipe) for file, fields in matches.items()]

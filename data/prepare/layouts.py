@@ -4,11 +4,11 @@ import statistics
 from typing import Any
 
 from data.errors import InputError, NeedsRecipe
+from data.find.folder import Folder
+from data.find.formats import is_recording
 from data.names import key, listed
-from data.readers.events import read_events
-from data.readers.formats import is_recording
-from data.readers.tables import read_table
-from data.stages.folder import Folder
+from data.read.events import read_events
+from data.tables import read_table
 
 _ARRAYS = "{subject}_x.npy"
 _BIDS = (

@@ -1,4 +1,4 @@
-"""Running the stages over all files, a few at a time.
+"""Running the steps over all files, a few at a time.
 
 The workers are threads. Reading, filtering and hashing release the interpreter's lock, and a
 thread imports nothing anew, so a user's own `data/` folder cannot shadow this package.
@@ -17,14 +17,18 @@ from pathlib import Path
 from data import store
 from data.cohort import Cohort
 from data.errors import InputError
-from data.readers.formats import opened, quiet
-from data.readers.recording import Hints, Recording
+from data.find.sources import Found, Source
+from data.label.labeller import Labeller
+from data.label.values import Missing, Value
+from data.read.events import with_events
+from data.read.opening import opened, quiet
+from data.read.recording import Hints, Recording
 from data.recipes.schema import Recipe
-from data.stages.assemble import assemble
-from data.stages.budget import Budget
-from data.stages.channels import read_names
-from data.stages.extract import Extractor, Part, input_size
-from data.stages.find import Found, Source
+from data.store.assemble import assemble
+from data.store.spool import Part, spool
+from data.window.budget import Budget
+from data.window.channels import read_names
+from data.window.plan import Planner
 
 Opener = Callable[[Path, Hints], AbstractContextManager[Recording]]
 # Told how many files are done, and of how many.
@@ -33,6 +37,18 @@ MAX_WORKERS = 8
 # Memory that a worker may need for a file, as a multiple of its size.
 _EXPANSION = 12
 _DAY = 24 * 3600
+
+
+def _steps(source: Source, planner: Planner, opener: Opener, to: Path) -> Part:
+    """One file that was found: read it, window it, label the windows and store them."""
+    recipe = planner.recipe
+    with opener(source.path, _hints(source, planner)) as recording:
+        recording = with_events(recording, source.companions.get("events"), recipe.read.marker)
+        plan = planner.plan(source, recording)
+        values: list[Value] = [Missing("unlabelled")] * len(plan.trials)
+        if planner.labelled:
+            values = Labeller(source, recording, recipe).values(plan.trials)
+        return spool(source, recording, plan, values, recipe, to)
 
 
 def build(
@@ -47,9 +63,9 @@ def build(
     try:
         store.cache_dir().mkdir(parents=True, exist_ok=True)
         _clear_leftovers()
-        with quiet(), tempfile.TemporaryDirectory(prefix="spool-", dir=store.cache_dir()) as spool:
+        with quiet(), tempfile.TemporaryDirectory(prefix="spool-", dir=store.cache_dir()) as to:
             parts = []
-            with closing(_extract(found.sources, recipe, labelled, opener, Path(spool))) as stream:
+            with closing(_extract(found.sources, recipe, labelled, opener, Path(to))) as stream:
                 for part in stream:
                     parts.append(part)
                     if progress:
@@ -69,20 +85,18 @@ def _clear_leftovers() -> None:
 
 
 def _extract(
-    sources: list[Source], recipe: Recipe, labelled: bool, opener: Opener, spool: Path
+    sources: list[Source], recipe: Recipe, labelled: bool, opener: Opener, folder: Path
 ) -> Generator[Part, None, None]:
     """The first file sets the channels, rate and length. The others follow in parallel."""
-    sizes = [input_size(source) for source in sources]
-    extractor = Extractor(recipe, Budget(recipe.max_gb, spool, sum(sizes)), None, labelled)
+    sizes = [source.size for source in sources]
+    planner = Planner(recipe, Budget(recipe.max_gb, folder, sum(sizes)), None, labelled)
 
     def one(index: int) -> Part:
-        source = sources[index]
-        with opener(source.path, _hints(source, extractor)) as recording:
-            return extractor.extract(source, recording, spool / str(index))
+        return _steps(sources[index], planner, opener, folder / str(index))
 
     first = one(0)
     yield first
-    extractor = replace(extractor, shape=first.shape)
+    planner = replace(planner, shape=first.shape)
     pool = ThreadPoolExecutor(_workers(max(sizes)))
     try:
         yield from pool.map(one, range(1, len(sources)))
@@ -90,16 +104,16 @@ def _extract(
         pool.shutdown(cancel_futures=True)
 
 
-def _hints(source: Source, extractor: Extractor) -> Hints:
-    recipe, shape = extractor.recipe, extractor.shape
+def _hints(source: Source, planner: Planner) -> Hints:
+    recipe, shape = planner.recipe, planner.shape
     names = recipe.read.names
     if isinstance(names, str):
         if "names" not in source.companions:
             raise InputError(f"{source.path} needs its channel names: put {names} beside it.")
         names = read_names(source.companions["names"])
     wanted = recipe.named_channels or (shape.channels if shape else [])
-    model_sfreq = None if extractor.labelled else recipe.resample
-    return Hints(recipe.read, names, wanted, strict=extractor.labelled, model_sfreq=model_sfreq)
+    model_sfreq = None if planner.labelled else recipe.resample
+    return Hints(recipe.read, names, wanted, strict=planner.labelled, model_sfreq=model_sfreq)
 
 
 def _workers(largest: int) -> int:

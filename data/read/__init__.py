@@ -1,1 +1,1 @@
-"""File formats. Each reader gives a `Recording`, or plain rows or arrays."""
+"""Step 2: a file of any format as a `Recording`."""

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from data.errors import InputError
 from data.names import key, listed, tidy
-from data.readers.containers import read_variables, variable
-from data.readers.events import from_markers
-from data.readers.recording import Event, Hints, Piece, Recording, Signal, numbered
+from data.read.containers import read_variables, variable
+from data.read.events import from_markers
+from data.read.recording import Event, Hints, Piece, Recording, Signal, numbered
 
 _RATES = ("sfreq", "fs", "srate", "sampling_rate", "samplingrate", "fsample")
 _NAMES = ("channels", "ch_names", "channel_names", "chanlocs.labels")

@@ -12,13 +12,13 @@ import pandas as pd
 import pyarrow.parquet
 from numpy.typing import NDArray
 
+from data.archives import check_expansion
 from data.errors import InputError
 from data.names import doubtful, is_blank, listed, number, tidy
-from data.readers.archives import check_expansion
-from data.readers.events import LABEL_COLUMNS, from_markers
-from data.readers.recording import Hints, Piece, Recording, Signal, numbered
-from data.readers.tables import Row, check_commas, column_key, delimiter, split
+from data.read.events import LABEL_COLUMNS, from_markers
+from data.read.recording import Hints, Piece, Recording, Signal, numbered
 from data.recipes.schema import UNITS
+from data.tables import Row, check_commas, column_key, delimiter, split
 from data.text import read_text
 
 _TIME = re.compile(r"(time|timestamps?|t|seconds)[(\[]?(s|sec|ms)?[)\]]?")

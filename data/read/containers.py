@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from data.archives import check_expansion, check_zip
 from data.errors import InputError
 from data.names import key, listed
-from data.readers.archives import check_expansion, check_zip
-from data.readers.pickles import read_pickle
+from data.read.pickles import read_pickle
 
 EXTENSIONS = (".npy", ".npz", ".mat", ".dat", ".pkl")
 MAX_DEPTH = 16

@@ -1,16 +1,16 @@
 """Events from a marker channel or from a file of their own."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from data.errors import InputError
+from data.errors import InputError, named
 from data.names import is_blank, tidy
-from data.readers.formats import named
-from data.readers.recording import Event
-from data.readers.tables import Sheet, read_table
+from data.read.recording import Event, Recording
+from data.tables import Sheet, read_table
 
 # Customary names of a column of labels or events, the likeliest first.
 LABEL_COLUMNS = (
@@ -58,3 +58,12 @@ def read_events(path: Path, column: str | None = None) -> list[Event]:
 
     with named(path):
         return from_annotations(mne.read_annotations(path))
+
+
+def with_events(recording: Recording, path: Path | None, column: str | None) -> Recording:
+    """Events from a companion file take the place of the recording's own."""
+    if path is None or recording.epoched or len(recording.pieces) > 1:
+        return recording
+    return replace(
+        recording, pieces=[replace(recording.pieces[0], events=read_events(path, column))]
+    )

@@ -6,45 +6,13 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePath
+from pathlib import Path
 
-from data.errors import InputError
+from data.archives import unpack
+from data.errors import InputError, named
+from data.find.formats import READERS, extension, is_recording
 from data.names import listed
-from data.readers.archives import unpack
-from data.readers.recording import Hints, Recording
-
-# Modules of this package, imported on first use because MNE, SciPy and pandas load slowly.
-READERS = {
-    **dict.fromkeys((".edf", ".bdf", ".gdf", ".set", ".vhdr", ".fif", ".fif.gz"), "standard"),
-    **dict.fromkeys((".npy", ".npz", ".mat", ".dat", ".pkl"), "arrays"),
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".parquet"), "columns"),
-}
-
-
-def extension(file: str | PurePath) -> str:
-    """The extension that says the format, in lower case and without `.zip`."""
-    name = PurePath(file).name.lower().removesuffix(".zip")
-    return ".fif.gz" if name.endswith(".fif.gz") else PurePath(name).suffix
-
-
-def is_recording(file: str) -> bool:
-    """Whether a file's name suggests a recording. Text files are too often something else."""
-    return extension(file) in READERS and extension(file) != ".txt"
-
-
-@contextmanager
-def named(path: Path | str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into an error that names the file."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise InputError(
-            f"Cannot read {path}: {cause.rstrip('.')}. If it is truncated or damaged, copy or "
-            "download it again."
-        ) from error
+from data.read.recording import Hints, Recording
 
 
 @contextmanager
@@ -84,7 +52,7 @@ def opened(path: Path, hints: Hints) -> Iterator[Recording]:
 def _read(path: Path, hints: Hints) -> Recording:
     if extension(path) not in READERS:
         raise InputError(f"{path} is in no known format. Save it as one of: {', '.join(READERS)}.")
-    reader = importlib.import_module(f"data.readers.{READERS[extension(path)]}")
+    reader = importlib.import_module(f"data.read.{READERS[extension(path)]}")
     with named(path):
         if path.stat().st_size == 0:
             raise InputError(f"{path} is empty. Copy or download it again.")

@@ -12,12 +12,12 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from data.errors import InputError
+from data.errors import InputError, named
+from data.find.formats import extension
 from data.names import tidy
-from data.readers.events import from_annotations, from_markers
-from data.readers.formats import extension, named
-from data.readers.recording import MICROVOLTS, Event, Hints, Piece, Recording, Signal
-from data.readers.truncation import check_whole
+from data.read.events import from_annotations, from_markers
+from data.read.recording import MICROVOLTS, Event, Hints, Piece, Recording, Signal
+from data.read.truncation import check_whole
 from data.recipes.schema import UNITS
 
 _EDF_FAMILY = (".edf", ".bdf", ".gdf")

@@ -1,1 +1,1 @@
-"""Recipes: what one may say, the built-in ones, and the layouts that need none."""
+"""Recipes: what one may say, and the built-in ones."""

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from data import store
 from data.cohort import UNLABELLED, Cohort, Drop, Meta
 from data.errors import InputError
+from data.find.sources import Found
+from data.label import reactions
+from data.label.classes import classify, scaled
+from data.label.values import Missing, Value
 from data.names import key, listed
 from data.recipes.schema import Recipe
-from data.stages import checks, reactions
-from data.stages.channels import read_names
-from data.stages.classes import classify, scaled
-from data.stages.extract import Origin, Part, Window
-from data.stages.find import Found
-from data.stages.values import Missing, Value
+from data.store import arrow, checks
+from data.store.spool import Origin, Part, Window
+from data.window.channels import read_names
 
 
 class _Row(NamedTuple):
@@ -63,7 +63,7 @@ def assemble(parts: list[Part], found: Found, recipe: Recipe, labelled: bool) ->
         drops=tuple(drops),
         warnings=tuple(warnings),
     )
-    return store.write(cohort, _blocks(parts, masks), digests)
+    return arrow.write(cohort, _blocks(parts, masks), digests)
 
 
 def _resolved(recipe: Recipe, first: Part) -> dict[str, Any]:

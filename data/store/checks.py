@@ -7,7 +7,7 @@ import numpy as np
 from data.cohort import Drop, Meta
 from data.names import key, listed
 from data.recipes.schema import Recipe
-from data.stages.extract import Part
+from data.store.spool import Part
 
 # The typical standard deviation of a channel, in microvolts.
 PLAUSIBLE = (0.2, 2000.0)

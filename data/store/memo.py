@@ -7,22 +7,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from data import store
 from data.cohort import Cohort
 from data.errors import InputError
 from data.files import atomic
+from data.store import arrow
 
 
 def remembered(request: Any, files: Iterable[Path], build: Callable[[], Cohort]) -> Cohort:
     """The cohort last built for this request, unless a file or this package has changed."""
     package = Path(__file__).parent.parent
-    stages = (".", "readers", "recipes", "stages")
-    code = [path for stage in stages for path in (package / stage).glob("*.py")]
-    state = [request, store.FORMAT, [_state(path) for path in (*files, *sorted(code))]]
+    steps = (".", "recipes", "find", "read", "window", "label", "store", "prepare")
+    code = [path for step in steps for path in (package / step).glob("*.py")]
+    state = [request, arrow.FORMAT, [_state(path) for path in (*files, *sorted(code))]]
     name = hashlib.sha256(json.dumps(state, default=str).encode()).hexdigest()[:32]
-    entry = store.cache_dir() / "index" / name
+    entry = arrow.cache_dir() / "index" / name
     with suppress(OSError, ValueError, InputError):
-        return store.load(store.cache_dir() / "cohorts" / entry.read_text())
+        return arrow.load(arrow.cache_dir() / "cohorts" / entry.read_text())
     cohort = build()
     with suppress(OSError), atomic(entry) as temporary:  # Without it, the files are read again.
         temporary.write_text(cohort.path.name if cohort.path else "")

@@ -1,4 +1,1 @@
-"""The stages of preparation: find, read, pick channels, preprocess, cut, label, reject, store.
-
-`extract` takes one file through them, and `assemble` joins the files into a stored cohort.
-"""
+"""Step 3: the channels, the preprocessing, and where the windows lie."""

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from data.errors import InputError
 from data.names import key, listed, number, tidy
-from data.readers.recording import Recording
-from data.readers.tables import read_rows, under_header
+from data.read.recording import Recording
 from data.recipes.schema import Recipe
+from data.tables import read_rows, under_header
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _DECORATION = re.compile(r"^eeg[ :_.\-]+(?=[a-z])|[ _\-](ref|le|avg)$|\.+$| ?[(\[].?v[)\]]$", re.I)

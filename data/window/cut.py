@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from data.errors import InputError
 from data.names import key
-from data.readers.recording import Event, Piece
+from data.read.recording import Event, Piece
 from data.recipes.schema import Crop, Windows
-from data.stages.preprocess import resampled_length
+from data.window.preprocess import resampled_length
 
 # Times closer than this are the same instant.
 TICK = 1e-5

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.errors import InputError
-from data.readers.recording import Signal
+from data.read.recording import Signal
 from data.recipes.schema import Recipe
 
 _ORDER = 4

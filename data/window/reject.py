@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from data.readers.recording import Signal
+from data.read.recording import Signal
 from data.recipes.schema import Recipe
-from data.stages.cut import TICK, Stretch, Trial, is_named
+from data.window.cut import TICK, Stretch, Trial, is_named
 
 
 class Judge:

@@ -3,8 +3,8 @@
 import pytest
 
 from data.draft import draft
+from data.draft.patterns import guess_pattern
 from data.prepare import prepare
-from data.recipes.guessing import guess_pattern
 from tests.data import writers
 from tests.data.helpers import NAMES, noise
 

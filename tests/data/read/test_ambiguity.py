@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from data.errors import InputError
-from data.readers.events import read_events
-from data.readers.formats import opened
-from data.readers.recording import Hints
+from data.read.events import read_events
+from data.read.opening import opened
+from data.read.recording import Hints
 from data.recipes.schema import Read
 from tests.data.helpers import labels, noise, with_recipe
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 import scipy.io
 
+from data import archives
 from data.errors import InputError
 from data.prepare import prepare
-from data.readers import archives
-from data.readers.pickles import read_pickle
+from data.read.pickles import read_pickle
 from tests.data import writers
 from tests.data.helpers import NAMES, labels, noise, warned, with_recipe
 

@@ -5,8 +5,7 @@ import pytest
 
 from data.errors import InputError
 from data.prepare import from_arrays
-from data.stages.channels import channel_key
-from data.stages.patterns import fields_in
+from data.window.channels import channel_key
 from tests.data import writers
 from tests.data.helpers import NAMES, dropped, labels, noise, warned, with_recipe
 
@@ -17,20 +16,6 @@ def two_files(folder, signal, sfreq=100, names=NAMES, events=()):
     """The signal as class a, and noise as class b."""
     writers.fif(folder / "s_a_raw.fif", signal, sfreq, names, events)
     writers.fif(folder / "s_b_raw.fif", noise(3, 300, seed=9), 100, NAMES)
-
-
-@pytest.mark.parametrize(
-    ("pattern", "path", "fields"),
-    [
-        ("{subject}_{label}.edf", "x/S1_eyes_open.EDF", {"subject": "S1", "label": "eyes_open"}),
-        ("{subject}/{subject}R{run:\\d{2}}.edf", "a/aR04.edf", {"subject": "a", "run": "04"}),
-        ("{subject}/{subject}R*.edf", "a/bR04.edf", None),
-        ("{label}/**/(1)+.edf", "rest/x/y/(1)+.edf", {"label": "rest"}),
-        ("s*.edf", "class1.edf", None),
-    ],
-)
-def test_patterns(pattern, path, fields):
-    assert fields_in(pattern, path) == fields
 
 
 def test_channel_spellings():

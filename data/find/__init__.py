@@ -1,0 +1,1 @@
+"""Step 1: which files are recordings, whose they are, and which other files go with them."""

@@ -1,0 +1,1 @@
+"""Step 4: the class or targets of each trial."""
