@@ -47,11 +47,11 @@ class Found:
     classes: Path | None = None
 
 
-def find(folder: Folder, recipe: Recipe) -> Found:
-    """The recipe's files, by subject, session and name."""
-    if not recipe.files:
+def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | None = None) -> Found:
+    """The recipe's files, or else the `matches` with their fields, by subject, session and name."""
+    if not (recipe.files or matches):
         raise InputError(f"The recipe {recipe.name} needs `files`, such as '{{subject}}_*.edf'.")
-    matches = folder.matching(recipe.files, recipe.ignore)
+    matches = matches or folder.matching(recipe.files, recipe.ignore)
     sources = [describe(folder, file, fields, recipe) for file, fields in matches.items()]
     table = _required(folder, recipe.table.file) if recipe.table else None
     classes = recipe.labels.classes

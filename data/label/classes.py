@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from data.errors import InputError
+from data.errors import InputError, unknown
 from data.label.values import Missing
 from data.names import key, listed, natural, number, tidy
 from data.recipes.schema import Labels, Range
@@ -89,3 +89,20 @@ def _named(
         f"{seen[stray]} has the label {stray}, but {path} names {len(names)} classes, numbered "
         f"from 0. The labels are {listed(keys)}. Correct either."
     )
+
+
+def mirrored(pairs: Sequence[tuple[str, str]], names: Sequence[str]) -> list[list[str]]:
+    """The recipe's `mirror`, with each class spelt as in `names`."""
+    spelt = {key(name): name for name in names}
+    for name in (name for pair in pairs for name in pair):
+        if key(name) not in spelt:
+            raise unknown("class in `mirror`:", name, names)
+    return [[spelt[key(name)] for name in pair] for pair in pairs]
+
+
+def among(outputs: Sequence[str], name: str | Missing) -> str | Missing:
+    """A class as a saved model spells it."""
+    if isinstance(name, Missing):
+        return name
+    lacking = Missing(f"class '{name}' is not one of the model's")
+    return next((output for output in outputs if key(output) == key(name)), lacking)

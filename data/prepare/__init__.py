@@ -1,6 +1,13 @@
 """From files or arrays to a stored cohort. `steps` calls the steps in order."""
 
 from data.prepare.cohorts import from_arrays, from_epochs, holds_recordings, prepare
-from data.prepare.new_files import prepare_unlabelled
+from data.prepare.new_files import prepare_labelled, prepare_unlabelled
 
-__all__ = ["from_arrays", "from_epochs", "holds_recordings", "prepare", "prepare_unlabelled"]
+__all__ = [
+    "from_arrays",
+    "from_epochs",
+    "holds_recordings",
+    "prepare",
+    "prepare_labelled",
+    "prepare_unlabelled",
+]

@@ -22,7 +22,7 @@ def implied_recipe(folder: Folder) -> dict[str, Any]:
     """The recipe of a folder of `<subject>_x.npy` arrays or of a BIDS tree."""
     name = {"name": folder.root.name or "cohort"}
     if folder.matching([_ARRAYS]):
-        return name | _arrays(folder)
+        return name | array_layout(folder)
     if recordings := folder.matching([_BIDS], _NOT_RAW):
         return name | _bids(folder, recordings)
     if found := [file for file in folder.files if is_recording(file)]:
@@ -33,7 +33,8 @@ def implied_recipe(folder: Folder) -> dict[str, Any]:
     raise InputError(f"{folder.root} holds no recordings. Point --data at a folder of EEG files.")
 
 
-def _arrays(folder: Folder) -> dict[str, Any]:
+def array_layout(folder: Folder) -> dict[str, Any]:
+    """The recipe of `<subject>_x.npy` arrays."""
     labels = {"file": "{subject}_y.npy", "unlabelled": "refuse"}
     if folder.beside("", ["class.txt"], {}):
         labels["classes"] = "class.txt"

@@ -8,12 +8,16 @@ from typing import Any
 from data.cohort import Cohort
 from data.errors import InputError
 from data.find.folder import Folder
-from data.find.formats import is_recording
-from data.find.sources import Found, Source, describe
+from data.find.formats import extension, is_recording
+from data.find.sources import Found, Source, describe, find
+from data.names import listed
+from data.prepare.layouts import array_layout
 from data.prepare.steps import build
 from data.recipes.loading import checked
 from data.recipes.schema import Recipe
 from data.validation import merge
+
+_SOURCE = "The model's recipe"
 
 
 def prepare_unlabelled(
@@ -25,34 +29,96 @@ def prepare_unlabelled(
     n_times: int,
 ) -> Cohort:
     """New recordings, prepared as the cohort with this `recipe` was. No labels are looked for."""
-    resolved = _for_new_files(recipe, channels, sfreq, n_times)
-    sources = [source for path in files for source in _new_sources(Folder(path), resolved)]
-    if not sources:
-        raise InputError(f"No recordings were found in: {', '.join(map(str, files))}.")
-    sources = list({source.path: source for source in sources}.values())
-    if len({source.name for source in sources}) < len(sources):
-        sources = [replace(source, name=str(source.path)) for source in sources]
-    return build(Found(sources), resolved, labelled=False)
+    values = _for_new_files(recipe, channels, sfreq, n_times) | {"labels": None, "table": None}
+    resolved = checked(values, _SOURCE)
+    sources = [
+        describe(folder, file, fields, resolved)
+        for folder in map(Folder, files)
+        for file, fields in _matches(folder, resolved).items()
+    ]
+    return build(Found(_distinct(sources, files)), resolved, labelled=False)
+
+
+def prepare_labelled(
+    files: Sequence[Path],
+    recipe: Mapping[str, Any],
+    *,
+    channels: Sequence[str],
+    sfreq: float,
+    n_times: int,
+    outputs: Sequence[str],
+) -> Cohort:
+    """New recordings and their labels, prepared as the cohort with this `recipe` was.
+
+    The cohort has the model's `outputs`, which need not all occur. A file whose path does not give
+    its subject is a subject of its own.
+    """
+    folders = [Folder(path) for path in files]
+    values = _for_new_files(recipe, channels, sfreq, n_times)
+    resolved = checked(_with_labels(values, folders, outputs), _SOURCE)
+    parts = []
+    for folder in folders:
+        if matches := _matches(folder, resolved):
+            own = {f: {"subject": _stem(f)} | fields for f, fields in matches.items()}
+            parts.append(find(folder, resolved, own))
+    sources = _distinct([source for part in parts for source in part.sources], files)
+    if resolved.label_sources == ["path"] and not any("label" in s.fields for s in sources):
+        raise InputError(
+            f"The model takes labels from paths like {listed(resolved.files, 2)}, which "
+            f"{sources[0].path} does not fit. Rename the files."
+        )
+    found = Found(sources, [drop for part in parts for drop in part.drops], parts[0].classes)
+    return build(found, resolved, outputs=outputs)
 
 
 def _for_new_files(
     recipe: Mapping[str, Any], channels: Sequence[str], sfreq: float, n_times: int
-) -> Recipe:
-    trained = checked(recipe, "The model's recipe")
+) -> dict[str, Any]:
+    trained = checked(recipe, _SOURCE)
     length = trained.windows.length or 0
     changes = {
         "channels": list(channels),
         "resample": sfreq,
         "windows": {"length": length if round(length * sfreq) == n_times else n_times / sfreq},
-        **dict.fromkeys(("labels", "table", "subjects")),
+        **dict.fromkeys(("subjects", "mirror")),
     }
-    return checked(merge(trained.plain(), changes), "The model's recipe")
+    return merge(trained.plain(), changes)
 
 
-def _new_sources(folder: Folder, recipe: Recipe) -> list[Source]:
+def _with_labels(
+    values: dict[str, Any], folders: list[Folder], outputs: Sequence[str]
+) -> dict[str, Any]:
+    """Arrays named `<subject>_x.npy` bring their labels, whatever the model was trained on."""
+    labels, arrays = values.get("labels", {}), array_layout(folders[0]) if folders else {}
+    if not folders or not folders[0].matching([arrays["files"]]):
+        return values
+    if not folders[0].matching(values.get("files", [])):
+        kept = {name: labels[name] for name in ("classes", "targets") if name in labels}
+        labels = arrays["labels"] | kept
+        values = values | {"files": arrays["files"], "table": None}
+    if isinstance(name := labels.get("classes"), str) and not folders[0].beside("", [name], {}):
+        labels = labels | {"classes": {output: [str(at)] for at, output in enumerate(outputs)}}
+    return values | {"labels": labels}
+
+
+def _matches(folder: Folder, recipe: Recipe) -> dict[str, dict[str, str]]:
     """The files that fit the recipe's pattern, or else all that look like recordings."""
-    matches = folder.matching(recipe.files, recipe.ignore)
-    if not matches:
-        single = len(folder.files) == 1
-        matches = {file: {} for file in folder.files if single or is_recording(file)}
-    return [describe(folder, file, fields, recipe) for file, fields in matches.items()]
+    single = len(folder.files) == 1
+    return folder.matching(recipe.files, recipe.ignore) or {
+        file: {} for file in folder.files if single or is_recording(file)
+    }
+
+
+def _stem(file: str) -> str:
+    name = Path(file).name
+    return name[: name.lower().rfind(extension(file))]
+
+
+def _distinct(sources: list[Source], files: Sequence[Path]) -> list[Source]:
+    """Each file once, under a name of its own."""
+    if not sources:
+        raise InputError(f"No recordings were found in: {', '.join(map(str, files))}.")
+    sources = list({source.path: source for source in sources}.values())
+    if len({source.name for source in sources}) < len(sources):
+        return [replace(source, name=str(source.path)) for source in sources]
+    return sources

@@ -8,7 +8,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
@@ -56,21 +56,28 @@ def build(
     recipe: Recipe,
     *,
     labelled: bool = True,
+    outputs: Sequence[str] | None = None,
     opener: Opener = opened,
     progress: Progress | None = None,
 ) -> Cohort:
-    """The stored cohort of these files."""
+    """The stored cohort of these files.
+
+    For a saved model, they are not `labelled`, or else their labels are among its `outputs`.
+    """
+    new = not labelled or outputs is not None
     try:
         store.cache_dir().mkdir(parents=True, exist_ok=True)
         _clear_leftovers()
         with quiet(), tempfile.TemporaryDirectory(prefix="spool-", dir=store.cache_dir()) as to:
             parts = []
-            with closing(_extract(found.sources, recipe, labelled, opener, Path(to))) as stream:
+            with closing(
+                _extract(found.sources, recipe, labelled, new, opener, Path(to))
+            ) as stream:
                 for part in stream:
                     parts.append(part)
                     if progress:
                         progress(len(parts), len(found.sources))
-            return assemble(parts, found, recipe, labelled)
+            return assemble(parts, found, recipe, labelled, outputs)
     except OSError as error:  # Readers name their own failures, so this one is the cache's.
         raise store.unwritable(error) from error
 
@@ -85,11 +92,11 @@ def _clear_leftovers() -> None:
 
 
 def _extract(
-    sources: list[Source], recipe: Recipe, labelled: bool, opener: Opener, folder: Path
+    sources: list[Source], recipe: Recipe, labelled: bool, new: bool, opener: Opener, folder: Path
 ) -> Generator[Part, None, None]:
     """The first file sets the channels, rate and length. The others follow in parallel."""
     sizes = [source.size for source in sources]
-    planner = Planner(recipe, Budget(recipe.max_gb, folder, sum(sizes)), None, labelled)
+    planner = Planner(recipe, Budget(recipe.max_gb, folder, sum(sizes)), None, labelled, new)
 
     def one(index: int) -> Part:
         return _steps(sources[index], planner, opener, folder / str(index))
@@ -112,8 +119,8 @@ def _hints(source: Source, planner: Planner) -> Hints:
             raise InputError(f"{source.path} needs its channel names: put {names} beside it.")
         names = read_names(source.companions["names"])
     wanted = recipe.named_channels or (shape.channels if shape else [])
-    model_sfreq = None if planner.labelled else recipe.resample
-    return Hints(recipe.read, names, wanted, strict=planner.labelled, model_sfreq=model_sfreq)
+    model_sfreq = recipe.resample if planner.new else None
+    return Hints(recipe.read, names, wanted, strict=not planner.new, model_sfreq=model_sfreq)
 
 
 def _workers(largest: int) -> int:

@@ -192,6 +192,8 @@ class Recipe(Section):
     normalize: Annotated[Literal["channel", "window", "none"] | None, BeforeValidator(_lower)] = (
         None
     )
+    # Pairs of classes that swap when the scalp is mirrored. None: those named left and right.
+    mirror: list[tuple[Text, Text]] | None = None
     max_gb: Positive = 64
 
     @field_validator("bandpass")
@@ -200,6 +202,17 @@ class Recipe(Section):
         if band and band[0] and band[1] and band[0] >= band[1]:
             raise ValueError("give [low, high] in Hz, the lower first")
         return band
+
+    @field_validator("mirror", mode="before")
+    @classmethod
+    def _in_pairs(cls, pairs: Any) -> Any:
+        rows = _as_list(pairs)
+        if any(not isinstance(pair, list | tuple) or len(pair) != 2 for pair in rows):
+            raise ValueError("give pairs of classes, such as [[left, right]]")
+        names = [key(tidy(name)) for pair in rows for name in pair]
+        if len(set(names)) < len(names):
+            raise ValueError("name each class at most once")
+        return pairs
 
     @property
     def label_sources(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Joining the files' parts into one stored cohort."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from data.cohort import UNLABELLED, Cohort, Drop, Meta
 from data.errors import InputError
 from data.find.sources import Found
 from data.label import reactions
-from data.label.classes import classify, scaled
+from data.label.classes import among, classify, mirrored, scaled
 from data.label.values import Missing, Value
 from data.names import key, listed
 from data.recipes.schema import Recipe
@@ -27,13 +27,19 @@ class _Row(NamedTuple):
     value: Value
 
 
-def assemble(parts: list[Part], found: Found, recipe: Recipe, labelled: bool) -> Cohort:
-    """Settle what depends on all files (subjects, classes), and store the windows that stay."""
+def assemble(
+    parts: list[Part], found: Found, recipe: Recipe, labelled: bool, known: Sequence[str] | None
+) -> Cohort:
+    """Settle what depends on all files (subjects, classes), and store the windows that stay.
+
+    `known` are the outputs of a saved model, which the cohort then has too.
+    """
     warnings = checks.notes(parts) + _spell_subjects_alike(parts)
     _judge_reactions(parts, recipe)
     outputs = list(recipe.labels.targets)
     if labelled and not outputs:
-        outputs = _name_classes(parts, found, recipe, warnings)
+        outputs = _name_classes(parts, found, recipe, known, warnings)
+    mirror = mirrored(recipe.mirror, outputs) if recipe.mirror else recipe.mirror
     keep = not labelled or recipe.labels.unlabelled == "keep"
     rows, masks = _select(parts, recipe, keep)
     drops = found.drops + [
@@ -43,13 +49,13 @@ def assemble(parts: list[Part], found: Found, recipe: Recipe, labelled: bool) ->
     ]
     if not any(not labelled or not isinstance(row.value, Missing) for row in rows):
         raise _nothing_left(drops, rows, warnings, labelled)
-    if labelled and not recipe.labels.targets:
+    if labelled and known is None and not recipe.labels.targets:
         outputs = _occurring(outputs, rows, drops, warnings)
     shape = parts[0].shape
     meta = _meta(rows, outputs, recipe, shape.n_times / shape.sfreq)
     digests = [row.window.digest for row in rows]
     warnings += checks.amplitudes(parts) + checks.duplicates(meta, digests)
-    if labelled:
+    if labelled and known is None:
         warnings += checks.subjects(meta, outputs, drops, recipe)
     cohort = Cohort(
         x=np.broadcast_to(np.float32(0), (len(rows), len(shape.channels), shape.n_times)),
@@ -59,18 +65,22 @@ def assemble(parts: list[Part], found: Found, recipe: Recipe, labelled: bool) ->
         outputs=tuple(outputs),
         task="regression" if recipe.labels.targets else "classification",
         name=recipe.name,
-        recipe=_resolved(recipe, parts[0]),
+        recipe=_resolved(recipe, parts[0], mirror, outputs),
         drops=tuple(drops),
         warnings=tuple(warnings),
     )
     return arrow.write(cohort, _blocks(parts, masks), digests)
 
 
-def _resolved(recipe: Recipe, first: Part) -> dict[str, Any]:
+def _resolved(
+    recipe: Recipe, first: Part, mirror: Sequence[Sequence[str]] | None, outputs: list[str]
+) -> dict[str, Any]:
     """The recipe with the channel names that it took from a file, which new data may lack."""
     values = recipe.plain()
     if path := first.source.companions.get("names"):
         values["read"]["names"] = read_names(path)
+    if mirror:  # A class with no window is not among the outputs.
+        values["mirror"] = [list(pair) for pair in mirror if set(pair) <= set(outputs)]
     return values
 
 
@@ -99,7 +109,11 @@ def _judge_reactions(parts: list[Part], recipe: Recipe) -> None:
 
 
 def _name_classes(
-    parts: list[Part], found: Found, recipe: Recipe, warnings: list[str]
+    parts: list[Part],
+    found: Found,
+    recipe: Recipe,
+    known: Sequence[str] | None,
+    warnings: list[str],
 ) -> list[str]:
     seen: dict[str, str] = {}
     for part in parts:
@@ -108,6 +122,8 @@ def _name_classes(
             if isinstance(value := part.values[window.trial], str):
                 seen.setdefault(value, where)
     names, classes = classify(seen, recipe.labels, found.classes, warnings)
+    if known is not None:
+        names, classes = list(known), {text: among(known, name) for text, name in classes.items()}
     for part in parts:
         part.values = [classes.get(v, v) if isinstance(v, str) else v for v in part.values]
     # -1 is the customary mark of an unlabelled window.

@@ -39,6 +39,8 @@ class Planner:
     budget: Budget
     shape: Shape | None
     labelled: bool
+    # Whether the files are for a saved model, and so may differ from those it was trained on.
+    new: bool
 
     def plan(self, source: Source, recording: Recording) -> Plan:
         channels = self._channels(source, recording)
