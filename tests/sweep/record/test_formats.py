@@ -68,3 +68,13 @@ def test_a_newer_yaml_file_is_refused(stored, name):
     path.write_text(path.read_text().replace("format: 1", "format: 2", 1))
     with pytest.raises(sweep.InputError, match=r"format 2.*Upgrade"):
         read_best(resolve(None, {"out": path.parent}), None)
+
+
+def test_a_logged_mlflow_model_still_finds_its_loader(stored):
+    import mlflow.pyfunc
+
+    logged = Path(__file__).parents[2] / "fixtures/format-1-mlflow"
+    windows = pd.read_parquet(stored / "study/predictions.parquet").query("fold == 's01'")
+    x = store.load(stored / "cohort.arrow").x[windows["window"]]
+    again = mlflow.pyfunc.load_model(str(logged)).predict(x)
+    assert np.allclose(again.filter(like="p_"), windows.filter(like="p_"), atol=1e-5)
