@@ -3,5 +3,6 @@
 from data.protocols.catalogue import PROTOCOLS
 from data.protocols.planning import Plan, Split, final_split, plan
 from data.protocols.settings import SplitSettings
+from data.protocols.windows import Rows
 
-__all__ = ["PROTOCOLS", "Plan", "Split", "SplitSettings", "final_split", "plan"]
+__all__ = ["PROTOCOLS", "Plan", "Rows", "Split", "SplitSettings", "final_split", "plan"]

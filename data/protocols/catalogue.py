@@ -1,13 +1,15 @@
 """The protocols. Each says what its folds test, and how validation is taken from the rest."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from data.cohort import Meta
 from data.errors import InputError
-from data.protocols.draws import deal, generator, held_count, shuffled
+from data.protocols.draws import MIXED, deal, generator, held_count, interleaved, shuffled
 from data.protocols.settings import SplitSettings
 from data.protocols.windows import Rows, by, carve, joined, purge
 
@@ -23,6 +25,16 @@ class Design:
     test: float
     seed: int
     notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def strata(self) -> dict[str, int]:
+        """The class of each subject who has just one. Nothing else of the labels is read."""
+        if not self.settings.stratify or self.meta.y.ndim > 1:
+            return {}
+        classes = {
+            s: np.unique(self.meta.y[r]) for s, r in by(self.meta.subject, self.rows).items()
+        }
+        return {subject: int(own[0]) for subject, own in classes.items() if len(own) == 1}
 
     def carve(self, rows: Rows, share: float, *key: str) -> tuple[Rows, Rows]:
         return carve(self.meta, rows, share, self.settings.order, generator(self.seed, *key))
@@ -86,7 +98,7 @@ def _subject_folds(design: Design) -> Iterator[Case]:
             f"{len(subjects)} subjects cannot fill {folds} folds. "
             f"Set split.folds={len(subjects)} or less, or --protocol loso."
         )
-    hands = deal(subjects, folds, design.seed, "folds")
+    hands = deal(subjects, folds, design.seed, "folds", strata=design.strata)
     for fold in range(folds):
         test = joined([rows for subject, rows in subjects.items() if hands[subject] == fold])
         yield _across(design, f"fold{fold + 1}", test)
@@ -126,8 +138,10 @@ def _pooled(design: Design) -> Iterator[Case]:
 
 def _validate_on_subjects(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
     subjects = by(design.meta.subject, pool)
-    order = shuffled(subjects, design.seed, "validation", name)
+    order = interleaved(shuffled(subjects, design.seed, "validation", name), design.strata)
+    sizes = Counter(design.strata.get(subject, MIXED) for subject in order)
     n_val = held_count(design.validation, len(order))
+    n_val = n_val and max(n_val, sum(size > 1 for size in sizes.values()))
     n_train = design.settings.train_subjects or len(order) - n_val
     train, val = order[:n_train], order[n_train:][::-1][:n_val]
     return joined([subjects[key] for key in train]), joined([subjects[key] for key in val])

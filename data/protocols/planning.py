@@ -9,7 +9,7 @@ from data.errors import InputError, unknown
 from data.protocols.catalogue import PROTOCOLS, Case, Design, Protocol
 from data.protocols.draws import deal
 from data.protocols.settings import SplitSettings
-from data.protocols.windows import Rows, joined, purge
+from data.protocols.windows import Rows, by, joined, purge
 
 
 @dataclass(frozen=True)
@@ -21,34 +21,46 @@ class Split:
     val: Rows
     test: Rows
     group: int = 0
+    # Whether `val` may be trained on in the end. It may not where training subjects are rationed.
+    spare: bool = True
+
+    @property
+    def judged(self) -> Rows:
+        """What a search's split scores a trial on."""
+        return self.test if len(self.test) else self.val
+
+    def unvalidated(self) -> "Split":
+        """The split for a model that needs no validation."""
+        train = np.union1d(self.train, self.val) if self.spare else self.train
+        return replace(self, train=train, val=self.val[:0])
 
 
 @dataclass(frozen=True)
 class Plan:
     folds: list[Split]
-    # What the search of each group trains and validates on. Unless `optimistic`, it holds nothing
-    # that a fold of that group tests.
-    searches: list[Split]
+    # The splits of each group's search. Unless `optimistic`, they hold nothing that a fold of that
+    # group tests. Several test each of their subjects once. A single one only validates.
+    searches: list[list[Split]]
     optimistic: bool
     oversample: bool
     # For the user: who is not tested, and which folds are short of something.
     notes: tuple[str, ...] = ()
 
 
-def plan(meta: Meta, protocol: str, settings: SplitSettings, *, groups: int, seed: int) -> Plan:
-    """The folds and searches of a protocol. `groups=0` plans no search."""
+def plan(
+    meta: Meta, protocol: str, settings: SplitSettings, *, groups: int, seed: int, splits: int = 1
+) -> Plan:
+    """The folds and searches of a protocol. `groups=0` plans no search.
+
+    A cross-subject search has up to `splits` splits.
+    """
     rules, design = _resolve(meta, protocol, settings, seed)
     cases = _testable(design, list(rules.cases(design)))
     if len(cases) == 1:
         groups = min(groups, 1)
-    group_of = deal((case.unit for case in cases), max(groups, 1), seed, "groups")
-    folds = [
-        Split(
-            case.name, *rules.validate(design, case.pool, case.name), case.test, group_of[case.unit]
-        )
-        for case in cases
-    ]
-    searches = _searches(rules, design, cases, groups)
+    group_of = _groups(design, cases, groups)
+    folds = [_split(rules, design, c.name, c.pool, c.test, group_of[c.unit]) for c in cases]
+    searches = _searches(rules, design, cases, groups, splits)
     if searches is None:
         raise _too_small(rules, design, cases, groups)
     optimistic = groups == 1 and len(cases) > 1
@@ -99,14 +111,24 @@ def _testable(design: Design, cases: list[Case]) -> list[Case]:
     return usable
 
 
+def _groups(design: Design, cases: list[Case], groups: int) -> dict[str, int]:
+    units = (case.unit for case in cases)
+    return deal(units, max(groups, 1), design.seed, "groups", strata=design.strata)
+
+
+def _split(rules: Protocol, design: Design, name: str, pool: Rows, test: Rows, group: int) -> Split:
+    rationed = rules.cross_subject and design.settings.train_subjects
+    return Split(name, *rules.validate(design, pool, name), test, group, spare=not rationed)
+
+
 def _searches(
-    rules: Protocol, design: Design, cases: list[Case], groups: int
-) -> list[Split] | None:
-    """A split for each group's search, or None if one would have nothing to validate on."""
+    rules: Protocol, design: Design, cases: list[Case], groups: int, splits: int = 1
+) -> list[list[Split]] | None:
+    """The splits of each group's search, or None if one would have nothing to validate on."""
     units = {case.unit: case.hidden for case in cases}
     if groups > len(units):
         return None
-    group_of = deal(units, max(groups, 1), design.seed, "groups")
+    group_of = _groups(design, cases, groups)
     searches = []
     for group in range(groups):
         if len(cases) == 1:
@@ -116,11 +138,24 @@ def _searches(
         else:
             hidden = joined([rows for unit, rows in units.items() if group_of[unit] == group])
             name, pool = f"search{group}", purge(design.meta, design.rows, hidden)
-        train, val = rules.validate(_with_validation(rules, design, pool), pool, name)
-        if not (len(train) and len(val)):
+        one = _split(rules, _with_validation(rules, design, pool), name, pool, pool[:0], group)
+        if not (len(one.train) and len(one.val)):
             return None
-        searches.append(Split(name, train, val, pool[:0], group))
+        crossed = rules.cross_subject and splits > 1
+        searches.append(_crossed(rules, design, one, pool, splits) if crossed else [one])
     return searches
+
+
+def _crossed(rules: Protocol, design: Design, one: Split, pool: Rows, count: int) -> list[Split]:
+    """Cross-validation by subject. Each split validates as a fold does, apart from its test."""
+    subjects = by(design.meta.subject, pool)
+    count = min(count, len(subjects))
+    hands = deal(subjects, count, design.seed, "splits", one.name, strata=design.strata)
+    tests = [joined([r for s, r in subjects.items() if hands[s] == hand]) for hand in range(count)]
+    return [
+        _split(rules, design, f"{one.name}/{hand}", np.setdiff1d(pool, test), test, one.group)
+        for hand, test in enumerate(tests)
+    ]
 
 
 def _with_validation(rules: Protocol, design: Design, pool: Rows) -> Design:

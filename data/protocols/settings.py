@@ -24,6 +24,7 @@ class SplitSettings(BaseModel):
     train_subjects: int | None = Field(
         None, ge=1, description="Train on only this many subjects in a cross-subject protocol."
     )
+    stratify: bool = Field(True, description="Spread subjects of one class evenly over the parts.")
 
     @model_validator(mode="after")
     def _repeats_differ(self) -> Self:
