@@ -14,7 +14,7 @@ import models
 from data import store
 from data.protocols import SplitSettings, plan
 from models.layers import constrain
-from sweep.training.job import shape_of
+from sweep.training.layout import Layout
 
 
 def main(path: str, names: str, epochs: int, batch_size: int) -> None:
@@ -26,7 +26,7 @@ def main(path: str, names: str, epochs: int, batch_size: int) -> None:
             train = torch.from_numpy(split.train)
             spread, mean = torch.std_mean(x[train], dim=(0, 2), keepdim=True)
             scaled = (x - mean) / spread
-            network = models.build(name, **shape_of(cohort), fast=False)
+            network = models.build(name, **Layout.of(cohort).shape, fast=False)
             optimizer, best = torch.optim.Adam(network.parameters()), (float("inf"), {})
             for _ in range(epochs):
                 network.train()

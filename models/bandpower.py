@@ -1,22 +1,27 @@
 """Log band power with a linear read-out: the baseline that a network has to beat."""
 
-from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
+from models.portfolio import SOLVED, Recipes
 from models.settings import Positive, require_length, samples
-from models.solved import Readout
+from models.solved import Readout, Solved
 
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))  # Hz
 FLAT = 1e-12  # of the window's strongest band
 
 
-class BandPower(nn.Module):
+class BandPower(Solved):
     """Welch's power (one-second Hann segments) in five bands of each channel."""
 
     space: ClassVar[dict[str, Any]] = {"c": {"low": 1e-4, "high": 10.0, "log": True}}
+    portfolio: ClassVar[Recipes] = {
+        "absolute": SOLVED,
+        "relative": SOLVED | {"level": True},
+        "one-sided": SOLVED | {"mirror": False},
+    }
 
     taper: Tensor
     bands: Tensor
@@ -39,13 +44,6 @@ class BandPower(nn.Module):
         # A flat channel is missing, not extremely weak: its logarithm would outweigh all others.
         flat = power <= FLAT * power.amax(1, keepdim=True)
         return power.masked_fill(flat, 1).log().masked_fill(flat, torch.nan)
-
-    def forward(self, x: Tensor) -> Tensor:
-        return self.readout(self.features(x)).to(x.dtype)
-
-    @torch.no_grad()
-    def solve(self, batches: Iterable[Tensor], y: Tensor, weights: Tensor) -> None:
-        self.readout.solve(torch.cat([self.features(x) for x in batches]), y, weights)
 
 
 def _band_means(segment: int, sfreq: float) -> Tensor:

@@ -5,11 +5,14 @@ from typing import Any, ClassVar
 from torch import nn
 
 from models.layers import LinearFront, NormPool, SameConv1d, bounded
+from models.portfolio import LOCKED, NARROW, ONE_SIDED, ONE_SIDED_RHYTHM, RHYTHM, Recipes
 from models.settings import Count, Positive, Probability, require_length, samples
 
 # The first pool brings any input to about this rate, so the later sizes keep their durations.
 POOLED_RATE = 32
 SEPARABLE_KERNEL, SECOND_POOL = 16, 8
+
+_LIGHT: dict[str, Any] = {"dropout": 0.25, "lr": 5e-3, "epochs": 20}
 
 
 class EEGNet(nn.Sequential):
@@ -22,6 +25,13 @@ class EEGNet(nn.Sequential):
         "kernel_seconds": {"low": 0.125, "high": 0.75, "step": 0.125},
         "dropout": {"low": 0.1, "high": 0.6},
         "lr": {"low": 2e-4, "high": 1e-2, "log": True},
+    }
+    portfolio: ClassVar[Recipes] = {
+        "locked": LOCKED | _LIGHT | {"epochs": 25},
+        "rhythm": RHYTHM | _LIGHT,
+        "narrow": NARROW | _LIGHT | {"lr": 1e-2, "epochs": 25},
+        "one-sided": ONE_SIDED | _LIGHT,
+        "one-sided rhythm": ONE_SIDED_RHYTHM | _LIGHT,
     }
 
     def __init__(

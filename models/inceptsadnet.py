@@ -12,9 +12,15 @@ from models import algebra
 from models.encoder import EncoderLayer, SelfAttention
 from models.errors import ModelError
 from models.layers import Dropout, NormPool, SameConv1d, SpatialConv, TemporalConv
+from models.portfolio import LOCKED, NARROW, ONE_SIDED, ONE_SIDED_RHYTHM, RHYTHM, Recipes
 from models.settings import Count, Natural, Probability, require_length
 
 FILTERS, DEPTH, POOL, WIDTH = 8, 2, 4, 40
+
+# The published network is held back too hard for a few thousand windows.
+_LIGHT: dict[str, Any] = {"dropout": 0.2, "encoder_dropout": 0.1, "head_dropout": 0.3}
+_LIGHT |= {"output_dropout": 0.1, "layers": 1, "epochs": 12}
+_POWER = _LIGHT | {"head": "mean", "lr": 5e-3}
 
 
 class InceptSADNet(nn.Module):
@@ -31,6 +37,13 @@ class InceptSADNet(nn.Module):
         "head_dropout": {"low": 0.1, "high": 0.6},
         "output_dropout": {"low": 0.1, "high": 0.6},
         "lr": {"low": 2e-4, "high": 5e-3, "log": True},
+    }
+    portfolio: ClassVar[Recipes] = {
+        "locked": LOCKED | _LIGHT,
+        "rhythm": RHYTHM | _POWER,
+        "narrow": NARROW | _POWER | {"kernel_small": 23, "kernel_medium": 47, "epochs": 15},
+        "one-sided": ONE_SIDED | _LIGHT | {"layers": 3, "lr": 2e-3},
+        "one-sided rhythm": ONE_SIDED_RHYTHM | _POWER,
     }
 
     def __init__(

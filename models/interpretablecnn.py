@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from models import algebra, kernels
 from models.kernels.dropout import KEEP_ALL
 from models.kernels.normpool import IDENTITY, norm_pool
+from models.portfolio import NARROW, ONE_SIDED_RHYTHM, RHYTHM, Recipes
 from models.settings import Count, Positive, require_length, samples
 
 
@@ -23,6 +24,13 @@ class InterpretableCNN(nn.Module):
         "depth": [1, 2, 4],
         "kernel_seconds": {"low": 0.125, "high": 0.5, "step": 0.125},
         "lr": {"low": 2e-4, "high": 1e-2, "log": True},
+    }
+    # Its mean over time keeps nothing that is locked.
+    portfolio: ClassVar[Recipes] = {
+        "rhythm": RHYTHM | {"lr": 1e-2},
+        "narrow": NARROW | {"lr": 1e-2, "epochs": 20},
+        "unwhitened": RHYTHM | {"lr": 1e-2, "decorrelate": 0.0},
+        "one-sided rhythm": ONE_SIDED_RHYTHM | {"lr": 1e-2},
     }
 
     def __init__(

@@ -25,6 +25,7 @@ NAMES = {
     "waveletresnet": "WaveletResNet",
     "bandpower": "BandPower",
     "riemann": "Riemann",
+    "evoked": "Evoked",
     "mean": "Mean",
 }
 SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq")
@@ -41,7 +42,7 @@ def defaults(cls: type[nn.Module]) -> dict[str, Any]:
     """A model's settings and their default values."""
     return {
         name: parameter.default
-        for name, parameter in _parameters(cls).items()
+        for name, parameter in parameters(cls).items()
         if name not in SHAPE and parameter.default is not parameter.empty
     }
 
@@ -53,15 +54,15 @@ def construct(cls: type[nn.Module], **arguments: Any) -> nn.Module:
     """
     from models import settings  # pydantic is slow to import, and listing NAMES needs none of it
 
-    parameters = _parameters(cls)
-    known = [name for name in parameters if name not in SHAPE]
+    named = parameters(cls)
+    known = [name for name in named if name not in SHAPE]
     for name in arguments:
         if name not in SHAPE and name not in known:
             raise ModelError(f"{cls.__name__} has no setting {name!r}. {_choices(name, known)}")
-    for name, parameter in parameters.items():
+    for name, parameter in named.items():
         if name not in arguments and parameter.default is parameter.empty:
             raise ModelError(f"{cls.__name__} needs a value for {name!r}, which has no default.")
-    taken = {name: value for name, value in arguments.items() if name in parameters}
+    taken = {name: value for name, value in arguments.items() if name in named}
     checked = settings.check(cls, taken)
     try:
         return cls(**checked)
@@ -69,7 +70,7 @@ def construct(cls: type[nn.Module], **arguments: Any) -> nn.Module:
         raise ModelError(f"{cls.__name__}: {error}") from None
 
 
-def _parameters(cls: type[nn.Module]) -> dict[str, inspect.Parameter]:
+def parameters(cls: type[nn.Module]) -> dict[str, inspect.Parameter]:
     return {
         name: parameter
         for name, parameter in inspect.signature(cls).parameters.items()

@@ -1,26 +1,37 @@
 """Covariance matrices in their tangent space (Barachant et al. 2012), with a linear read-out."""
 
 import warnings
-from collections.abc import Iterable
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import torch
 from pydantic import Field
-from pyriemann.geometry.mean import mean_riemann
-from pyriemann.geometry.tangentspace import tangent_space
-from torch import Tensor, nn
+from torch import Tensor
 
 from models.errors import ModelError
+from models.portfolio import SOLVED, Recipes
 from models.settings import Positive, require_length
-from models.solved import Readout
+from models.solved import Readout, Solved
 
 # The reference point need only be central, so a sample of the windows and a few steps find it.
 REFERENCE_WINDOWS, REFERENCE_STEPS = 500, 10
+# Bands in Hz.
+RHYTHMS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))
+BANKS = {
+    "rhythms": RHYTHMS,
+    "wide": (*RHYTHMS, (45, 100)),
+    "fine": tuple((low, low + 2) for low in range(4, 40, 2)),
+}
+# A bank that would give more features keeps only each matrix's diagonal.
+MOST_FEATURES = 1 << 14
+
+_BANK = SOLVED | {"tangent": "identity", "shrinkage": 0.05, "c": 0.002, "bank": "rhythms"}
+_WIDE = _BANK | {"bank": "wide", "level": True, "shrinkage": 0.01}
 
 
-class Riemann(nn.Module):
-    """Each window's covariance in one band, mapped to the tangent space at the training mean.
+class Riemann(Solved):
+    """Each window's covariance in one band or a bank of them, mapped to a tangent space.
 
+    The space touches at the training mean, or at the identity, where features need no fitting.
     Shrinkage towards the identity gives full rank to average-referenced data, to flat channels
     and to windows with fewer samples than channels.
     """
@@ -32,7 +43,16 @@ class Riemann(nn.Module):
         "high_hz": [30.0, 45.0],
     }
 
-    band: Tensor
+    portfolio: ClassVar[Recipes] = {
+        "rhythms": _BANK,
+        "wide": _WIDE,
+        "fine": _BANK | {"bank": "fine", "level": True, "c": 0.0006},
+        "one-sided": _BANK | {"mirror": False},
+        "flexible": _WIDE | {"c": 0.03},
+    }
+    # The settings that format 1 lacks.
+    later: ClassVar[tuple[str, ...]] = ("bank", "tangent")
+
     reference: Tensor
 
     def __init__(
@@ -46,40 +66,79 @@ class Riemann(nn.Module):
         shrinkage: Annotated[float, Field(ge=1e-4, lt=1)] = 0.01,
         low_hz: Positive = 1.0,
         high_hz: Positive = 45.0,
+        bank: Literal["none", "rhythms", "wide", "fine"] = "none",
+        tangent: Literal["mean", "identity"] = "mean",
     ) -> None:
         super().__init__()
         require_length(n_times, 4)
         if low_hz >= high_hz:
             raise ModelError(f"low_hz ({low_hz:g}) must be below high_hz ({high_hz:g}).")
-        hz = torch.arange(n_times // 2 + 1) * sfreq / n_times
-        band = (hz >= low_hz) & (hz <= high_hz)
-        band[1 + (hz[1:] - (low_hz + high_hz) / 2).abs().argmin()] = True  # never empty
-        self.register_buffer("band", band.nonzero()[:, 0], persistent=False)
-        self.register_buffer("reference", torch.eye(n_chans))
-        self.shrinkage = shrinkage
-        self.readout = Readout(n_chans * (n_chans + 1) // 2, n_outputs, c)
+        bands = _bands(bank, low_hz, high_hz, sfreq)
+        self.bins = [_bins(low, high, n_times, sfreq) for low, high in bands]
+        self.shrinkage, self.fitted = shrinkage, tangent == "mean"
+        self.reads = shrinkage, tangent, tuple(bands)
+        self.register_buffer("reference", torch.eye(n_chans).repeat(len(bands), 1, 1).squeeze(0))
+        entries = n_chans * (n_chans + 1) // 2
+        self.diagonal = len(bands) > 1 and len(bands) * entries > MOST_FEATURES
+        self.readout = Readout(len(bands) * (n_chans if self.diagonal else entries), n_outputs, c)
 
     def covariances(self, x: Tensor) -> Tensor:
-        """By Parseval's theorem the band's Fourier coefficients give them, with no filtering."""
-        spectra = torch.fft.rfft(x.double(), norm="forward")[..., self.band]
-        parts = torch.view_as_real(spectra).flatten(2)
-        sample = 2 * parts @ parts.mT
-        variance = sample.diagonal(dim1=1, dim2=2).mean(1)[:, None, None] + 1e-20
+        """(windows, bands, channels, channels), by Parseval's theorem and with no filtering."""
+        spectra = torch.view_as_real(torch.fft.rfft(x.double(), norm="forward"))
+        parts = [spectra[:, :, bins].flatten(2) for bins in self.bins]
+        sample = 2 * torch.stack([part @ part.mT for part in parts], dim=1)
+        variance = sample.diagonal(dim1=2, dim2=3).mean(2)[..., None, None] + 1e-20
         identity = torch.eye(x.shape[1], dtype=sample.dtype, device=x.device)
-        return ((1 - self.shrinkage) * sample + self.shrinkage * variance * identity).to(x.dtype)
+        return (1 - self.shrinkage) * sample + self.shrinkage * variance * identity
 
-    def features(self, covariances: Tensor) -> Tensor:
-        return tangent_space(covariances.double(), self.reference.double())
+    def features(self, x: Tensor) -> Tensor:
+        covariances = self.covariances(x)
+        return (covariances if self.fitted else self._logarithms(covariances)).to(x.dtype)
 
-    def forward(self, x: Tensor) -> Tensor:
-        return self.readout(self.features(self.covariances(x))).to(x.dtype)
+    def fit(self, features: Tensor, y: Tensor, weights: Tensor) -> None:
+        if self.fitted:
+            from pyriemann.geometry.mean import mean_riemann  # which is slow to import
 
-    @torch.no_grad()
-    def solve(self, batches: Iterable[Tensor], y: Tensor, weights: Tensor) -> None:
-        covariances = [self.covariances(x) for x in batches]
-        step = -(-len(y) // REFERENCE_WINDOWS)
-        sample = torch.cat([batch[::step] for batch in covariances]).double()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Convergence not reached")
-            self.reference.copy_(mean_riemann(sample, tol=1e-3, maxiter=REFERENCE_STEPS))
-        self.readout.solve(torch.cat([self.features(batch) for batch in covariances]), y, weights)
+            bands = features[:: -(-len(y) // REFERENCE_WINDOWS)].double().unbind(1)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Convergence not reached")
+                means = [mean_riemann(band, tol=1e-3, maxiter=REFERENCE_STEPS) for band in bands]
+            self.reference.copy_(torch.stack(means).squeeze(0))
+        super().fit(self.vectors(features), y, weights)
+
+    def decide(self, features: Tensor) -> Tensor:
+        return super().decide(self.vectors(features))
+
+    def vectors(self, features: Tensor) -> Tensor:
+        """What the read-out reads."""
+        if not self.fitted:
+            return features
+        values, axes = torch.linalg.eigh(self.reference.double())
+        root = (axes * values.rsqrt()[..., None, :]) @ axes.mT
+        parts = features.split(REFERENCE_WINDOWS)
+        return torch.cat([self._logarithms(root @ part.double() @ root) for part in parts])
+
+    def _logarithms(self, matrices: Tensor) -> Tensor:
+        """The matrix logarithms' upper triangles, scaled so that they keep their norms."""
+        values, axes = torch.linalg.eigh(matrices)
+        logarithms = (axes * values.log()[..., None, :]) @ axes.mT
+        if self.diagonal:
+            return logarithms.diagonal(dim1=2, dim2=3).flatten(1)
+        size = matrices.shape[-1]
+        rows, columns = torch.triu_indices(size, size, device=matrices.device)
+        upper = logarithms[..., rows, columns]
+        return torch.where(rows == columns, upper, upper * 2**0.5).flatten(1)
+
+
+def _bands(bank: str, low_hz: float, high_hz: float, sfreq: float) -> list[tuple[float, float]]:
+    """The bank's bands within the two limits. Only a limit below 45 Hz cuts the wide bank."""
+    top = sfreq / 2 if bank == "wide" and high_hz >= RHYTHMS[-1][1] else min(high_hz, sfreq / 2)
+    cut = [(max(low, low_hz), min(high, top)) for low, high in BANKS.get(bank, ())]
+    return [(low, high) for low, high in cut if low < high] or [(low_hz, high_hz)]
+
+
+def _bins(low: float, high: float, n_times: int, sfreq: float) -> slice:
+    hz = torch.arange(n_times // 2 + 1) * sfreq / n_times
+    band = (hz >= low) & (hz <= high)
+    band[1 + (hz[1:] - (low + high) / 2).abs().argmin()] = True  # never empty
+    return slice(int(band.nonzero().min()), int(band.nonzero().max()) + 1)

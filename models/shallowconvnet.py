@@ -9,6 +9,7 @@ from models import algebra, kernels
 from models.kernels.dropout import KEEP_ALL
 from models.kernels.normpool import SQUARE, norm_pool
 from models.layers import Dropout
+from models.portfolio import LOCKED, NARROW, ONE_SIDED_RHYTHM, RHYTHM, Recipes
 from models.settings import Count, Positive, Probability, require_length, samples
 
 STRIDES_A_POOL = 5
@@ -25,6 +26,14 @@ class ShallowConvNet(nn.Module):
         "pool_seconds": [0.15, 0.2, 0.3],
         "dropout": {"low": 0.1, "high": 0.7},
         "lr": {"low": 1e-4, "high": 5e-3, "log": True},
+    }
+    portfolio: ClassVar[Recipes] = {
+        "rhythm": RHYTHM | {"batch_size": 64},
+        "narrow": NARROW
+        | {"kernel_seconds": 0.4, "decorrelate": 0.0, "level": False, "epochs": 20},
+        "unwhitened": RHYTHM | {"decorrelate": 0.0, "batch_size": 64, "epochs": 20},
+        "locked": LOCKED,
+        "one-sided rhythm": ONE_SIDED_RHYTHM | {"batch_size": 64},
     }
 
     def __init__(

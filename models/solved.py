@@ -1,6 +1,7 @@
-"""The linear read-out of the baselines that are solved at once, not trained by epochs."""
+"""The baselines that are solved at once, not trained by epochs, and their linear read-out."""
 
 import warnings
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,30 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 ABSENT = -1e4  # the logit of a class that no training window had
+
+
+class Solved(nn.Module):
+    """Features that read one window alone, and so can be kept, and a fitted map from them."""
+
+    readout: "Readout"
+    # The settings that decide the features.
+    reads: Hashable = ()
+
+    def features(self, x: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def fit(self, features: Tensor, y: Tensor, weights: Tensor) -> None:
+        self.readout.solve(features, y, weights)
+
+    def decide(self, features: Tensor) -> Tensor:
+        return self.readout(features).float()
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.decide(self.features(x)).to(x.dtype)
+
+    @torch.no_grad()
+    def solve(self, batches: Iterable[Tensor], y: Tensor, weights: Tensor) -> None:
+        self.fit(torch.cat([self.features(x) for x in batches]), y, weights)
 
 
 class Readout(nn.Module):
@@ -35,8 +60,9 @@ class Readout(nn.Module):
         from sklearn.preprocessing import StandardScaler
 
         scaler = StandardScaler()
-        filled = features.where(~features.isnan(), features.nanmean(0).nan_to_num())
-        standard = scaler.fit_transform(filled.double().numpy(force=True))
+        if (missing := features.isnan()).any():
+            features = features.where(~missing, features.nanmean(0).nan_to_num())
+        standard = scaler.fit_transform(features.numpy(force=True))
         fit = self._ridge if y.is_floating_point() else self._logistic
         weight, bias = fit(standard, y.numpy(force=True), weights.numpy(force=True))
         self.centre.copy_(torch.from_numpy(scaler.mean_))

@@ -1,6 +1,5 @@
 """The commands."""
 
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +9,7 @@ from typer import Argument, Option
 
 from data.errors import InputError
 from sweep.cli.options import DataOptions, Out, StudyOptions, TrackingUri, spread
+from sweep.cli.predict import predict
 
 if TYPE_CHECKING:
     from sweep.commands.pipeline import Command
@@ -59,7 +59,7 @@ def evaluate(
     if best is not None and not options.study and not (settings.folder / "study.yaml").exists():
         from sweep.record.best import Best
 
-        settings = options.settings("evaluate", models=list(Best.read(best).models))
+        settings = options.settings("evaluate", **Best.read(best).labels)
     _execute("evaluate", settings, best, dry_run)
 
 
@@ -188,36 +188,7 @@ def fit(
     raise typer.Exit(fit(options.settings("evaluate"), to))
 
 
-@app.command()
-def predict(
-    model: Annotated[Path, Argument(help="A model folder, from `fit` or from a fold.")],
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Unlabelled recordings.")],
-    sfreq: Annotated[
-        float | None, Option(metavar="HZ", help="The sampling rate of files that do not state it.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE", dir_okay=False, help="A .csv or .parquet. By default CSV is printed."
-        ),
-    ] = None,
-    plot: Annotated[
-        Path | None,
-        Option(metavar="FILE", dir_okay=False, help="Draw them over time, as in a hypnogram."),
-    ] = None,
-) -> None:
-    """Apply a saved model, with its own preprocessing, to new recordings."""
-    from sweep.commands.deploy.predict import predict_files, write_predictions
-    from sweep.record.model import load
-
-    saved = load(model)
-    predictions = predict_files(saved, files, sfreq, lambda line: _warn(f"Warning: {line}"))
-    write_predictions(predictions, out)
-    if plot is not None:
-        from sweep.commands.deploy.timeline import timeline
-        from sweep.display.saving import save
-
-        save(lambda: timeline(predictions, saved.info["outputs"]), plot)
+app.command()(predict)
 
 
 def _sync(study: "Study", uri: str | None) -> str | None:
@@ -236,7 +207,3 @@ def _latest() -> Path:
     if not studies:
         raise InputError("There is no study in runs/. Name its folder with --out.")
     return studies[-1].parent
-
-
-def _warn(line: str) -> None:
-    print(line, file=sys.stderr)

@@ -48,10 +48,11 @@ class DataOptions:
 
     def settings(self, *stages: str, **defaults: Any) -> "Settings":
         """`stages` are those that --epochs caps."""
+        from data.validation import merge
         from sweep.settings.resolve import recorded_caps, resolve
         from sweep.settings.sources import parse_assignments
 
-        flags = defaults | _given(self.flags(stages))
+        flags = merge(defaults, _given(self.flags(stages)))
         assignments = parse_assignments(self.set or [])
         folder = resolve(self.study, flags, assignments).folder
         caps = recorded_caps(folder, {"search", "evaluate"}.difference(stages))
@@ -61,7 +62,7 @@ class DataOptions:
 @dataclass(frozen=True)
 class StudyOptions(DataOptions):
     models: Annotated[
-        str | None, _option("Study", "A,B", "Built-in models, or file.py:Class for your own.")
+        str | None, _option("Study", "A,B", "auto, built-in models, or file.py:Class.")
     ] = None
     protocol: Annotated[
         str | None,
@@ -77,6 +78,9 @@ class StudyOptions(DataOptions):
     epochs: Annotated[int | None, _option("Study", "N", "The most epochs of a trial or fold.")] = (
         None
     )
+    minutes: Annotated[
+        float | None, _option("Study", "N", "Fit the whole study into about this time.")
+    ] = None
     seed: Annotated[int | None, _option("Study", "N", "Seeds splits, search and training.")] = None
     parallel: Annotated[int | None, _option("Where", "N", "The most jobs at a time.")] = None
     gpus_per_trial: Annotated[
@@ -92,6 +96,7 @@ class StudyOptions(DataOptions):
             "models": self.models,
             "protocols": self.protocol,
             "seed": self.seed,
+            "minutes": self.minutes,
             "tracking_uri": self.tracking_uri,
             "search": {"trials": self.trials},
             "resources": {

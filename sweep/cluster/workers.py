@@ -13,7 +13,8 @@ from sweep.cluster.capacity import Capacity, Share
 from sweep.display.terminal import say
 from sweep.record.storage import digest
 from sweep.settings.schema import Resources
-from sweep.training.job import Job, shape_of
+from sweep.training.job import Job
+from sweep.training.layout import Layout
 from sweep.training.predictor import Diverged
 
 # A job that loses its worker this often in a row is taken to be the cause.
@@ -95,7 +96,7 @@ class Allotment:
         """The bytes of one training step on a GPU."""
         key = digest(job.network.identity, job.params)
         if key not in self._memory:
-            network = job.network.build(shape_of(self._cohort), job.params)
+            network = job.network.build(Layout.of(self._cohort), job.params)
             batch = (job.params["batch_size"], *self._cohort.x.shape[1:])
             self._memory[key] = footprint.measure(network, batch)
         return self._memory[key]

@@ -1,7 +1,5 @@
 """`--dry-run`: the jobs that a command would run, how they would be packed, and for how long."""
 
-import time
-from dataclasses import replace
 from pathlib import Path
 
 from rich import box
@@ -9,7 +7,7 @@ from rich.table import Table
 
 from sweep import remote
 from sweep.cluster import runtime
-from sweep.cluster.capacity import Capacity, Share
+from sweep.cluster.capacity import Capacity
 from sweep.cluster.shares import claim
 from sweep.cluster.workers import Allotment
 from sweep.commands.pipeline import Command, create_design, read_best
@@ -21,7 +19,7 @@ from sweep.record.study import Study
 from sweep.record.writer import check_continues
 from sweep.settings import Settings
 from sweep.training.job import Job
-from sweep.training.learner import Learner
+from sweep.training.pace import seconds_a_window
 
 
 def forecast(command: Command, settings: Settings, best_file: Path | None) -> None:
@@ -40,16 +38,18 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
     )
     total, device = 0.0, "CPU"
     for label in design.candidates:
-        jobs = trials.get(label, []) + folds.get(label, [])
+        jobs = [job for trial in trials.get(label, []) for job in trial] + folds.get(label, [])
         if not jobs:
             table.add_row(label, "0", "0")
             continue
         share = allotment.share(jobs[0])
         slots = allotment.slots(share)
-        rate, device = _seconds_a_window(design, jobs[0], share)
-        seconds = rate * sum(_windows(job) for job in jobs) / min(slots, len(jobs))
+        on = claim(share)
+        rate = seconds_a_window(design.cohort, jobs[0], on)
+        device = "GPU" if on.type == "cuda" else "CPU"
+        seconds = rate * sum(job.work(at_most=True) for job in jobs) / min(slots, len(jobs))
         total += seconds
-        counts = (str(len(stage.get(label, []))) for stage in (trials, folds))
+        counts = (str(len(own)) for own in (trials.get(label, []), folds.get(label, [])))
         memory = f"{allotment.memory(jobs[0]) / 2**20:,.0f} MiB"
         table.add_row(label, *counts, str(share), str(slots), memory, duration(seconds))
     console.print(table)
@@ -71,20 +71,24 @@ def _capacity(target: remote.Target) -> Capacity:
         return Capacity.of_cluster()
 
 
-def _trials(design: Design, study: Study | None) -> dict[str, list[Job]]:
+def _trials(design: Design, study: Study | None) -> dict[str, list[list[Job]]]:
+    """Each trial still to run, as a job a split. A draw counts as the last recipe."""
     ended = {}
     if study is not None:
         finished = study.trials().query("state != 'running'")
         ended = finished.groupby(["model", "protocol", "group"]).size().to_dict()
-    jobs: dict[str, list[Job]] = {}
+    jobs: dict[str, list[list[Job]]] = {}
     for search in design.searches():
-        waiting = design.settings.search.trials - ended.get(search, 0)
-        jobs.setdefault(search[0], []).extend([design.trial_job(search, {})] * waiting)
+        recipes = [{}, *design.candidates[search[0]].recipes.values()]
+        for number in range(ended.get(search, 0), design.trials(search[0])):
+            chosen = recipes[min(number, len(recipes) - 1)]
+            trial = [job.as_trial() for job in design.trial_jobs(search, chosen)]
+            jobs.setdefault(search[0], []).append(trial)
     return jobs
 
 
 def _folds(
-    design: Design, study: Study | None, best_file: Path | None, trials: dict[str, list[Job]]
+    design: Design, study: Study | None, best_file: Path | None, trials: dict[str, list[list[Job]]]
 ) -> dict[str, list[Job]]:
     """The folds still to run. A search that has yet to end may change all of its model's."""
     best = read_best(design.settings, best_file)
@@ -100,23 +104,3 @@ def _folds(
             count = 1 + count * design.settings.evaluate.defaults
         jobs.setdefault(label, []).extend([fold.job] * count)
     return jobs
-
-
-def _windows(job: Job) -> float:
-    """The most windows that a job trains on. A forward pass costs about a third of a step."""
-    train, val = len(job.split.train), len(job.split.val)
-    refit = train + val if job.params["refit"] and len(job.split.test) else 0
-    epochs = 1 if job.network.closed_form else job.params["epochs"]
-    return epochs * (train + val / 3 + refit)
-
-
-def _seconds_a_window(design: Design, job: Job, share: Share) -> tuple[float, str]:
-    """Time a step here, after one that warms up."""
-    job = replace(job, params=job.params | {"balance": "none"})
-    train, device = job.split.train, claim(share)
-    batch = train[:: max(1, len(train) // job.params["batch_size"])][: job.params["batch_size"]]
-    learner = Learner(design.cohort, job, batch, device)
-    learner.epoch(1, job.params["lr"])
-    began = time.perf_counter()
-    learner.epoch(2, job.params["lr"])
-    return (time.perf_counter() - began) / len(batch), "GPU" if device.type == "cuda" else "CPU"

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache
@@ -17,13 +18,17 @@ from sweep.design.candidates import check_names
 from sweep.design.cohorts import load_cohort, origin
 from sweep.design.study import Design
 from sweep.display.terminal import console, say
-from sweep.evaluation.plan import plan_folds, record_plan
+from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.evaluation.stage import run_evaluation
 from sweep.record.best import Best, adopt, update_best
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
+from sweep.search.clock import Clock
 from sweep.search.stage import run_search
+from sweep.search.winners import winners
 from sweep.settings import Settings
+from sweep.settings.schema import AUTO
+from sweep.training.layout import Layout
 
 Command = Literal["run", "search", "evaluate"]
 
@@ -59,6 +64,7 @@ def _drive(
     *,
     tracked: bool,
 ) -> int:
+    began = time.monotonic()
     design = create_design(command, settings, best_file)
     if address is None:
         _check_machine(design)
@@ -67,9 +73,10 @@ def _drive(
         notify = views.enter_context(tracker).notify if tracked else lambda: None
         with ExitStack() as ray:
             connect = _connector(ray, design, address)
-            if command != "evaluate" and settings.search.trials:
-                run_search(design, study, connect, notify)
-                update_best(design, study)
+            clock = Clock(design, study, began)
+            if command != "evaluate" and any(map(design.trials, design.candidates)):
+                run_search(design, study, connect, clock, notify)
+                update_best(design, study, winners(design, study))
             if best_file:
                 adopt(best_file, study)
             # After a search alone, too: folds of earlier winners must leave the tables.
@@ -77,6 +84,7 @@ def _drive(
                 folds = plan_folds(design, read_best(settings, None), study.planned())
                 record_plan(study, folds)
             if command != "search":
+                clock.check_folds(unfinished(folds, study), connect)
                 run_evaluation(design, folds, study, connect, notify)
         write_tables(study)
         notify()
@@ -106,7 +114,8 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
         tuned = {
             f.row["model"] for f in plan_folds(design, best, []) if f.row["variant"] == "tuned"
         }
-        for label in sorted({search[0] for search in design.searches()} - tuned):
+        searched = {search[0] for search in design.searches()}
+        for label in sorted(label for label in searched - tuned if design.candidates[label].space):
             say(f"Warning: {best.path} has nothing for {label}, so its defaults are evaluated.")
     say(
         f"{len(set(cohort.meta.subject))} subjects, {len(cohort.meta):,} windows of "
@@ -117,6 +126,12 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
         say(f"Left out: {dropped:,} (`eeg-sweep inspect` gives the reasons)")
     for note in [*cohort.warnings, *(n for plan in design.plans.values() for n in plan.notes)]:
         say(f"Warning: {note}")
+    if not Layout.of(cohort).mirror and any(
+        c.values.get("mirror") for c in design.candidates.values()
+    ):
+        say(
+            "Warning: no channels pair up by standard names such as C3 and C4, so none is mirrored."
+        )
     if any(plan.optimistic for plan in design.plans.values()):
         say("Warning: the search sees the test windows, so tuned scores are optimistic.")
     return design
@@ -153,7 +168,8 @@ def _has_failures(command: Command, design: Design, study: Study) -> bool:
     for label in sorted(barren):
         say(f"Every trial of a search for {label} failed. trials.parquet gives the causes.")
     folds = study.folds()
-    own = folds["model"].isin(list(design.candidates)) & folds["protocol"].isin(list(design.plans))
+    labels = [*design.candidates, *([AUTO] if design.blended else [])]
+    own = folds["model"].isin(labels) & folds["protocol"].isin(list(design.plans))
     failed = int((own & (folds["state"] == "failed")).sum()) if command != "search" else 0
     if failed:
         say(f"{failed} folds failed. Running the command again tries them again.")

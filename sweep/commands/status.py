@@ -7,17 +7,22 @@ from rich.table import Table
 
 from sweep.display.terminal import console, say
 from sweep.record.study import Study
+from sweep.record.timekeeping import Timekeeping
+from sweep.settings.schema import AUTO
 
 
 def show_status(study: Study, *, running: bool) -> None:
     settings, trials = study.info["settings"], study.trials()
     table = Table("Model", "Protocol", "Trials", "Folds", box=box.SIMPLE_HEAD)
     unfinished = False
-    for model in settings["models"]:
+    timed_out = Timekeeping.read(study.path).stopped(settings["minutes"])
+    for model in [*settings["models"], *([AUTO] if settings["evaluate"]["blend"] else [])]:
         for protocol in settings["protocols"]:
             own = trials[(trials["model"] == model) & (trials["protocol"] == protocol)]
             searches = sum(key[:2] == (model, protocol) for key in study.optuna_studies())
-            wanted = max(searches * settings["search"]["trials"], len(own))
+            tuned = own.filter(like="param_").notna().to_numpy().any() or own.empty
+            asked = searches * settings["search"]["trials"] if tuned and not timed_out else 0
+            wanted = max(asked, len(own))
             states = Counter(own["state"])
             keys = {
                 r["key"]

@@ -1,8 +1,8 @@
-"""A model as it enters one study: its network, its default settings and its search space."""
+"""A model as it enters one study: its network, default settings, portfolio and search space."""
 
-import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -10,16 +10,15 @@ import torch
 from data.cohort import Cohort
 from data.errors import InputError, unknown
 from data.validation import validate
-from models import registry
+from models import portfolio, registry
 from models.errors import ModelError
+from sweep.design import spaces
 from sweep.settings import Settings
-from sweep.settings.schema import Range, Value
-from sweep.settings.training import ADAPTING, Training
-from sweep.training.job import shape_of, training_values
+from sweep.settings.schema import Value
+from sweep.settings.training import ADAPTING, LATER, Training
+from sweep.training.layout import Layout
 from sweep.training.network import Network
 from sweep.training.tasks import TASKS
-
-Space = dict[str, Range | list[Value]]
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,11 @@ class Candidate:
     network: Network
     # What the network, the recipe and the study set. Training's own defaults fill the rest.
     values: dict[str, Any]
-    space: Space
+    space: spaces.Space
+    # What a search tries after those values, in order.
+    recipes: portfolio.Recipes
+    # The settings whose ranges are the user's.
+    bounded: set[str]
 
     @classmethod
     def create(cls, label: str, settings: Settings, cohort: Cohort) -> "Candidate":
@@ -37,48 +40,96 @@ class Candidate:
         network = Network.find(entry.network or label)
         module = network.load()
         fixed = settings.train | entry.settings
-        normalize = cohort.recipe.get("normalize")
-        values = {
-            **registry.defaults(module),
-            **({"normalize": normalize} if normalize else {}),
-            **getattr(module, "published", {}),
-            **fixed,
-        }
+        scaling = {"normalize": value} if (value := cohort.recipe.get("normalize")) else {}
+        values = {**network.defaults, **scaling, **getattr(module, "published", {}), **fixed}
         # A closed form takes no steps, so the ranges for all models pass it by.
         shared = {} if network.closed_form else settings.search.space
         ranges = {**getattr(module, "space", {}), **shared}
         ranges = {name: value for name, value in ranges.items() if name not in fixed} | entry.space
         space = {
-            name: _parse_range(value, f"The range of '{name}' for {label}")
+            name: spaces.parse(value, f"The range of '{name}' for {label}")
             for name, value in ranges.items()
             if value is not None
         }
-        candidate = cls(label, network, _plain(values), space)
+        bounded = space.keys() & (shared | entry.space).keys()
+        candidate = cls(label, network, _plain(values), space, {}, bounded)
         candidate.check({}, cohort, f"Model '{label}'")
-        for name in space.keys() & (shared | entry.space).keys():
+        for name in bounded:
             candidate._check_range(name, cohort)
-        return candidate
+        if not settings.search.portfolio:
+            return candidate
+        held = {*fixed, *scaling, *(name for name, value in ranges.items() if value is None)}
+        held |= {"min_steps"} if "epochs" in held | bounded else set()
+        held |= set() if Layout.of(cohort).mirror else {"mirror"}
+        held |= LATER - network.training_names
+        return candidate._with_portfolio(held, cohort)
+
+    def _with_portfolio(self, held: set[str], cohort: Cohort) -> "Candidate":
+        """Add the recipes and their ranges. They leave `held` alone, and keep within `bounded`."""
+        trained = not self.network.closed_form
+        offered = getattr(self.network.load(), "portfolio", portfolio.SHARED if trained else {})
+        defaults, recipes = self.effective({}), {}
+        seen = [defaults]
+        for name, given in offered.items():
+            recipe = {key: value for key, value in given.items() if key not in held}
+            for key in sorted(self.bounded):
+                recipe[key] = spaces.nearest(self.space[key], recipe.get(key, defaults.get(key)))
+            with suppress(InputError):  # it does not go with these windows or the user's settings
+                self.check(recipe, cohort, name)
+                if (whole := self.effective(recipe)) not in seen:
+                    seen.append(whole)
+                    recipes[name] = recipe
+        shared = {name: spaces.parse(v, name) for name, v in portfolio.RANGES.items() if trained}
+        more = spaces.differences(recipes, defaults) | shared
+        added = {name: v for name, v in more.items() if name not in held and name not in self.space}
+        return replace(self, space=self.space | added, recipes=recipes)
+
+    @property
+    def adapted(self) -> bool:
+        return any(self.values.get(name) for name in ADAPTING)
+
+    def effective(self, chosen: Mapping[str, Any]) -> dict[str, Any]:
+        """The value of every setting, with the `chosen` ones on top."""
+        values = {**self.values, **chosen}
+        training = Training(**self.network.training_values(values)).model_dump()
+        return values | self.network.training_values(training)
 
     def params(
         self, chosen: Mapping[str, Any], *, oversample: bool = False, cap: int | None = None
     ) -> dict[str, Any]:
-        """Every setting of one job, with the `chosen` ones on top and at most `cap` epochs."""
-        values = {**({"balance": "oversample"} if oversample else {}), **self.values, **chosen}
-        values |= Training(**training_values(values)).model_dump()
-        return values | {"epochs": min(values["epochs"], cap or values["epochs"])}
+        """The settings of one job, with at most `cap` epochs. A fold's key is made from them."""
+        balance = {"balance": self.values.get("balance", "oversample")} if oversample else {}
+        values = self.effective({**balance, **chosen})
+        if cap:
+            values["epochs"] = min(values["epochs"], cap)
+            values |= self.network.training_values({"min_steps": 0})
+        later = {name: Training.model_fields[name].default for name in LATER}
+        later = self.network.training_values(later)
+        for name in getattr(self.network.load(), "later", ()):
+            later[name] = self.network.defaults[name]
+        return {name: value for name, value in values.items() if (name, value) not in later.items()}
 
     def check(self, chosen: Mapping[str, Any], cohort: Cohort, source: str) -> None:
         values = {**self.values, **chosen}
-        taken = {*Training.model_fields, *inspect.signature(self.network.load()).parameters}
+        taken = {*Training.model_fields, *registry.parameters(self.network.load())}
         taken -= set(registry.SHAPE)
         if strays := [name for name in values if name not in taken]:
             raise InputError(f"{source}: {unknown('setting', str(strays[0]), taken)}")
-        training = validate(Training, training_values(values), source)
+        training = validate(Training, self.network.training_values(values), source)
         monitors = ("auto", "loss", *TASKS[cohort.task].metrics)
         if training.monitor not in monitors:
             raise InputError(f"{source}: {unknown('monitor', training.monitor, monitors)}")
+        if (
+            training.highpass >= cohort.sfreq / 2
+            or 0 < training.lowpass < cohort.sfreq / cohort.n_times
+        ):
+            raise InputError(
+                f"{source}: the band leaves nothing of windows that hold "
+                f"{cohort.sfreq / cohort.n_times:.3g} to {cohort.sfreq / 2:g} Hz. "
+                "Change highpass or lowpass."
+            )
         try:
-            built = self.network.build(shape_of(cohort), values)
+            built = self.network.build(Layout.of(cohort), values)
             if self.network.source is not None and not self.network.closed_form:
                 _check_output(built, cohort)
         except ModelError as error:
@@ -112,14 +163,6 @@ def check_names(settings: Settings) -> None:
     validate(Training, settings.train, "train")
     for label, entry in settings.models.items():
         Network.find(entry.network or label)
-
-
-def _parse_range(value: Any, source: str) -> Range | list[Value]:
-    if isinstance(value, list | tuple) and value and all(isinstance(v, Value) for v in value):
-        return list(value)
-    if isinstance(value, Mapping):
-        return validate(Range, value, source)
-    raise InputError(f"{source} is {value!r}. Give a list of choices, or {{low: 1, high: 9}}.")
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:

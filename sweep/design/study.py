@@ -13,6 +13,7 @@ from sweep.design.candidates import Candidate
 from sweep.design.ids import SearchId
 from sweep.settings import Settings
 from sweep.training.job import Job
+from sweep.training.judge import Judge
 from sweep.training.tasks import TASKS
 
 
@@ -27,12 +28,11 @@ class Design:
     def create(cls, settings: Settings, cohort: Cohort, *, tuned: bool = False) -> "Design":
         """`tuned` says that searched settings exist, even if this command runs no trials."""
         candidates = {label: Candidate.create(label, settings, cohort) for label in settings.models}
-        searching = settings.search.trials > 0 and any(c.space for c in candidates.values())
-        groups = settings.search.groups if searching or tuned else 0
+        tunable = settings.search.trials > 0 and any(c.space for c in candidates.values())
+        groups = settings.search.groups if tunable or tuned or settings.evaluate.blend else 0
+        options = {"groups": groups, "seed": settings.seed, "splits": settings.search.splits}
         plans = {
-            name: protocols.plan(
-                cohort.meta, name, settings.split, groups=groups, seed=settings.seed
-            )
+            name: protocols.plan(cohort.meta, name, settings.split, **options)
             for name in settings.protocols
         }
         design = cls(settings, cohort, plans, candidates)
@@ -45,19 +45,41 @@ class Design:
         chosen = self.settings.search.metric
         return TASKS[self.cohort.task].criterion if chosen == "auto" else chosen
 
+    @property
+    def blended(self) -> list[str]:
+        """The models that the blend may take. Adapted ones never join strict ones."""
+        strict = [label for label, candidate in self.candidates.items() if not candidate.adapted]
+        return (strict or list(self.candidates)) if self.settings.evaluate.blend else []
+
+    def trials(self, label: str) -> int:
+        """The length of a model's searches. The blend needs one trial of even an untuned model."""
+        wanted = self.settings.search.trials if self.candidates[label].space else 0
+        return max(wanted, label in self.blended)
+
     def searches(self) -> Iterator[SearchId]:
         for label, candidate in self.candidates.items():
             for protocol, plan in self.plans.items():
-                if candidate.space:
+                if candidate.space or label in self.blended:
                     yield from ((label, protocol, group) for group in range(len(plan.searches)))
 
-    def trial_job(self, search: SearchId, chosen: Mapping[str, Any]) -> Job:
+    def judged(self, protocol: str, group: int) -> protocols.Rows:
+        """The windows that a search scores its trials on, split after split."""
+        return np.concatenate([split.judged for split in self.plans[protocol].searches[group]])
+
+    def judge(self, protocol: str, group: int) -> Judge:
+        first, *others = self.plans[protocol].searches[group]
+        trained = first.train[:0] if others else first.train
+        return Judge.of(self.cohort, trained, self.judged(protocol, group))
+
+    def trial_jobs(self, search: SearchId, chosen: Mapping[str, Any]) -> list[Job]:
+        """A job for each of the search's splits."""
         label, protocol, group = search
         candidate, plan = self.candidates[label], self.plans[protocol]
         params = candidate.params(
             chosen, oversample=plan.oversample, cap=self.settings.search.epochs
         )
-        return Job(candidate.network, params, plan.searches[group], self.settings.seed)
+        seed = self.settings.seed
+        return [Job(candidate.network, params, split, seed) for split in plan.searches[group]]
 
     def final_job(
         self,
@@ -68,21 +90,20 @@ class Design:
         seed: int,
     ) -> Job:
         candidate, oversample = self.candidates[label], self.plans[protocol].oversample
-        few = self.settings.split.train_subjects and protocols.PROTOCOLS[protocol].cross_subject
-        if few and len(split.test):
-            chosen = {**chosen, "refit": False}  # which would train on more than those subjects
+        if not split.spare:
+            chosen = {**chosen, "refit": False}
         params = candidate.params(chosen, oversample=oversample, cap=self.settings.evaluate.epochs)
-        return Job(candidate.network, params, split, seed)
+        return Job(candidate.network, params, split, seed).lean()
 
     def _check_metric(self) -> None:
         task = TASKS[self.cohort.task]
         if self.metric not in ("loss", *task.metrics):
             raise unknown("search.metric", self.metric, ("loss", *task.metrics))
         for protocol, plan in self.plans.items():
-            for split in plan.searches if self.metric != "loss" else ():
-                y = self.cohort.meta.y[split.val]
-                outputs = np.zeros((len(y), len(self.cohort.outputs)))
-                if task.score(y, outputs, self.cohort.outputs, [self.metric])[self.metric] is None:
+            for group in range(len(plan.searches)):
+                judge = self.judge(protocol, group)
+                outputs = np.ones((len(judge.y), len(self.cohort.outputs)))
+                if judge.score(outputs, self.metric) is None:
                     raise InputError(
                         f"A search under {protocol} would validate on one class alone, where "
                         f"{self.metric} is undefined. Raise split.validation, or set "

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from data.protocols import Split
+from sweep.design.blend import Blend
 from sweep.design.study import Design
 from sweep.display.terminal import say
 from sweep.record.best import Best
+from sweep.record.model import BLEND
 from sweep.record.storage import digest, write_document
 from sweep.record.study import IDENTITY, Study
-from sweep.settings.training import ADAPTING
+from sweep.settings.schema import AUTO
 from sweep.training.job import Job
 
 ENSEMBLE = "+ensemble"
@@ -23,12 +26,19 @@ class Fold:
     # Its description in the fold table.
     row: dict[str, Any]
     job: Job
-    # For an ensemble, which trains nothing: the keys of the folds that it averages.
-    members: tuple[str, ...] = ()
+    # A blend or an ensemble trains nothing, and averages these folds by their shares. A member
+    # need not be a row of the table. `job` is then a member's.
+    members: tuple[tuple[float, "Fold"], ...] = ()
 
     @property
     def key(self) -> str:
         return str(self.row["key"])
+
+    def needs(self) -> Iterator["Fold"]:
+        """Itself, after all that it is made from."""
+        for _, member in self.members:
+            yield from member.needs()
+        yield self
 
     def __str__(self) -> str:
         return f"Fold {self.row['fold']} of {self.row['model']} ({self.row['protocol']})"
@@ -46,6 +56,9 @@ def plan_folds(design: Design, best: Best | None, earlier: list[dict[str, Any]])
                 folds += _folds(design, label, protocol, tuned, best)
             if not tuned or wants_defaults or (label, protocol) in had_defaults:
                 folds += _folds(design, label, protocol, {}, None)
+    for protocol in design.plans:
+        if best and design.blended and (blends := best.groups(design, AUTO, protocol)):
+            folds += _folds(design, AUTO, protocol, blends, best)
     return folds
 
 
@@ -53,35 +66,61 @@ def _folds(
     design: Design, label: str, protocol: str, tuned: dict[int, Any], best: Best | None
 ) -> Iterator[Fold]:
     settings, cohort = design.settings, design.cohort
-    n_seeds = 1 if design.candidates[label].network.closed_form else settings.evaluate.seeds
+    solved = label in design.candidates and design.candidates[label].network.closed_form
+    n_seeds = 1 if solved else settings.evaluate.seeds
+    make = _trained if label in design.candidates else _blended
     for split in design.plans[protocol].folds:
         subjects = np.unique(cohort.meta.subject[split.test])
-        optimistic = best is not None and best.saw(design, (label, protocol, split.group), split)
-        seeds = []
-        for seed in range(settings.seed, settings.seed + n_seeds):
-            job = design.final_job(label, protocol, split, tuned.get(split.group, {}), seed)
-            work = cohort.fingerprint, job.network.identity, job.params, seed
-            row = {
-                "model": label,
-                "protocol": protocol,
-                "variant": "tuned" if tuned else "default",
-                "adaptation": "adapted" if any(job.params[n] for n in ADAPTING) else "strict",
-                "fold": split.name,
-                "seed": seed,
-                "network": job.network.name,
-                "group": split.group,
-                "subject": str(subjects[0]) if len(subjects) == 1 else None,
-                "optimistic": optimistic,
-                "simulated": cohort.simulated,
-                "key": digest(*work, split.train, split.val, split.test),
-                "params": json.dumps(job.params),
-            }
-            seeds.append(Fold(row, job))
+        row = {
+            "model": label,
+            "protocol": protocol,
+            "variant": "tuned" if tuned else "default",
+            "fold": split.name,
+            "group": split.group,
+            "subject": str(subjects[0]) if len(subjects) == 1 else None,
+            "optimistic": bool(best and best.saw(design, (label, protocol, split.group), split)),
+            "simulated": cohort.simulated,
+        }
+        seeds = [
+            make(design, row | {"seed": seed}, split, tuned.get(split.group, {}))
+            for seed in range(settings.seed, settings.seed + n_seeds)
+        ]
         yield from seeds
         if settings.evaluate.ensemble and n_seeds > 1:
-            keys = tuple(fold.key for fold in seeds)
-            row = seeds[0].row | {"model": label + ENSEMBLE, "seed": -1, "key": digest(keys)}
-            yield Fold(row, seeds[0].job, keys)
+            key = digest([fold.key for fold in seeds])
+            row = seeds[0].row | {"model": label + ENSEMBLE, "seed": -1, "key": key}
+            yield Fold(row, seeds[0].job, tuple((1 / n_seeds, fold) for fold in seeds))
+
+
+def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
+    job = design.final_job(row["model"], row["protocol"], split, chosen, row["seed"])
+    work = design.cohort.fingerprint, job.network.identity, job.params, job.seed
+    own = {
+        "adaptation": "adapted" if job.settings.adapted else "strict",
+        "network": job.network.name,
+        "key": digest(*work, job.split.train, job.split.val, job.split.test),
+        "params": json.dumps(job.params),
+    }
+    return Fold(row | own, job)
+
+
+def _blended(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
+    blend, folds = Blend(**chosen), []
+    for member in blend.members:
+        solved = design.candidates[member.model].network.closed_form
+        theirs = {"model": member.model, "seed": design.settings.seed if solved else row["seed"]}
+        folds.append(_trained(design, row | theirs, split, member.settings))
+    described = {
+        f"member{place}": {"model": member.model, "recipe": member.recipe, "weight": share}
+        for place, (member, share) in enumerate(zip(blend.members, blend.shares, strict=True), 1)
+    }
+    own = {
+        "adaptation": "adapted" if any(fold.job.settings.adapted for fold in folds) else "strict",
+        "network": BLEND,
+        "key": digest([fold.key for fold in folds], blend.shares),
+        "params": json.dumps(described),
+    }
+    return Fold(row | own, folds[0].job, tuple(zip(blend.shares, folds, strict=True)))
 
 
 def record_plan(study: Study, folds: list[Fold]) -> None:
@@ -106,7 +145,13 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
 def _difference(row: dict[str, Any], folds: list[Fold]) -> str:
     for fold in folds:
         if all(fold.row[name] == row[name] for name in IDENTITY if name != "adaptation"):
-            before = json.loads(row["params"])
-            changed = [name for name, value in fold.job.params.items() if before.get(name) != value]
+            before, after = (json.loads(side["params"]) for side in (row, fold.row))
+            changed = [name for name in after | before if before.get(name) != after.get(name)]
             return f"its {', '.join(changed) or 'members'} changed"
     return "they are no longer asked for"
+
+
+def unfinished(folds: list[Fold], study: Study) -> list[tuple[str, Job]]:
+    """The label and the job of all that is still to be trained for these folds."""
+    needed = {one.key: one for fold in folds for one in fold.needs() if not one.members}
+    return [(one.row["model"], one.job) for key, one in needed.items() if not study.is_done(key)]

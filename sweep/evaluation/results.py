@@ -1,14 +1,15 @@
 """Writes a fold's folder. result.json comes last, and marks the fold as ended."""
 
+import shutil
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from data.cohort import Cohort
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.task import Outcome
-from sweep.record.model import save_model
+from sweep.record.model import member_folder, save_blend, save_model
+from sweep.record.predictions import outputs_in, prediction_table
 from sweep.record.storage import read_table, write_document, write_table
 from sweep.record.study import Study
 from sweep.training.tasks import TASKS
@@ -16,17 +17,10 @@ from sweep.training.tasks import TASKS
 
 def record_outcome(study: Study, cohort: Cohort, fold: Fold, outcome: Outcome) -> None:
     task, folder, test = TASKS[cohort.task], study.fold_dir(fold.key), fold.job.split.test
-    y = cohort.meta.y[test]
-    predictions = {
-        "subject": cohort.meta.subject[test],
-        "window": test,
-        **task.label_columns(y, cohort.outputs),
-        **task.output_columns(outcome.outputs, cohort.outputs),
-    }
-    write_table(folder / "predictions.parquet", pd.DataFrame(predictions))
+    write_table(folder / "predictions.parquet", prediction_table(cohort, test, outcome.outputs))
     if outcome.weights is not None:
         save_model(folder / "model", cohort, fold.job, outcome.weights)
-    scores = task.score(y, outcome.outputs, cohort.outputs)
+    scores = task.score(cohort.meta.y[test], outcome.outputs, cohort.outputs)
     _record_result(study, fold, {"state": "done", **scores, **outcome.facts}, outcome.curves)
     study.checkpoint(fold.key).unlink(missing_ok=True)
 
@@ -36,16 +30,22 @@ def record_failure(study: Study, cohort: Cohort, fold: Fold, error: str) -> None
     _record_result(study, fold, {"state": "failed", "error": error, **nothing}, [])
 
 
-def record_ensemble(study: Study, cohort: Cohort, fold: Fold) -> None:
-    """Score the mean of the members' outputs."""
-    if not all(map(study.is_done, fold.members)):
-        record_failure(study, cohort, fold, "one of its members failed")
-        return
-    columns = TASKS[cohort.task].output_names(cohort.outputs)
-    tables = [read_table(study.fold_dir(key) / "predictions.parquet") for key in fold.members]
-    rows = [result["row"] for key in fold.members if (result := study.result(key))]
+def record_mixture(study: Study, cohort: Cohort, fold: Fold) -> None:
+    """Score the weighted mean of the members' outputs, and save them as one model."""
+    shares, members = zip(*fold.members, strict=True)
+    rows = [(study.result(member.key) or {}).get("row", {}) for member in members]
+    for member, row in zip(members, rows, strict=True):
+        if row.get("state") != "done":
+            cause = f"its member {member.row['model']} failed: {row.get('error')}"
+            record_failure(study, cohort, fold, cause)
+            return
+    folders, model = [study.fold_dir(m.key) for m in members], study.fold_dir(fold.key) / "model"
+    for place, folder in enumerate(folders):
+        shutil.copytree(folder / "model", member_folder(model, place), dirs_exist_ok=True)
+    save_blend(model, cohort, fold.job, shares)
+    parts = [outputs_in(read_table(folder / "predictions.parquet"), cohort) for folder in folders]
     facts = {name: sum(row[name] for row in rows) for name in ("seconds", "n_parameters")}
-    outputs = np.mean([table[columns].to_numpy() for table in tables], axis=0)
+    outputs = np.average(parts, axis=0, weights=shares)
     record_outcome(study, cohort, fold, Outcome(outputs, None, [], facts))
 
 

@@ -7,8 +7,8 @@ from sweep.design.study import Design
 from sweep.display.terminal import Progress, say
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.results import (
-    record_ensemble,
     record_failure,
+    record_mixture,
     record_outcome,
 )
 from sweep.record.study import Study
@@ -21,6 +21,7 @@ def run_evaluation(
     connect: Callable[[], Workers],
     notify: Callable[[], None],
 ) -> None:
+    folds = [needed for fold in folds for needed in fold.needs()]
     trained = {fold.key: fold for fold in folds if not fold.members}
     pending = [fold for fold in trained.values() if not study.is_done(fold.key)]
     if pending:
@@ -29,7 +30,7 @@ def run_evaluation(
         say(f"Evaluation: all {len(trained)} folds are done.")
     for fold in folds:
         if fold.members and not study.is_done(fold.key):
-            record_ensemble(study, design.cohort, fold)
+            record_mixture(study, design.cohort, fold)
 
 
 def _train(
@@ -71,7 +72,4 @@ def _costs(folds: list[Fold], study: Study) -> dict[str, float]:
     speeds = (trials["seconds"] / trials["epochs"].astype(float)).groupby(trials["model"]).median()
     known = speeds.dropna().to_dict()
     fallback = min(known.values(), default=1.0)
-    return {
-        fold.key: known.get(fold.row["model"], fallback) * len(fold.job.split.train)
-        for fold in folds
-    }
+    return {fold.key: known.get(fold.row["model"], fallback) * fold.job.work() for fold in folds}

@@ -37,9 +37,7 @@ def run_fold(
         trainer = Trainer(cohort, job, device)
         yield from trainer.run(checkpoint, every)
         predictor = trainer.finish()
-        test = Windows(
-            cohort.x, job.split.test, cohort.meta.subject, device, align=predictor.settings.align
-        )
+        test = Windows.of(cohort, job.split.test, device, align=predictor.settings.align)
         facts = {
             "val_score": trainer.value(task.criterion),
             "epochs": len(trainer.curves),
@@ -49,8 +47,9 @@ def run_fold(
             "n_parameters": trainer.n_parameters,
             "host": socket.gethostname(),
             "device": device.type,
+            "layers": trainer.path,
         }
-        outputs = task.output(predictor.infer(test)).numpy()
+        outputs = predictor.outputs(test)
         yield Outcome(outputs, pack_tensors(predictor.state_dict()), trainer.curves, facts)
     except Exception as error:
         yield Failure.of(error)

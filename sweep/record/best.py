@@ -1,21 +1,23 @@
 """best.yaml: the winning settings, which the search writes, a user may edit and the folds use."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from optuna.trial import TrialState
 
 from data.errors import InputError, unknown
 from data.protocols import PROTOCOLS, Split
 from data.text import read_yaml
+from sweep.design.blend import Blend
 from sweep.design.ids import SearchId
 from sweep.design.study import Design
 from sweep.display.terminal import say
 from sweep.record.storage import digest, write_bytes, write_document
 from sweep.record.study import Study
 from sweep.record.trials import study_name
+from sweep.settings.schema import AUTO
 from sweep.settings.version import check_format
 
 HEADING = """\
@@ -52,6 +54,18 @@ class Best:
             raise InputError(f"{path}: `origin` has been changed. Restore it, or delete it whole.")
         return cls(path, models, origin)
 
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The settings of a study that evaluates all that the file holds."""
+        blends = [self.models.get(AUTO, {})]
+        while blends and not any("members" in entry for entry in blends):
+            blends = [v for entry in blends for v in entry.values() if isinstance(v, dict)]
+        if not blends:
+            return {"models": list(self.models)}
+        members = [m.get("model") for b in blends for m in b["members"] if isinstance(m, dict)]
+        labels = [label for label in dict.fromkeys([*self.models, *members]) if label != AUTO]
+        return {"models": labels, "evaluate": {"blend": True}}
+
     def values(self, search: SearchId) -> Any:
         """The settings for one group's folds, or None."""
         label, protocol, group = search
@@ -73,7 +87,10 @@ class Best:
                     f"{source} has no settings. Finish the search, or set search.groups to the "
                     "number that it ran with."
                 )
-            design.candidates[label].check(values, design.cohort, source)
+            if label in design.candidates:
+                design.candidates[label].check(values, design.cohort, source)
+            else:
+                Blend.read(values, design, source)
         return found
 
     def saw(self, design: Design, search: SearchId, fold: Split) -> bool:
@@ -91,15 +108,13 @@ class Best:
         return any(f", {subject}, " in f", {record['subjects']}, " for subject in tested)
 
 
-def update_best(design: Design, study: Study) -> None:
+def update_best(design: Design, study: Study, winners: Mapping[SearchId, dict[str, Any]]) -> None:
     """Write new winners. An edited entry stays until its search finds a new one."""
     path = study.path / "best.yaml"
     old, new = (Best.read(path) if path.exists() else Best(path, {}, {}) for _ in range(2))
-    studies, edited = study.optuna_studies(), False
-    for search in design.searches():
-        if not studies[search].get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
-            continue
-        winner, name, present = studies[search].best_params, study_name(search), old.values(search)
+    edited = False
+    for search, winner in winners.items():
+        name, present = study_name(search), old.values(search)
         record = {"settings": digest(winner), **_seen(design, search)}
         if present is not None and old.origin.get(name) == record:
             continue
@@ -147,8 +162,8 @@ def _by_group(entry: dict[Any, Any]) -> bool:
 
 
 def _seen(design: Design, search: SearchId) -> dict[str, str]:
-    split, cohort = design.plans[search[1]].searches[search[2]], design.cohort
-    windows = np.union1d(split.train, split.val)
+    splits, cohort = design.plans[search[1]].searches[search[2]], design.cohort
+    windows = np.unique(np.concatenate([part for s in splits for part in (s.train, s.val, s.test)]))
     return {
         "data": cohort.name,
         "digest": cohort.fingerprint,

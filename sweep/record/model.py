@@ -1,5 +1,9 @@
-"""A model folder: weights, and all that it takes to apply them. Folds and `fit` both write one."""
+"""A model folder: weights, and all that it takes to apply them. Folds and `fit` both write one.
 
+A blend's folder holds a model folder for each of its members.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,39 +17,55 @@ from numpy.typing import ArrayLike
 from data.cohort import Cohort
 from data.errors import InputError
 from sweep.record.storage import read_document, write_bytes, write_document
-from sweep.training.job import Job, shape_of
+from sweep.training.job import Job
+from sweep.training.layout import Layout
 from sweep.training.network import Network
 from sweep.training.predictor import Predictor
-from sweep.training.tasks import TASKS
+from sweep.training.tasks import TASKS, Array
 from sweep.training.windows import Windows
 
 DESCRIPTION, WEIGHTS, SOURCE = "model.json", "weights.safetensors", "network.py"
+# What a blend has in place of a network.
+BLEND = "blend"
 
 
 def save_model(folder: Path, cohort: Cohort, job: Job, weights: bytes) -> None:
     write_bytes(folder / WEIGHTS, weights)
     if job.network.source is not None:
         write_bytes(folder / SOURCE, job.network.source.encode())
-    description = {
-        "network": job.network.name,
-        "params": job.params,
-        "shape": shape_of(cohort),
+    own = {"network": job.network.name, "params": job.params}
+    write_document(folder / DESCRIPTION, own | _data(cohort, job))
+
+
+def member_folder(folder: Path, place: int) -> Path:
+    return folder / "members" / str(place + 1)
+
+
+def save_blend(folder: Path, cohort: Cohort, job: Job, shares: Sequence[float]) -> None:
+    """Describe a blend whose members are in their folders. `job` is one of theirs."""
+    own = {"network": BLEND, "params": {}, "members": list(shares)}
+    write_document(folder / DESCRIPTION, own | _data(cohort, job))
+
+
+def _data(cohort: Cohort, job: Job) -> dict[str, Any]:
+    return {
+        "shape": Layout.of(cohort).shape,
         "task": cohort.task,
         "outputs": list(cohort.outputs),
         "channels": list(cohort.channels),
         "recipe": cohort.recipe,
         "simulated": cohort.simulated,
     }
-    write_document(folder / DESCRIPTION, description)
 
 
 @dataclass(frozen=True)
 class SavedModel:
     info: dict[str, Any]
-    predictor: Predictor
+    # Each with its share of the output. A model that is no blend has one.
+    members: list[tuple[float, Predictor]]
 
-    def predict(self, x: ArrayLike, subjects: ArrayLike | None = None) -> pd.DataFrame:
-        """Predictions for prepared windows (n, channels, samples) in microvolts.
+    def outputs(self, x: ArrayLike, subjects: ArrayLike | None = None) -> Array:
+        """Probabilities or targets for prepared windows (n, channels, samples) in microvolts.
 
         An adapted model adapts to each of `subjects`, or else to all the windows as one person's.
         """
@@ -55,16 +75,18 @@ class SavedModel:
                 f"The model takes windows of shape (n, {shape['n_chans']}, {shape['n_times']}), "
                 f"not {windows.shape}."
             )
-        selection = Windows(
-            windows,
-            np.arange(len(windows)),
-            np.zeros(len(windows)) if subjects is None else np.asarray(subjects),
-            torch.device("cpu"),
-            align=self.predictor.settings.align,
-        )
+        owners = np.zeros(len(windows)) if subjects is None else np.asarray(subjects)
+        selection = windows, np.arange(len(windows)), owners, torch.device("cpu")
+        parts = [
+            share * predictor.outputs(Windows(*selection, align=predictor.settings.align))
+            for share, predictor in self.members
+        ]
+        return np.asarray(np.sum(parts, axis=0))
+
+    def predict(self, x: ArrayLike, subjects: ArrayLike | None = None) -> pd.DataFrame:
+        """Those outputs as a table, with the predicted class."""
         task = TASKS[self.info["task"]]
-        outputs = task.output(self.predictor.infer(selection)).numpy()
-        return pd.DataFrame(task.output_columns(outputs, self.info["outputs"]))
+        return pd.DataFrame(task.output_columns(self.outputs(x, subjects), self.info["outputs"]))
 
 
 def load(folder: str | Path) -> SavedModel:
@@ -76,10 +98,23 @@ def load(folder: str | Path) -> SavedModel:
             "`eeg-sweep fit` writes one, and each fold has one in folds/<key>/model."
         )
     info = read_document(folder / DESCRIPTION)
+    if "members" in info:
+        members = [
+            (share * part, predictor)
+            for place, share in enumerate(info["members"])
+            for part, predictor in load(member_folder(folder, place)).members
+        ]
+        return SavedModel(info, members)
     try:
         source = (folder / SOURCE).read_text("utf-8") if ":" in info["network"] else None
-        predictor = Predictor(Network(info["network"], source), info["shape"], info["params"])
+        predictor = Predictor(Network(info["network"], source), layout_in(info), info["params"])
         predictor.load_state_dict(safetensors.torch.load((folder / WEIGHTS).read_bytes()))
     except (OSError, KeyError, RuntimeError, safetensors.SafetensorError) as error:
         raise InputError(f"{folder} is damaged ({error}). Copy it again, whole.") from error
-    return SavedModel(info, predictor)
+    return SavedModel(info, [(1.0, predictor)])
+
+
+def layout_in(info: dict[str, Any]) -> Layout:
+    sizes = info["shape"]["sfreq"], info["shape"]["n_times"]
+    swaps = info["recipe"].get("mirror")
+    return Layout(info["channels"], *sizes, info["outputs"], info["task"], swaps)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from data.errors import InputError
 from sweep.record.storage import read_document, read_table
+from sweep.settings.version import upgraded
 
 if TYPE_CHECKING:
     import optuna
@@ -29,7 +30,7 @@ class Study:
                 f"{path} is not a study folder: it has no study.yaml. "
                 "Name the folder that a run wrote (its --out)."
             )
-        self.info = read_document(self.path / "study.yaml")
+        self.info = upgraded(read_document(self.path / "study.yaml"))
         self._finished: dict[str, dict[str, Any]] = {}
 
     @property
@@ -51,7 +52,7 @@ class Study:
         ]
         frame = pd.DataFrame(rows)
         first = IDENTITY + _DESCRIPTION
-        last = ["undefined", "host", "device", "params"]
+        last = ["undefined", "host", "device", "layers", "params"]
         middle = [name for name in frame if name not in first + last]
         frame = frame.reindex(columns=first + middle + last)
         # A metric that is undefined in every fold is still a column of numbers.

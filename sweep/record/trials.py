@@ -4,15 +4,24 @@ import json
 import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import optuna
 import pandas as pd
 from optuna.trial import TrialState
 
+from data.cohort import Cohort
 from data.files import atomic
+from data.protocols import Rows
 from sweep.design.ids import SearchId
+from sweep.record.predictions import outputs_in, prediction_table
+from sweep.record.storage import read_table, write_table
+from sweep.training.tasks import Array
 
 COLUMNS = ["model", "protocol", "group", "trial", "state", "value", "error", "epochs", "seconds"]
+COLUMNS += ["splits", "recipe"]
+# The recipes that no portfolio lists: the default settings, and Optuna's own.
+PUBLISHED, DRAWN = "published", "drawn"
 STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -46,6 +55,34 @@ def load_studies(storage: optuna.storages.BaseStorage) -> dict[SearchId, optuna.
     return studies
 
 
+def recipe_of(trial: optuna.trial.BaseTrial) -> str:
+    """Format 1 names none, and began with the published settings."""
+    return str(trial.user_attrs.get("recipe", DRAWN if trial.number else PUBLISHED))
+
+
+def chosen_by(trial: optuna.trial.FrozenTrial) -> dict[str, Any]:
+    """The settings that a trial put on top of its model's defaults."""
+    return dict(trial.user_attrs.get("settings", trial.params))
+
+
+def search_dir(folder: Path, search: SearchId) -> Path:
+    """Where a search keeps its trials' predictions and checkpoints."""
+    return folder.joinpath("trials", *map(str, search))
+
+
+def write_out_of_fold(
+    folder: Path, search: SearchId, number: int, cohort: Cohort, windows: Rows, outputs: Array
+) -> None:
+    path = search_dir(folder, search) / f"{number}.parquet"
+    write_table(path, prediction_table(cohort, windows, outputs))
+
+
+def read_out_of_fold(folder: Path, search: SearchId, number: int, cohort: Cohort) -> Array | None:
+    """A trial's outputs on the windows that it was judged on. Format 1 kept none."""
+    path = search_dir(folder, search) / f"{number}.parquet"
+    return outputs_in(read_table(path), cohort) if path.exists() else None
+
+
 def trial_table(studies: Mapping[SearchId, optuna.Study]) -> pd.DataFrame:
     rows = [
         {
@@ -55,8 +92,9 @@ def trial_table(studies: Mapping[SearchId, optuna.Study]) -> pd.DataFrame:
             "trial": trial.number,
             "state": STATES.get(trial.state, "running"),
             "value": trial.value,
-            **{name: outcome.get(name) for name in ("error", "epochs", "seconds")},
-            **{f"param_{name}": value for name, value in trial.params.items()},
+            **{name: outcome.get(name) for name in ("error", "epochs", "seconds", "splits")},
+            "recipe": recipe_of(trial),
+            **{f"param_{name}": value for name, value in (trial.params | chosen_by(trial)).items()},
             "curves": json.dumps(outcome.get("curves", [])),
         }
         for (model, protocol, group), study in studies.items()
@@ -69,4 +107,4 @@ def trial_table(studies: Mapping[SearchId, optuna.Study]) -> pd.DataFrame:
         # A Parquet column has one type, and two models may use one name for different things.
         if frame[name].dropna().map(type).nunique() > 1:
             frame[name] = frame[name].map(str, na_action="ignore")
-    return frame.astype({"value": float, "seconds": float, "epochs": "Int64"})
+    return frame.astype({"value": float, "seconds": float, "epochs": "Int64", "splits": "Int64"})

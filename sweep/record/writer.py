@@ -92,5 +92,6 @@ def _continue(study: Study, info: dict[str, Any]) -> dict[str, Any]:
     new["models"] = old["models"] | new["models"]
     new["protocols"] = list(dict.fromkeys(old["protocols"] + new["protocols"]))
     new["search"]["trials"] = max(old["search"]["trials"], new["search"]["trials"])
+    new["evaluate"]["blend"] |= old["evaluate"]["blend"]
     networks = before["networks"] | info["networks"]
     return info | {key: before[key] for key in ("id", "name", "versions")} | {"networks": networks}

@@ -153,7 +153,7 @@ def _training(entries: list[Entry]) -> Iterator[str]:
 def _recipe(entry: Entry) -> tuple[str, str]:
     """The size of its steps, if it took any, and the rest, which models tend to share."""
     used = pd.DataFrame(map(json.loads, entry.done["params"].unique()))
-    same = {str(name): own.iloc[0] for name, own in used.items() if own.nunique() == 1}
+    same = {str(name): own.iloc[0] for name, own in used.items() if own.map(str).nunique() == 1}
     words = [text for (name, value), text in _PHRASES.items() if same.get(name) == value]
     if "f1" in entry.metrics and same.get("balance") in _BALANCE:
         words.append(_BALANCE[same["balance"]])

@@ -1,67 +1,135 @@
 """One search, for one model, protocol and group: an Optuna study that can be taken up again."""
 
+import shutil
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import optuna
-from optuna.samplers import PartialFixedSampler, TPESampler
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from sweep.design.ids import SearchId
 from sweep.design.study import Design
+from sweep.record import trials
 from sweep.record.storage import digest
-from sweep.record.trials import study_name
-from sweep.settings.schema import Range, Value
+from sweep.record.study import Study
+from sweep.record.trials import DRAWN, PUBLISHED
+from sweep.search import proposals
+from sweep.search.course import Report
+from sweep.search.race import is_beaten
 from sweep.training.tasks import LOWER_IS_BETTER
-
-# TPE draws at random until this many trials have a score.
-STARTUP_TRIALS = 5
 
 
 class Arm:
-    def __init__(
-        self, search: SearchId, design: Design, storage: optuna.storages.BaseStorage
-    ) -> None:
-        self.id, self._design, self._storage = search, design, storage
+    def __init__(self, search: SearchId, design: Design, record: Study) -> None:
+        self.id, self._design, self._record = search, design, record
+        self._candidate, self.judge = design.candidates[search[0]], design.judge(*search[1:])
         settings = design.settings.search
-        _forget_if_barren(study_name(search), storage)
+        _forget_if_barren(search, record)
         self.study = optuna.create_study(
-            storage=storage,
-            study_name=study_name(search),
+            storage=record.storage,
+            study_name=trials.study_name(search),
             direction="minimize" if design.metric in LOWER_IS_BETTER else "maximize",
             # ASHA. Unlike Tune's own, it keeps its rungs in the database, through any restart.
             pruner=optuna.pruners.SuccessiveHalvingPruner(settings.grace, settings.reduction),
             load_if_exists=True,
         )
-        trials = self.study.get_trials(deepcopy=False)
-        self._interrupted = [trial.number for trial in trials if not trial.state.is_finished()]
-        self.ended = len(trials) - len(self._interrupted)
-        self.waiting = max(settings.trials, len(trials)) - self.ended
+        past = self.study.get_trials(deepcopy=False)
+        self._interrupted = [trial for trial in past if not trial.state.is_finished()]
+        tried = {trials.recipe_of(t) for t in past}
+        hurried = design.settings.minutes is not None
+        self._untried = [
+            r for r in proposals.order(self._candidate, hurried=hurried) if r not in tried
+        ]
+        self.ended = len(past) - len(self._interrupted)
+        self.waiting = max(design.trials(search[0]), len(past)) - self.ended
         self.running = 0
 
+    @property
+    def leader(self) -> FrozenTrial | None:
+        with suppress(ValueError):  # no trial is complete
+            return self.study.best_trial
+        return None
+
+    @property
+    def _next_recipe(self) -> str:
+        return self._untried[0] if self._untried else DRAWN
+
+    def upcoming(self) -> dict[str, Any]:
+        """The settings that the next trial has, or that its draw starts from."""
+        return self._start(self._next_recipe)
+
+    def skip(self) -> None:
+        """Pass over the next recipe, or end the search if there is none."""
+        self.waiting = self.waiting if self._untried else 0
+        del self._untried[:1]
+
+    def _start(self, recipe: str) -> dict[str, Any]:
+        if recipe != DRAWN:
+            return dict(self._candidate.recipes.get(recipe, {}))
+        leader = self.leader
+        return trials.chosen_by(leader) if leader and self._candidate.recipes else {}
+
     def ask(self) -> optuna.Trial:
-        """The next trial: an interrupted one again, or a new one. The first has the defaults."""
-        if self._interrupted:
-            storage = self._storage
-            study_id = storage.get_study_id_from_name(self.study.study_name)
-            number = self._interrupted.pop(0)
-            self._seed_sampler(number)
-            trial = optuna.Trial(
-                self.study, storage.get_trial_id_from_study_id_trial_number(study_id, number)
-            )
-        else:
-            self._seed_sampler(self.ended + self.running)
-            trial = self.study.ask()
-        for name, values in self._design.candidates[self.id[0]].space.items():
-            # A default outside the range is still the first trial's value, unknown to Optuna.
-            if trial.number > 0 or _holds(values, self._defaults[name]):
-                _suggest(trial, name, values)
+        """The next trial: an interrupted one again, or a new one."""
+        old = self._interrupted.pop(0) if self._interrupted else None
+        number = old.number if old else self.ended + self.running
+        recipe = trials.recipe_of(old) if old else self._next_recipe
+        self._untried = [name for name in self._untried if name != recipe]
+        start, search = self._start(recipe), self.id
+        seed = int(digest(self._design.settings.seed, search[1:], number)[:8], 16)
+        values = self._candidate.effective(self._design.trial_jobs(search, start)[0].params)
+        self.study.sampler, names = proposals.sampler(self._candidate, recipe, values, number, seed)
+        trial = self._reopen(old) if old else self._open(recipe)
+        if "settings" not in trial.user_attrs:
+            for name in names:
+                proposals.suggest(trial, name, self._candidate.space[name])
+            listed = recipe in self._candidate.recipes
+            trial.set_user_attr("settings", start if listed else start | trial.params)
         self.waiting -= 1
         self.running += 1
         return trial
 
-    def tell(self, trial: optuna.Trial, outcome: dict[str, Any], *, pruned: bool) -> None:
-        value = outcome.pop("value", None)
+    def _open(self, recipe: str) -> optuna.Trial:
+        """A trial is stored with its recipe in one step, so that no kill parts the two."""
+        self.study.enqueue_trial({}, user_attrs={"recipe": recipe})
+        return self.study.ask()
+
+    def _reopen(self, old: FrozenTrial) -> optuna.Trial:
+        if old.state == TrialState.WAITING:
+            return self.study.ask()
+        storage = self._record.storage
+        study_id = storage.get_study_id_from_name(self.study.study_name)
+        trial_id = storage.get_trial_id_from_study_id_trial_number(study_id, old.number)
+        return optuna.Trial(self.study, trial_id)
+
+    def should_prune(self, trial: optuna.Trial, report: Report) -> bool:
+        """ASHA judges draws within the first split, and every trial is raced after each split."""
+        value, alone = report.outcome["value"], report.done and report.outcome["splits"] == 1
+        if value is None:
+            return False
+        trial.report(value, report.outcome["epochs"])
+        recipe = trials.recipe_of(trial)
+        if report.at == "rung" or alone:
+            # A recipe sets the mark for the draws, but may start slowly and is not held to it.
+            return recipe != PUBLISHED and trial.should_prune() and recipe == DRAWN
+        if report.done or (leader := self.leader) is None:
+            return False
+        cohort, metric = self._design.cohort, self._design.metric
+        best = trials.read_out_of_fold(self._record.path, self.id, leader.number, cohort)
+        return best is not None and is_beaten(self.judge, metric, report.outputs, best)
+
+    def checkpoint(self, trial: optuna.Trial) -> Path:
+        return trials.search_dir(self._record.path, self.id) / f"{trial.number}.checkpoint"
+
+    def tell(self, trial: optuna.Trial, ended: Report | str, *, pruned: bool) -> None:
+        """Record a trial's last report, or why it failed."""
+        outcome = {"error": ended} if isinstance(ended, str) else dict(ended.outcome)
+        if isinstance(ended, Report) and len(ended.outputs):
+            windows = self._design.judged(*self.id[1:])[: len(ended.outputs)]
+            where = self._record.path, self.id, trial.number
+            trials.write_out_of_fold(*where, self._design.cohort, windows, ended.outputs)
+        value: Any = outcome.pop("value", None)
         trial.set_user_attr("outcome", outcome)
         if value is None:
             self.study.tell(trial, state=TrialState.FAIL)
@@ -69,50 +137,18 @@ class Arm:
             self.study.tell(trial, state=TrialState.PRUNED)
         else:
             self.study.tell(trial, value)
+        self.checkpoint(trial).unlink(missing_ok=True)
         self.running -= 1
         self.ended += 1
 
-    @property
-    def _defaults(self) -> dict[str, Any]:
-        space = self._design.candidates[self.id[0]].space
-        params = self._design.trial_job(self.id, {}).params
-        return {name: params.get(name) for name in space}
 
-    def _seed_sampler(self, number: int) -> None:
-        """A seed a trial, so that a search draws the same whether or not it was interrupted."""
-        seed = int(digest(self._design.settings.seed, self.id[1:], number)[:8], 16)
-        sampler = TPESampler(
-            seed=seed, n_startup_trials=STARTUP_TRIALS, multivariate=True, constant_liar=True
-        )
-        self.study.sampler = sampler if number else PartialFixedSampler(self._defaults, sampler)
-
-
-def _forget_if_barren(name: str, storage: optuna.storages.BaseStorage) -> None:
-    """A search with no score yet starts afresh, since the cause of its failures may be mended."""
+def _forget_if_barren(search: SearchId, record: Study) -> None:
+    """A search that has only failed starts afresh, since the cause may be mended."""
+    name = trials.study_name(search)
     with suppress(KeyError):
-        study = optuna.load_study(study_name=name, storage=storage)
-        if not study.get_trials(states=[TrialState.COMPLETE, TrialState.PRUNED]):
-            optuna.delete_study(study_name=name, storage=storage)
-
-
-def _whole(values: Range) -> bool:
-    return all(isinstance(end, int) for end in (values.low, values.high, values.step or 1))
-
-
-def _holds(values: Range | list[Value], value: Any) -> bool:
-    if isinstance(values, list):
-        return value in values
-    if not isinstance(value, int | float) or not values.low <= value <= values.high:
-        return False
-    step = values.step or (1 if _whole(values) else None)
-    return step is None or round((value - values.low) / step, 8).is_integer()
-
-
-def _suggest(trial: optuna.Trial, name: str, values: Range | list[Value]) -> None:
-    if isinstance(values, list):
-        trial.suggest_categorical(name, values)
-    elif _whole(values):
-        low, high, step = int(values.low), int(values.high), int(values.step or 1)
-        trial.suggest_int(name, low, high, step=step, log=values.log)
-    else:
-        trial.suggest_float(name, values.low, values.high, step=values.step, log=values.log)
+        states = {
+            t.state for t in optuna.load_study(study_name=name, storage=record.storage).trials
+        }
+        if TrialState.FAIL in states and not states & {TrialState.COMPLETE, TrialState.PRUNED}:
+            optuna.delete_study(study_name=name, storage=record.storage)
+            shutil.rmtree(trials.search_dir(record.path, search), ignore_errors=True)

@@ -12,6 +12,7 @@ from sweep.design.study import Design
 from sweep.display.terminal import Progress, say
 from sweep.record.study import Study
 from sweep.search.arm import Arm
+from sweep.search.clock import Clock
 
 TUNE = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
@@ -24,16 +25,25 @@ TUNE = {
 
 
 def run_search(
-    design: Design, study: Study, connect: Callable[[], Workers], notify: Callable[[], None]
+    design: Design,
+    study: Study,
+    connect: Callable[[], Workers],
+    clock: Clock,
+    notify: Callable[[], None],
 ) -> None:
-    arms = [Arm(search, design, study.storage) for search in design.searches()]
+    if clock.stopped_search:
+        say(f"Search: it has had its time. Raise --minutes from {clock.minutes:g} to go on.")
+        return
+    arms = [Arm(search, design, study) for search in design.searches()]
     ended, waiting = sum(arm.ended for arm in arms), sum(arm.waiting for arm in arms)
     if not waiting:
         if ended:
             say(f"Search: all {ended} trials are done.")
         return
     workers = connect()
-    say(f"Search: {waiting} trials to run in {len(arms)} searches, by validation {design.metric}.")
+    clock.begin_search(arms, workers)
+    most = "up to " if clock.minutes else ""
+    say(f"Search: {most}{waiting} trials to run in {len(arms)} searches, by {design.metric}.")
     with Progress("trials", done=ended, total=ended + waiting, work=waiting) as progress:
 
         def on_end() -> None:
@@ -41,13 +51,15 @@ def run_search(
             notify()
 
         with environment(TUNE), warnings.catch_warnings(action="ignore"):
-            _tune(design, arms, workers, on_end, progress.tick)
+            _tune(design, arms, workers, clock, on_end, progress.tick)
+    clock.end_search()
 
 
 def _tune(
     design: Design,
     arms: list[Arm],
     workers: Workers,
+    clock: Clock,
     on_end: Callable[[], None],
     tick: Callable[[], None],
 ) -> None:
@@ -56,17 +68,18 @@ def _tune(
     from sweep.search.searcher import Pruner, Searcher
     from sweep.search.trainable import Context, Trial, request
 
-    searcher = Searcher(design, arms, workers, on_end)
+    searcher = Searcher(design, arms, workers, clock, on_end)
 
     class Recorder(tune.Callback):
         def on_step_end(self, iteration: int, trials: list[Any], **info: Any) -> None:
             searcher.record()
             tick()
 
-    jobs = [design.trial_job(arm.id, {}) for arm in arms]
-    context = Context(workers.cohort, jobs, design.settings.search, design.metric)
+    jobs, judges = [design.trial_jobs(arm.id, {}) for arm in arms], [arm.judge for arm in arms]
+    search, every = design.settings.search, design.settings.resources.checkpoint_seconds
+    context = Context(workers.cohort, jobs, judges, search, design.metric, every)
     # Tune stages one trial at a time unless told otherwise, which fills a large cluster slowly.
-    pending = max(1, workers.slots(workers.share(jobs[0])) // 2)
+    pending = max(1, workers.slots(workers.share(jobs[0][0])) // 2)
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
     with (
         tempfile.TemporaryDirectory() as unused,

@@ -10,9 +10,10 @@ from ray import tune
 from sweep.cluster.capacity import Share
 from sweep.cluster.shares import claim
 from sweep.cluster.workers import Failure, SharedCohort
+from sweep.search.course import Course
 from sweep.settings.schema import Search
 from sweep.training.job import Job
-from sweep.training.trainer import Trainer
+from sweep.training.judge import Judge
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,12 @@ class Context:
     """What all trials share. A trial's config adds its search's number, settings and share."""
 
     cohort: SharedCohort
-    jobs: list[Job]
+    # By search: a job a split, and the judge of them all.
+    jobs: list[list[Job]]
+    judges: list[Judge]
     search: Search
     metric: str
+    checkpoint_seconds: float
 
 
 def request(config: dict[str, Any]) -> tune.PlacementGroupFactory:
@@ -30,38 +34,36 @@ def request(config: dict[str, Any]) -> tune.PlacementGroupFactory:
 
 
 class Trial(tune.Trainable):
-    """A step trains up to ASHA's next rung. It reports a failure, which spares the actor."""
+    """A step trains until there is a report. It reports a failure, which spares the actor."""
 
     def setup(self, config: dict[str, Any], context: Context) -> None:  # type: ignore[override]
         self._context = context
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
-        self._trainer: Trainer | None = None
-        self._rung = self._context.search.grace
+        self._course: Course | None = None
         return True
 
     def step(self) -> dict[str, Any]:
         try:
-            trainer = self._trainer = self._trainer or self._start()
-            while not trainer.chosen and len(trainer.curves) < self._rung:
-                trainer.step()
+            self._course = self._course or self._start()
+            report = self._course.advance(self._context.checkpoint_seconds)
         except Exception as error:
-            self._trainer, failure = None, Failure.of(error)
+            self._course, failure = None, Failure.of(error)
             if isinstance(error, torch.AcceleratorError) and not failure.out_of_memory:
                 raise  # such an error sticks to the process, so Tune must replace the actor
             return {"done": True, "failure": failure}
-        self._rung *= self._context.search.reduction
-        outcome = {
-            "value": trainer.value(self._context.metric),
-            "epochs": len(trainer.curves),
-            "seconds": trainer.seconds,
-            "curves": trainer.curves,
-        }
-        return {"done": trainer.chosen, "outcome": json.dumps(outcome)}
+        return {"done": report.done, "report": report}
 
-    def _start(self) -> Trainer:
+    def _start(self) -> Course:
         context, config = self._context, self.config
-        job = replace(context.jobs[config["search"]], params=json.loads(config["params"]))
-        device = claim(Share(config["cpus"], config["gpus"]))
-        return Trainer(context.cohort.open(), job, device, context.metric)
+        params, search = json.loads(config["params"]), config["search"]
+        return Course(
+            context.cohort.open(),
+            [replace(job, params=params) for job in context.jobs[search]],
+            context.judges[search],
+            context.search,
+            context.metric,
+            claim(Share(config["cpus"], config["gpus"])),
+            config["checkpoint"],
+        )

@@ -9,6 +9,8 @@ from sweep.settings.schema import DEFAULT_MODELS, Settings
 from sweep.settings.sources import normalise, read_study
 
 RAW = Path("data/raw")
+# Under --minutes the clock ends a search, unless it gets this far.
+TIMED_TRIALS = 200
 
 
 def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
@@ -25,9 +27,31 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
     if "name" not in settings.model_fields_set:
         named = settings.out or settings.recipe or settings.data
         settings = settings.model_copy(update={"name": Path(named or "").resolve().stem or "study"})
-    if study is None and (settings.folder / "study.yaml").is_file():
-        return _layer(_recorded(settings.folder), flags, None)
+    if (settings.folder / "study.yaml").is_file():
+        recorded = _recorded(settings.folder)
+        settings = _inherit(settings, recorded) if study else _continue(recorded, flags)
+    if settings.minutes and "trials" not in settings.search.model_fields_set:
+        search = settings.search.model_copy(update={"trials": TIMED_TRIALS})
+        settings = settings.model_copy(update={"search": search})
     return settings.model_copy(update={"out": settings.folder.absolute()})
+
+
+def _continue(recorded: dict[str, Any], flags: tuple[Mapping[str, Any], ...]) -> Settings:
+    settings = _layer(recorded, flags, None)
+    if recorded["models"].keys() <= settings.models.keys():
+        return settings
+    # A command about some of the models leaves the blend of all of them as it is.
+    return _layer(merge(recorded, {"evaluate": {"blend": False}}), flags, None)
+
+
+def _inherit(settings: Settings, recorded: dict[str, Any]) -> Settings:
+    """Where a study file is silent on how subjects are split and searched, the record holds."""
+    update = {}
+    for name, keys in (("split", {"stratify"}), ("search", {"splits", "portfolio"})):
+        section = getattr(settings, name)
+        kept = {key: recorded[name][key] for key in keys - section.model_fields_set}
+        update[name] = section.model_copy(update=kept)
+    return settings.model_copy(update=update)
 
 
 def _layer(

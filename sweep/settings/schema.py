@@ -14,6 +14,9 @@ from sweep.settings.training import Section
 Value = bool | int | float | str | None
 
 DEFAULT_MODELS = ("inceptsadnet", "eegnet", "shallowconvnet", "eeginception", "interpretablecnn")
+# The blend's label. As a model's name it stands for the blend of these, which differ in kind.
+AUTO = "auto"
+AUTO_MODELS = ("inceptsadnet", "eegnet", "shallowconvnet", "riemann", "evoked")
 
 
 class Range(Section):
@@ -49,6 +52,10 @@ class Model(Section):
 class Search(Section):
     trials: int = Field(20, ge=0)
     groups: int = Field(2, ge=1)
+    # A cross-subject search judges by this many splits of its subjects. With 1 it only validates.
+    splits: int = Field(3, ge=1)
+    # Try whole recipes after the published settings, and search the ranges that go with them.
+    portfolio: bool = True
     epochs: int | None = Field(None, ge=1)
     metric: str = "auto"
     # ASHA first judges a trial after `grace` epochs, and keeps one in `reduction` at each rung.
@@ -63,6 +70,7 @@ class Evaluate(Section):
     seeds: int = Field(1, ge=1)
     ensemble: bool = False
     defaults: bool = False
+    blend: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -98,6 +106,14 @@ class Settings(Section):
     search: Search = Search()
     evaluate: Evaluate = Evaluate()
     resources: Resources = Resources()
+    # The time that the whole study should take.
+    minutes: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.evaluate.blend and AUTO in self.models:
+            raise ValueError(f"the blend is called '{AUTO}', so give that model another name")
+        return self
 
     @property
     def folder(self) -> Path:

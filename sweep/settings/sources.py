@@ -7,7 +7,8 @@ from typing import Any
 from data.errors import InputError, unknown
 from data.text import parse_yaml, read_yaml
 from data.validation import merge
-from sweep.settings.version import check_format
+from sweep.settings.schema import AUTO, AUTO_MODELS
+from sweep.settings.version import check_format, upgraded
 
 BUILT_IN = Path(__file__).parent / "studies"
 
@@ -29,9 +30,10 @@ def read_study(reference: str | Path) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise InputError(f"{path} must hold `name: value` lines.")
     if "format" in values:
-        check_format(values.pop("format"), path)
+        check_format(values["format"], path)
         if "settings" in values:  # a study folder's own study.yaml, wherever it now lies
-            values = values["settings"] | {"out": "."}
+            values = upgraded(values)["settings"] | {"out": "."}
+        values.pop("format", None)
     home = Path.cwd() if path.parent == BUILT_IN else path.parent
     return normalise({"name": path.stem, **values}, home)
 
@@ -61,7 +63,11 @@ def normalise(values: Mapping[str, Any], home: Path) -> dict[str, Any]:
     if isinstance(values.get("protocols"), str):
         values["protocols"] = _split(values["protocols"])
     if isinstance(values.get("models"), str | list | tuple | dict):
-        values["models"] = _model_entries(values["models"], home)
+        values["models"] = entries = _model_entries(values["models"], home)
+        if entries.get(AUTO) == {}:
+            del entries[AUTO]
+            values["models"] = {name: {} for name in AUTO_MODELS} | entries
+            values = merge({"evaluate": {"blend": True}}, values)
     return values
 
 

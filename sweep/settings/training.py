@@ -1,8 +1,8 @@
 """The settings of the training loop. A study, a model or a search may set any of them."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class Section(BaseModel):
@@ -16,6 +16,12 @@ class Training(Section):
     weight_decay: float = Field(0.0, ge=0)
     balance: Literal["weights", "oversample", "none"] = "weights"
     mixed_precision: bool = True
+    # "one-cycle" raises the rate to `lr` and anneals it over `epochs`, and keeps the last weights.
+    schedule: Literal["constant", "one-cycle"] = "constant"
+    # Raise `epochs` until they hold this many steps, or few windows would hardly be trained on.
+    min_steps: int = Field(0, ge=0)
+    # Move the outputs this share of the way from balanced classes to the training shares.
+    prior: float = Field(0.0, ge=0, le=1)
 
     # The validation metric that chooses the epoch. "auto" is the task's own.
     monitor: str = "auto"
@@ -29,16 +35,38 @@ class Training(Section):
     # Train again on training and validation windows together, for the chosen number of epochs.
     refit: bool = True
 
-    normalize: Literal["channel", "window", "none"] = "channel"
+    # What is done to every window, in this order. 0 turns a step off.
+    highpass: float = Field(0.0, ge=0)
+    lowpass: float = Field(0.0, ge=0)
+    normalize: Literal["channel", "robust", "window", "none"] = "channel"
+    # Scale each window as a whole to one amplitude, which keeps the ratios of its channels.
+    level: bool = False
+    clip: float = Field(0.0, ge=0)
+    # Whiten by the training windows' covariance, with this much added to its unit diagonal.
+    decorrelate: float = Field(0.0, ge=0)
+
     # Augmentation: noise and gain relative to a channel's spread, shift as a share of the window.
     noise: float = Field(0.0, ge=0)
     gain: float = Field(0.0, ge=0)
     shift: float = Field(0.0, ge=0, le=0.5)
     channel_dropout: float = Field(0.0, ge=0, lt=1)
+    flip: bool = False
+    # Train on windows and on their left-right mirror images, and average both when predicting.
+    mirror: bool = False
 
     # These two read the test subject's unlabelled signal.
     align: bool = False
     adapt_bn: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.lowpass and self.highpass >= self.lowpass:
+            raise ValueError("highpass must be below lowpass")
+        return self
+
+    @property
+    def fixed_length(self) -> bool:
+        return self.schedule == "one-cycle"
 
     @property
     def adapted(self) -> bool:
@@ -46,3 +74,9 @@ class Training(Section):
 
 
 ADAPTING = ("align", "adapt_bn")
+# The settings that format 1 lacks. A job lists one only where it is not at its default, so that
+# the keys of stored folds hold. A user's constructor that has one of these names keeps it.
+LATER = frozenset(
+    {"schedule", "min_steps", "prior", "highpass", "lowpass", "level", "clip", "decorrelate"}
+    | {"flip", "mirror"}
+)

@@ -20,4 +20,18 @@ def augment(batch: Tensor, settings: Training) -> Tensor:
         batch = torch.addcmul(batch, torch.randn_like(batch), settings.noise * spread)
     if settings.channel_dropout:
         batch = batch * (torch.rand(n, channels, 1, device=device) >= settings.channel_dropout)
+    if settings.flip:
+        batch = torch.where(torch.rand(n, 1, 1, device=device) < 0.5, -batch, batch)
     return batch
+
+
+def mirror_half(
+    batch: Tensor, y: Tensor, opposite: Tensor, swapped: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Mirror each window with even odds, and its class or targets with it."""
+    chosen = torch.rand(len(batch), device=batch.device) < 0.5
+    if y.is_floating_point():
+        y = torch.where(chosen[:, None], y[:, swapped], y)
+    else:
+        y = torch.where(chosen, swapped[y], y)
+    return torch.where(chosen[:, None, None], batch[:, opposite], batch), y

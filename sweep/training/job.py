@@ -1,10 +1,9 @@
 """One network to train on one split: a trial, a fold, or the model to deploy."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
-from data.cohort import Cohort
 from data.protocols import Split
 from sweep.settings.training import Training
 from sweep.training.network import Network
@@ -18,15 +17,35 @@ class Job:
     split: Split
     seed: int
 
+    @property
+    def settings(self) -> Training:
+        return Training(**self.network.training_values(self.params))
 
-def training_values(params: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in params.items() if name in Training.model_fields}
+    def lean(self) -> "Job":
+        """The job without validation, if its schedule has a fixed length and so needs none."""
+        needless = self.settings.fixed_length and not self.network.closed_form
+        return replace(self, split=self.split.unvalidated()) if needless else self
 
+    def epochs(self, n_windows: int) -> int:
+        """The most epochs, on so many training windows."""
+        settings = self.settings
+        steps = math.ceil(n_windows / settings.batch_size)
+        needed = max(settings.epochs, math.ceil(settings.min_steps / steps))
+        return 1 if self.network.closed_form else needed
 
-def shape_of(cohort: Cohort) -> dict[str, Any]:
-    return {
-        "n_chans": len(cohort.channels),
-        "n_times": cohort.n_times,
-        "n_outputs": len(cohort.outputs),
-        "sfreq": cohort.sfreq,
-    }
+    def work(self, *, at_most: bool = False) -> float:
+        """How many windows it will likely train on. A forward pass counts as a third."""
+        settings, train, val = self.settings, len(self.split.train), len(self.split.val)
+        run = kept = self.epochs(train)
+        if val and not settings.fixed_length and not at_most:  # it will stop early
+            run, kept = min(run, 2 * settings.patience + 5), min(kept, settings.patience + 5)
+        refits = val and settings.refit and not settings.fixed_length
+        return run * (train + val / 3) + (kept * (train + val) if refits else 0)
+
+    def as_trial(self) -> "Job":
+        """A trial never refits, and validates only to choose an epoch or to be judged."""
+        job = replace(self, params=self.params | {"refit": False})
+        needless = self.settings.fixed_length or self.network.closed_form
+        return (
+            replace(job, split=job.split.unvalidated()) if needless and len(job.split.test) else job
+        )

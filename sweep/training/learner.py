@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 from data.cohort import Cohort
 from models.layers import constrain
-from sweep.training.augment import augment
-from sweep.training.job import Job, shape_of
+from sweep.training import card
+from sweep.training.augment import augment, mirror_half
+from sweep.training.job import Job
+from sweep.training.layout import Layout
 from sweep.training.predictor import Predictor
+from sweep.training.schedule import one_cycle
 from sweep.training.tasks import TASKS
 from sweep.training.windows import Positions, Windows
 
@@ -23,16 +26,25 @@ class Learner:
     def __init__(self, cohort: Cohort, job: Job, indices: Positions, device: torch.device) -> None:
         self._task, self._seed, self._device = TASKS[cohort.task], job.seed, device
         torch.manual_seed(job.seed)
-        self._live = Predictor(job.network, shape_of(cohort), job.params).to(device)
+        self._live = Predictor(job.network, Layout.of(cohort), job.params).to(device)
         self._settings = settings = self._live.settings
-        self._windows = Windows(
-            cohort.x, indices, cohort.meta.subject, device, align=settings.align
-        )
-        self._live.fit_scaling(self._windows)
+        self._windows = Windows.of(cohort, indices, device, align=settings.align)
+        self._live.fit(self._windows)
         self._labels = cohort.meta.y[indices]
         self._y = torch.from_numpy(self._labels).to(device)
+        self._live.fit_prior(self._y)
         self._balanced = self._task.weights(self._labels)
         self.closed_form = job.network.closed_form
+        weighted = settings.balance == "weights" or (
+            self.closed_form and settings.balance != "none"
+        )
+        weights = self._balanced if weighted else np.ones_like(self._balanced)
+        self._weights = torch.from_numpy(weights).to(device)
+        self._half = card.half_type(device) if settings.mixed_precision else None
+        # Which layers it trains with: "fast", or "stock".
+        self.path = card.path_of(self._live.network)
+        if device.type == "cuda" and not self.closed_form:
+            self.path = card.settle(self._live, self._windows, self._half)
         self.n_parameters = sum(weight.numel() for weight in self._live.parameters())
         averaged = settings.average > 0 and not self.closed_form
         self.predictor = copy.deepcopy(self._live) if averaged else self._live
@@ -40,9 +52,9 @@ class Learner:
             self._optimizer = torch.optim.Adam(
                 self._live.parameters(), settings.lr, weight_decay=settings.weight_decay, fused=True
             )
-            self._half = _half_type(device) if settings.mixed_precision else None
             self._scaler = torch.amp.GradScaler(device.type, enabled=self._half is torch.float16)
-        self._steps = 0
+        self.epochs = job.epochs(len(indices))
+        self._steps, self.last_rate = 0, settings.lr
 
     def epoch(self, number: int, lr: float) -> float | None:
         """Train for an epoch and return its mean loss.
@@ -50,41 +62,46 @@ class Learner:
         Its random numbers depend on the seed and `number` alone, so a resumed run repeats them.
         """
         if self.closed_form:
-            self._solve()
+            self._live.solve(self._windows, self._y, self._weights)
             return None
         rng = np.random.default_rng([self._seed, number])
         torch.manual_seed(int(rng.integers(2**63)))
-        order, weights = self._draw(rng)
-        for group in self._optimizer.param_groups:
-            group["lr"] = lr
+        order = self._draw(rng)
+        group = self._optimizer.param_groups[0]
+        group["lr"] = lr
         self._live.train()
         # Batches of one size, since a small last one would jolt the weights and statistics.
-        batches = np.array_split(order, math.ceil(len(order) / self._settings.batch_size))
+        parts = np.array_split(order, math.ceil(len(order) / self._settings.batch_size))
         total = torch.zeros((), device=self._device)
-        for positions in batches:
-            total += self._step(positions, weights[positions])
-            self._average(self._settings.average * len(batches))
-        return total.item() / len(batches)
+        for batch, positions in self._windows.batches(parts):
+            if self._settings.fixed_length:
+                share, momentum = one_cycle(self._steps, self.epochs * len(parts))
+                group["lr"], group["betas"] = lr * share, (momentum, group["betas"][1])
+            total += self._step(batch, self._y[positions], self._weights[positions])
+            self._average(self._settings.average * len(parts))
+        self.last_rate = group["lr"]
+        return total.item() / len(parts)
 
-    def _draw(self, rng: np.random.Generator) -> tuple[Positions, torch.Tensor]:
-        """The epoch's order of windows, and each window's weight in the loss."""
-        order, weights = np.arange(len(self._labels)), self._balanced
-        if self._settings.balance == "oversample" and np.ptp(weights) > 0:
+    def _draw(self, rng: np.random.Generator) -> Positions:
+        """The epoch's order of windows."""
+        order = np.arange(len(self._labels))
+        if self._settings.balance == "oversample" and np.ptp(self._balanced) > 0:
             order = _oversample(self._labels, rng)
-        if self._settings.balance != "weights":
-            weights = np.ones_like(weights)
-        return rng.permutation(order), torch.from_numpy(weights).to(self._device)
+        return rng.permutation(order)
 
-    def _step(self, positions: Positions, weights: torch.Tensor) -> torch.Tensor:
-        batch = augment(self._live.scale(self._windows.take(positions)), self._settings)
+    def _step(self, batch: torch.Tensor, y: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
+        live = self._live
+        batch = augment(live.prepare(batch), self._settings)
+        if live.opposite is not None and live.swapped is not None:
+            batch, y = mirror_half(batch, y, live.opposite, live.swapped)
         with torch.autocast(self._device.type, self._half, enabled=self._half is not None):
-            raw = self._live.network(batch)
-        loss = (self._task.losses(raw.float(), self._y[positions]) * weights).mean()
+            raw = live.network(batch)
+        loss = (self._task.losses(raw.float(), y) * weights).mean()
         self._optimizer.zero_grad()
         self._scaler.scale(loss).backward()
         self._scaler.step(self._optimizer)
         self._scaler.update()
-        constrain(self._live.network)
+        constrain(live.network)
         return loss.detach()
 
     @torch.no_grad()
@@ -94,19 +111,10 @@ class Learner:
             return
         # At first the average spans the later third of the steps, and forgets the random start.
         share = 1 / max(1.0, min(horizon, self._steps / 3))
-        for mine, live in zip(self.predictor.parameters(), self._live.parameters(), strict=True):
-            mine.lerp_(live, share)
-        for mine_, live_ in zip(self.predictor.buffers(), self._live.buffers(), strict=True):
-            mine_.lerp_(live_, share) if live_.is_floating_point() else mine_.copy_(live_)
-
-    def _solve(self) -> None:
-        balanced = self._settings.balance != "none"
-        weights = torch.from_numpy(self._balanced if balanced else np.ones_like(self._balanced))
-        network: Any = self._live.network
-        with torch.no_grad():
-            network.solve(
-                map(self._live.scale, self._windows.chunks()), self._y, weights.to(self._device)
-            )
+        (mine, my_counts), (live, live_counts) = map(_state, (self.predictor, self._live))
+        torch._foreach_lerp_(mine, live, share)
+        if my_counts:
+            torch._foreach_copy_(my_counts, live_counts)
 
     def state_dict(self) -> dict[str, Any]:
         return {
@@ -135,8 +143,8 @@ def _oversample(labels: NDArray[np.int64], rng: np.random.Generator) -> Position
     return np.concatenate([np.resize(windows, counts.max()) for windows in members])
 
 
-def _half_type(device: torch.device) -> torch.dtype | None:
-    if device.type != "cuda":
-        return None
-    native = torch.cuda.is_bf16_supported(including_emulation=False)
-    return torch.bfloat16 if native else torch.float16
+def _state(predictor: Predictor) -> tuple[list[torch.Tensor], list[torch.Tensor]]:
+    """The network's tensors that can be averaged, and its counters."""
+    tensors = [*predictor.network.parameters(), *predictor.network.buffers()]
+    counters = [tensor for tensor in tensors if not tensor.is_floating_point()]
+    return [tensor for tensor in tensors if tensor.is_floating_point()], counters

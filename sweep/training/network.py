@@ -14,7 +14,8 @@ from torch import nn
 
 from data.errors import InputError, unknown
 from models import registry
-from sweep.settings.training import Training
+from sweep.settings.training import LATER, Training
+from sweep.training.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,27 @@ class Network:
     def load(self) -> type[nn.Module]:
         return registry.lookup(self.name) if self.source is None else _load_class(self)
 
-    def build(self, shape: Mapping[str, Any], params: Mapping[str, Any]) -> nn.Module:
-        """The network for `n_chans`, `n_times`, `n_outputs` and `sfreq`."""
-        own = {name: value for name, value in params.items() if name not in Training.model_fields}
-        return registry.construct(self.load(), **shape, **own)
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """The constructor's settings, and their default values."""
+        return registry.defaults(self.load())
+
+    @property
+    def training_names(self) -> frozenset[str]:
+        """The settings that go to the training loop, and not to the constructor."""
+        return _training_names(self)
+
+    def training_values(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in params.items() if name in self.training_names}
+
+    def build(self, layout: Layout, params: Mapping[str, Any]) -> nn.Module:
+        own = {name: value for name, value in params.items() if name not in self.training_names}
+        return registry.construct(self.load(), **layout.shape, **own)
+
+
+@cache
+def _training_names(network: Network) -> frozenset[str]:
+    return frozenset(Training.model_fields) - (LATER & registry.parameters(network.load()).keys())
 
 
 @cache

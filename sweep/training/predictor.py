@@ -1,22 +1,23 @@
-"""A network with its input scaling: what validation, a fold's test and `predict` all apply."""
+"""A network with its input's preparation: what validation, a fold's test and `predict` apply."""
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.modules.batchnorm import _BatchNorm
 
+from models.solved import Solved
 from sweep.settings.training import Training
-from sweep.training.job import training_values
+from sweep.training import features
+from sweep.training.layout import Layout
 from sweep.training.network import Network
+from sweep.training.preparation import Preparation
+from sweep.training.tasks import TASKS, Array
 from sweep.training.windows import Positions, Windows
-
-# In microvolts. A channel that varies less is flat, and is not magnified.
-FLAT = 1e-6
 
 
 class Diverged(ArithmeticError):
@@ -24,45 +25,84 @@ class Diverged(ArithmeticError):
         super().__init__("training gave values that are not finite; lower the learning rate")
 
 
-class Predictor(nn.Module):
-    mean: Tensor
-    spread: Tensor
+class Predictor(Preparation):
+    # The orders of channels and outputs in the mirror, and what is added to the outputs.
+    opposite: Tensor | None
+    swapped: Tensor | None
+    offset: Tensor | None
 
-    def __init__(
-        self, network: Network, shape: Mapping[str, Any], params: Mapping[str, Any]
-    ) -> None:
-        super().__init__()
-        self.settings = Training(**training_values(params))
-        self.network = network.build(shape, params)
-        self.register_buffer("mean", torch.zeros(shape["n_chans"], 1))
-        self.register_buffer("spread", torch.ones(shape["n_chans"], 1))
+    def __init__(self, network: Network, layout: Layout, params: Mapping[str, Any]) -> None:
+        super().__init__(layout, Training(**network.training_values(params)))
+        self._task = TASKS[layout.task]
+        self.network = network.build(layout, params)
+        for name, order in zip(("opposite", "swapped"), self._mirror or (None, None), strict=True):
+            self.register_buffer(name, torch.tensor(order) if order else None, persistent=False)
+        shifted = self.settings.prior and layout.task == "classification"
+        self.register_buffer("offset", torch.zeros(len(layout.outputs)) if shifted else None)
 
-    def fit_scaling(self, training: Windows) -> None:
-        if self.settings.normalize == "channel":
-            self.mean, spread = training.channel_statistics()
-            self.spread = torch.where(spread > FLAT, spread, 1.0)
+    def fit_prior(self, y: Tensor) -> None:
+        """Balanced training names a rare class too often for F1. This takes part of that back."""
+        if self.offset is None or self.settings.balance == "none":
+            return
+        counts = y.bincount(minlength=len(self.offset)).float()
+        if self.swapped is not None:
+            counts = counts + counts[self.swapped]
+        self.offset = self.settings.prior * (counts.clamp(min=1) / counts.max()).log()
 
-    def scale(self, batch: Tensor) -> Tensor:
-        if self.settings.normalize == "window":
-            centred = batch - batch.mean(dim=2, keepdim=True)
-            spread = centred.square().mean(dim=2, keepdim=True).sqrt()
-            return centred / torch.where(spread > FLAT, spread, math.inf)
-        return (batch - self.mean) / self.spread
+    def views(self, batch: Tensor) -> list[Tensor]:
+        """The prepared windows, and their mirror images if it uses those."""
+        batch = self.prepare(batch)
+        return [batch] if self.opposite is None else [batch, batch[:, self.opposite]]
 
     def forward(self, batch: Tensor) -> Tensor:
-        return self.network(self.scale(batch))
+        return self._merge(map(self.network, self.views(batch)))
+
+    def _merge(self, by_view: Iterable[Tensor]) -> Tensor:
+        raw, *others = by_view
+        if others:
+            raw = (raw + others[0][:, self.swapped]) / 2
+        return raw if self.offset is None else raw + self.offset
+
+    @torch.no_grad()
+    def solve(self, windows: Windows, y: Tensor, weights: Tensor) -> None:
+        """Fit a network that is solved at once."""
+        network: Any = self.network
+        count = 1 if self.opposite is None else 2
+        if self.swapped is not None:
+            y = torch.cat([y, y[:, self.swapped] if y.is_floating_point() else self.swapped[y]])
+            weights = weights.repeat(2) / 2
+        if isinstance(network, Solved):
+            network.fit(torch.cat(self._features(network, windows)), y, weights)
+        else:
+            batches = (self.views(x)[view] for view in range(count) for x in windows.chunks())
+            network.solve(batches, y, weights)
+
+    def _features(self, network: Solved, windows: Windows) -> list[Tensor]:
+        """The windows' features in each view."""
+
+        def compute(batch: Tensor) -> list[Tensor]:
+            return [network.features(view) for view in self.views(batch)]
+
+        key = self.unfitted and (self.unfitted, str(self._mirror), type(network), network.reads)
+        return features.of(windows, compute, key)
 
     @torch.no_grad()
     def infer(self, windows: Windows) -> Tensor:
         """The raw outputs for `windows`, in order, on the CPU."""
         self.eval()
-        if self.settings.adapt_bn:
+        if isinstance(self.network, Solved):
+            raw = self._merge(map(self.network.decide, self._features(self.network, windows))).cpu()
+        elif self.settings.adapt_bn:
             raw = self._infer_adapted(windows)
         else:
             raw = torch.cat(list(map(self, windows.chunks(size=self.settings.batch_size)))).cpu()
         if not raw.isfinite().all():
             raise Diverged
         return raw
+
+    def outputs(self, windows: Windows) -> Array:
+        """Probabilities or targets, a row a window."""
+        return self._task.output(self.infer(windows)).numpy()
 
     def _infer_adapted(self, windows: Windows) -> Tensor:
         adapted, parts, size = copy.deepcopy(self), [], self.settings.batch_size

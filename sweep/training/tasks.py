@@ -38,6 +38,9 @@ class Task(Protocol):
     ) -> Scores:
         """Every metric, or at least those in `only`."""
 
+    def loss(self, y: Array, outputs: Array) -> float:
+        """The balanced mean loss of outputs."""
+
     def label_columns(self, y: Array, names: Sequence[str]) -> dict[str, Array]: ...
 
     def output_columns(self, outputs: Array, names: Sequence[str]) -> dict[str, Array]: ...
@@ -100,6 +103,10 @@ class Classification:
         scores["undefined"] = "; ".join(dict.fromkeys(reasons.values())) or None
         return scores
 
+    def loss(self, y: Array, outputs: Array) -> float:
+        given = np.maximum(outputs[np.arange(len(y)), y], np.finfo(float).tiny)
+        return float(-(np.log(given) * self.weights(y)).mean())
+
     def label_columns(self, y: Array, names: Sequence[str]) -> dict[str, Array]:
         return {"label": np.asarray(names)[y]}
 
@@ -117,11 +124,16 @@ def class_column(name: str) -> str:
 
 
 def _auc(y: Array, probabilities: Array, *, weighted: bool) -> float:
-    """One-vs-rest AUC over the classes that occur in `y`."""
-    from sklearn.metrics import roc_auc_score
+    """One-vs-rest AUC over the classes that occur in `y`, as Mann and Whitney's statistic.
 
+    A blend scores thousands of mixtures, and scikit-learn takes fifty times as long for each.
+    """
     present, counts = np.unique(y, return_counts=True)
-    areas = [roc_auc_score(y == index, probabilities[:, index]) for index in present]
+    areas = []
+    for index in present:
+        own, others = probabilities[y == index, index], np.sort(probabilities[y != index, index])
+        below = np.searchsorted(others, own, "left") + np.searchsorted(others, own, "right")
+        areas.append(below.mean() / 2 / len(others))
     return float(np.average(areas, weights=counts if weighted else None))
 
 
@@ -154,6 +166,9 @@ class Regression:
         for metric, values in by_target.items():
             scores |= {f"{metric}_{n}": float(v) for n, v in zip(names, values, strict=True)}
         return scores | {"undefined": None}
+
+    def loss(self, y: Array, outputs: Array) -> float:
+        return float(np.square(outputs - y).mean())
 
     def label_columns(self, y: Array, names: Sequence[str]) -> dict[str, Array]:
         return {f"label_{name}": column for name, column in zip(names, y.T, strict=True)}

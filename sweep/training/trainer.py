@@ -1,5 +1,6 @@
 """Runs a job: trains against validation, stops early, keeps the best epoch, and may refit."""
 
+import copy
 import math
 import time
 from collections.abc import Iterator
@@ -9,13 +10,13 @@ import numpy as np
 import torch
 
 from data.cohort import Cohort
-from sweep.settings.training import Training
 from sweep.training.checkpoint import pack, unpack
-from sweep.training.held_out import Validation
-from sweep.training.job import Job, training_values
+from sweep.training.job import Job
+from sweep.training.judge import Judge
 from sweep.training.learner import Learner
 from sweep.training.predictor import Diverged, Predictor
 from sweep.training.tasks import LOWER_IS_BETTER, TASKS
+from sweep.training.windows import Windows
 
 
 class Trainer:
@@ -27,14 +28,15 @@ class Trainer:
     def __init__(self, cohort: Cohort, job: Job, device: torch.device, metric: str = "") -> None:
         began = time.perf_counter()
         self._cohort, self._job, self._device = cohort, job, device
-        self._settings = settings = Training(**training_values(job.params))
+        self._settings = settings = job.settings
         task = TASKS[cohort.task]
         self._monitor = task.criterion if settings.monitor == "auto" else settings.monitor
         self._learner = Learner(cohort, job, job.split.train, device)
-        self._validate = None
+        self._metrics = [n for n in task.metrics if n in (*task.headline, self._monitor, metric)]
+        self._validation = None
         if len(job.split.val):
-            metrics = {*task.headline, self._monitor, metric}
-            self._validate = Validation(cohort, job.split, metrics, device, align=settings.align)
+            self._validation = Windows.of(cohort, job.split.val, device, align=settings.align)
+            self._judge = Judge.of(cohort, job.split.train, job.split.val)
         self.curves: list[dict[str, Any]] = []
         self.best_epoch = 0
         self._best: dict[str, torch.Tensor] = {}
@@ -46,13 +48,22 @@ class Trainer:
         return self._learner.n_parameters
 
     @property
+    def path(self) -> str:
+        return self._learner.path
+
+    @property
+    def _chooses(self) -> bool:
+        """Whether validation has a say in the epoch."""
+        return self._validation is not None and not self._settings.fixed_length
+
+    @property
     def refits(self) -> bool:
-        return self._settings.refit and self._validate is not None
+        return self._settings.refit and self._chooses
 
     @property
     def chosen(self) -> bool:
         """Whether the best epoch is settled."""
-        limit = 1 if self._learner.closed_form else self._settings.epochs
+        limit = self._job.epochs(len(self._job.split.train))
         return len(self.curves) >= limit or self._stale >= self._settings.patience
 
     @property
@@ -75,19 +86,22 @@ class Trainer:
     def run(self, checkpoint: bytes | None, every: float) -> Iterator[bytes]:
         """Train to the end from `checkpoint`, and yield a new one about `every` so many seconds."""
         if checkpoint is not None:
-            self._restore(checkpoint)
+            self.restore(checkpoint)
         saved = time.monotonic()
         while not self.done:
             self.step()
             due = time.monotonic() - saved >= every
             if due and not self.done and not self._learner.closed_form:
-                yield self._checkpoint()
+                yield self.checkpoint()
                 saved = time.monotonic()
 
     def finish(self) -> Predictor:
-        if not self._refitted:
-            self._learner.predictor.load_state_dict(self._best)
-        return self._learner.predictor
+        """The predictor as it would be if training ended now."""
+        if self._refitted or self.best_epoch == len(self.curves):
+            return self._learner.predictor
+        kept = copy.deepcopy(self._learner.predictor)
+        kept.load_state_dict(self._best)
+        return kept
 
     def value(self, metric: str, epoch: int = 0) -> float | None:
         """A validation metric, smoothed over the epochs up to `epoch` (by default the best)."""
@@ -97,12 +111,15 @@ class Trainer:
 
     def _validated_epoch(self) -> None:
         epoch, lr = len(self.curves) + 1, self._learning_rate()
-        row = {"epoch": epoch, "lr": lr, "train_loss": self._train(epoch, lr)}
-        if self._validate is not None:
-            row |= self._validate(self._learner.predictor)
+        loss = self._train(epoch, lr)
+        row = {"epoch": epoch, "lr": self._learner.last_rate, "train_loss": loss}
+        if self._validation is not None:
+            outputs = self._learner.predictor.outputs(self._validation)
+            scores = self._judge.scores(outputs, ["loss", *self._metrics])
+            row |= {f"val_{name}": value for name, value in scores.items()}
         self.curves.append(row)
         # An average over fewer epochs than the others is noisier, and does not compete.
-        competes = self._validate is not None and epoch > self._settings.smoothing
+        competes = self._chooses and epoch > self._settings.smoothing
         if not competes or self._merit(epoch) > self._merit(self.best_epoch):
             self.best_epoch = epoch
             state = self._learner.predictor.state_dict()
@@ -115,7 +132,7 @@ class Trainer:
         return sign * (monitored or 0.0), -(loss or 0.0)
 
     def _learning_rate(self) -> float:
-        if not self.curves:
+        if not self.curves or not self._chooses:
             return self._settings.lr
         wait = max(1, self._settings.patience // 3)
         stalled = self._settings.plateau and self._stale > 0 and self._stale % wait == 0
@@ -139,7 +156,7 @@ class Trainer:
             raise Diverged
         return loss
 
-    def _checkpoint(self) -> bytes:
+    def checkpoint(self) -> bytes:
         """All it takes to go on as if there had been no pause."""
         return pack(
             {
@@ -152,7 +169,7 @@ class Trainer:
             }
         )
 
-    def _restore(self, checkpoint: bytes) -> None:
+    def restore(self, checkpoint: bytes) -> None:
         if (state := unpack(checkpoint)) is None:
             return
         if state["refitted"]:

@@ -1,12 +1,14 @@
 """A selection of windows, read a batch at a time so that it is never copied whole."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+
+from data.cohort import Cohort
 
 Positions = NDArray[np.int64]
 
@@ -20,7 +22,7 @@ class Windows:
     """The windows `indices` of `x`. Positions count within `indices`.
 
     With `align`, each subject is centred and whitened by their own windows in the selection
-    (Euclidean alignment).
+    (Euclidean alignment). `source` names `x`, so that work on it can be kept.
     """
 
     def __init__(
@@ -31,8 +33,10 @@ class Windows:
         device: torch.device,
         *,
         align: bool,
+        source: str = "",
     ) -> None:
-        self._x, self._indices, self._device = x, indices, device
+        self._x, self._subjects, self._resident = x, subjects, torch.empty(0)
+        self.indices, self.device, self.source = indices, device, source
         names, self._subject = np.unique(subjects[indices], return_inverse=True)
         self.by_subject = [np.flatnonzero(self._subject == code) for code in range(len(names))]
         self._alignment: tuple[Tensor, Tensor] | None = None
@@ -40,32 +44,73 @@ class Windows:
             centres, whiteners = zip(*map(self._whitening, self.by_subject), strict=True)
             self._alignment = torch.stack(centres), torch.stack(whiteners)
 
+    @classmethod
+    def of(
+        cls, cohort: Cohort, indices: Positions, device: torch.device, *, align: bool
+    ) -> "Windows":
+        subjects = cohort.meta.subject
+        return cls(cohort.x, indices, subjects, device, align=align, source=cohort.fingerprint)
+
     def __len__(self) -> int:
-        return len(self._indices)
+        return len(self.indices)
+
+    @property
+    def nbytes(self) -> int:
+        return len(self) * self._x[0].nbytes
+
+    def whole(self) -> "Windows":
+        """Every window of `x`, as it is stored."""
+        return Windows(self._x, np.arange(len(self._x)), self._subjects, self.device, align=False)
+
+    def reside(self) -> None:
+        """Keep a copy on the device, from which `batches` then gathers."""
+        resident = torch.empty((len(self), *self._x.shape[1:]), device=self.device)
+        for part, chunk in zip(resident.split(self._chunk), self.chunks(), strict=True):
+            part.copy_(chunk)
+        self._resident = resident
 
     def take(self, positions: Positions) -> Tensor:
-        batch = torch.from_numpy(self._x[self._indices[positions]]).to(self._device)
+        batch = torch.from_numpy(self._x[self.indices[positions]]).to(self.device)
+        return self._aligned(batch, self._subject[positions])
+
+    def sample(self, most: int) -> Tensor:
+        """Evenly spaced windows."""
+        return self.take(np.arange(0, len(self), -(-len(self) // most)))
+
+    def batches(self, parts: Sequence[Positions]) -> Iterator[tuple[Tensor, Tensor]]:
+        """Each part's windows and positions, on the device, without waiting for the device."""
+        order = np.concatenate(parts)
+        table = self._send(torch.from_numpy(np.stack([order, self._subject[order]])))
+        for part, (positions, subjects) in zip(
+            parts, table.split(list(map(len, parts)), dim=1), strict=True
+        ):
+            if len(self._resident):
+                yield self._resident[positions], positions
+            else:
+                batch = self._send(torch.from_numpy(self._x[self.indices[part]]))
+                yield self._aligned(batch, subjects), positions
+
+    def _send(self, values: Tensor) -> Tensor:
+        """From pinned memory a copy is queued, so the host gathers ahead while the card works."""
+        pinned = values.pin_memory() if self.device.type == "cuda" else values
+        return pinned.to(self.device, non_blocking=True)
+
+    def _aligned(self, batch: Tensor, subjects: Tensor | Positions) -> Tensor:
         if self._alignment is None:
             return batch
-        centre, whitener = (part[self._subject[positions]] for part in self._alignment)
+        centre, whitener = (part[subjects] for part in self._alignment)
         return whitener @ (batch - centre)
+
+    @property
+    def _chunk(self) -> int:
+        return max(1, CHUNK_VALUES // self._x[0].size)
 
     def chunks(self, positions: Positions | None = None, size: int = 0) -> Iterator[Tensor]:
         """The windows in order, `size` at a time."""
         positions = np.arange(len(self)) if positions is None else positions
-        size = size or max(1, CHUNK_VALUES // self._x[0].size)
+        size = size or self._chunk
         for start in range(0, len(positions), size):
             yield self.take(positions[start : start + size])
-
-    def channel_statistics(self) -> tuple[Tensor, Tensor]:
-        """Each channel's mean and standard deviation, as columns."""
-        means, variances = [], []
-        for chunk in self.chunks():
-            mean = chunk.mean(dim=2, keepdim=True)
-            means.append(mean.double())
-            variances.append(chunk.sub_(mean).square_().mean(dim=2, keepdim=True).double())
-        between, mean = torch.var_mean(torch.cat(means), dim=0, correction=0)
-        return mean.float(), (between + torch.cat(variances).mean(dim=0)).sqrt().float()
 
     def _whitening(self, positions: Positions) -> tuple[Tensor, Tensor]:
         """One subject's channel means, and the inverse square root of their mean covariance."""
@@ -79,3 +124,14 @@ class Windows:
         # An average reference or a flat channel leaves empty directions, which stay empty.
         scales = torch.where(values > values[-1] * RANK_TOLERANCE, values.abs().rsqrt(), 0.0)
         return torch.cat(means).mean(dim=0).float(), ((vectors * scales) @ vectors.mT).float()
+
+
+def channel_statistics(chunks: Iterable[Tensor]) -> tuple[Tensor, Tensor]:
+    """Each channel's mean and standard deviation, as columns. It overwrites the chunks."""
+    means, variances = [], []
+    for chunk in chunks:
+        mean = chunk.mean(dim=2, keepdim=True)
+        means.append(mean.double())
+        variances.append(chunk.sub_(mean).square_().mean(dim=2, keepdim=True).double())
+    between, mean = torch.var_mean(torch.cat(means), dim=0, correction=0)
+    return mean.float(), (between + torch.cat(variances).mean(dim=0)).sqrt().float()

@@ -1,5 +1,6 @@
 """Which model and settings to deploy. Only validation scores have a say."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from sweep.design.study import Design
 from sweep.display.terminal import say
 from sweep.record.best import Best
 from sweep.record.study import Study
+from sweep.settings.schema import AUTO
 from sweep.settings.training import ADAPTING
 from sweep.training.tasks import LOWER_IS_BETTER, TASKS
 
@@ -16,7 +18,12 @@ from sweep.training.tasks import LOWER_IS_BETTER, TASKS
 def choose(
     design: Design, study: Study, best: Best | None, protocol: str
 ) -> tuple[str, dict[str, Any]]:
-    """The best model, strict if any is, with the settings of its group that validated best."""
+    """The blend or else the best model, strict if any is, from the group that scored best."""
+    if blends := best and design.blended and best.groups(design, AUTO, protocol):
+        scores = pd.Series(
+            {group: blend.get("score") for group, blend in blends.items()}, dtype=float
+        )
+        return AUTO, blends[_merit(scores, design.metric).fillna(-math.inf).idxmax()]
     trials = study.trials().query("protocol == @protocol and state == 'complete'")
     merit = _merit(trials["value"], design.metric)
     winners = trials.loc[merit.sort_values(ascending=False).index].drop_duplicates(
@@ -41,7 +48,7 @@ def choose(
 def _rank(
     design: Design, study: Study, protocol: str, chosen: dict[str, Any], winners: pd.DataFrame
 ) -> list[str]:
-    """By the folds' validation scores, or by the searches' if those cover more of the models."""
+    """By the folds' validation scores or by the searches', whichever cover more of the models."""
     folds = study.folds().reindex(columns=["model", "protocol", "variant", "val_score"])
     variants = folds["model"].map(lambda label: "tuned" if chosen.get(label) else "default")
     folds = folds[(folds["protocol"] == protocol) & (folds["variant"] == variants)]
@@ -49,6 +56,8 @@ def _rank(
         (TASKS[design.cohort.task].criterion, folds.groupby("model")["val_score"].mean()),
         (design.metric, winners.groupby("model")["value"].mean()),
     ]
+    if any(len(splits) > 1 for splits in design.plans[protocol].searches):
+        sources.reverse()  # cross-validation is the better judge
     covered = ((metric, means.reindex(list(chosen)).dropna()) for metric, means in sources)
     metric, scores = max(covered, key=lambda source: len(source[1]))
     if scores.empty:

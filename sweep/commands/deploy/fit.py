@@ -9,11 +9,12 @@ from data.protocols import final_split
 from sweep import tracking
 from sweep.commands.deploy.choice import choose
 from sweep.commands.pipeline import read_best
+from sweep.design.blend import Blend, Member
 from sweep.design.cohorts import load_cohort
 from sweep.design.study import Design
 from sweep.display.terminal import duration, say
 from sweep.record.lock import exclusive
-from sweep.record.model import save_model
+from sweep.record.model import member_folder, save_blend, save_model
 from sweep.record.storage import digest, write_bytes
 from sweep.record.study import Study
 from sweep.record.writer import check_continues
@@ -32,7 +33,12 @@ def fit(settings: Settings, destination: Path | None) -> int:
     protocol = settings.protocols[0]
     label, chosen = choose(design, study, best, protocol)
     split = final_split(design.cohort.meta, protocol, settings.split, settings.seed)
-    job = design.final_job(label, protocol, split, {**chosen, "refit": True}, settings.seed)
+    alone = label in design.candidates
+    blend = Blend(members=[Member(model=label, settings=chosen)]) if alone else Blend(**chosen)
+    jobs = [
+        design.final_job(m.model, protocol, split, {**m.settings, "refit": True}, settings.seed)
+        for m in blend.members
+    ]
     folder = destination or study.path / "models" / label
     with exclusive(study.path):
         try:
@@ -41,10 +47,13 @@ def fit(settings: Settings, destination: Path | None) -> int:
             raise InputError(f"Cannot make {folder}: {error.strerror}. Change --to.") from error
         say(f"Training {label} on all subjects, with {'tuned' if chosen else 'default'} settings.")
         try:
-            _train(design, job, study, folder)
+            for place, job in enumerate(jobs):
+                _train(design, job, study, folder if alone else member_folder(folder, place))
         except Diverged as error:
             say(f"{label} failed: {error}.")
             return 1
+        if not alone:
+            save_blend(folder, design.cohort, jobs[0], blend.shares)
         say(f"Model: {folder}")
         try:
             say(f"In MLflow: {tracking.log_model(study, settings.tracking_uri, folder)}")

@@ -1,0 +1,49 @@
+"""A linear model on the time course: the baseline for responses that are locked to an event."""
+
+from typing import Any, ClassVar
+
+from torch import Tensor
+from torch.nn import functional
+
+from models.portfolio import CENTRE, SOLVED, Recipes
+from models.settings import Positive, samples
+from models.solved import Readout, Solved
+
+
+class Evoked(Solved):
+    """Each channel's mean over stretches of time, `rate` of them a second."""
+
+    # Each window is centred and brought to one amplitude, and artefacts are clipped.
+    published: ClassVar[dict[str, Any]] = {
+        "normalize": "none",
+        "highpass": CENTRE,
+        "level": True,
+        "clip": 4.0,
+    }
+    space: ClassVar[dict[str, Any]] = {
+        "c": {"low": 1e-4, "high": 0.1, "log": True},
+        "rate": [8.0, 16.0, 32.0],
+    }
+    portfolio: ClassVar[Recipes] = {
+        "mirrored": SOLVED,
+        "smooth": SOLVED | {"rate": 8.0, "c": 0.001},
+        "detailed": SOLVED | {"rate": 32.0},
+        "one-sided": SOLVED | {"mirror": False, "c": 0.02},
+    }
+
+    def __init__(
+        self,
+        n_chans: int,
+        n_times: int,
+        n_outputs: int,
+        sfreq: float,
+        *,
+        c: Positive = 0.003,
+        rate: Positive = 16.0,
+    ) -> None:
+        super().__init__()
+        self.reads = self.width = min(n_times, samples(1 / rate, sfreq))
+        self.readout = Readout(n_chans * (n_times // self.width), n_outputs, c)
+
+    def features(self, x: Tensor) -> Tensor:
+        return functional.avg_pool1d(x, self.width).flatten(1)

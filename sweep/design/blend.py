@@ -1,0 +1,40 @@
+"""A blend: the weighted mean of a few models' outputs, as best.yaml spells it."""
+
+from typing import Any, Self
+
+from pydantic import Field
+
+from data.errors import InputError
+from data.validation import validate
+from sweep.design.study import Design
+from sweep.settings.training import Section
+
+
+class Member(Section):
+    model: str
+    weight: float = Field(1.0, gt=0)
+    # The recipe that its trial began from, for the reader.
+    recipe: str | None = None
+    settings: dict[str, Any] = {}
+
+
+class Blend(Section):
+    members: list[Member] = Field(min_length=1)
+    # The search's own score of it.
+    score: float | None = None
+
+    @classmethod
+    def read(cls, values: dict[str, Any], design: Design, source: str) -> Self:
+        blend = validate(cls, values, source)
+        for member in blend.members:
+            if member.model not in design.candidates:
+                raise InputError(
+                    f"{source} blends '{member.model}', which this study lacks. Add it to --models."
+                )
+            design.candidates[member.model].check(member.settings, design.cohort, source)
+        return blend
+
+    @property
+    def shares(self) -> list[float]:
+        total = sum(member.weight for member in self.members)
+        return [member.weight / total for member in self.members]

@@ -1,0 +1,58 @@
+"""The ranges that a search draws from, and recipes held to what a user allows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from data.errors import InputError
+from data.validation import validate
+from models.portfolio import Recipes
+from sweep.settings.schema import Range, Value
+
+Values = Range | list[Value]
+Space = dict[str, Values]
+
+
+def parse(value: Any, source: str) -> Values:
+    if isinstance(value, list | tuple) and value and all(isinstance(v, Value) for v in value):
+        return list(value)
+    if isinstance(value, Mapping):
+        return validate(Range, value, source)
+    raise InputError(f"{source} is {value!r}. Give a list of choices, or {{low: 1, high: 9}}.")
+
+
+def whole(values: Range) -> bool:
+    return all(isinstance(end, int) for end in (values.low, values.high, values.step or 1))
+
+
+def holds(values: Values, value: Any) -> bool:
+    if isinstance(values, list):
+        return value in values
+    if not isinstance(value, int | float) or not values.low <= value <= values.high:
+        return False
+    step = values.step or (1 if whole(values) else None)
+    return step is None or round((value - values.low) / step, 8).is_integer()
+
+
+def nearest(values: Values, value: Any) -> Any:
+    """The allowed value that is closest to `value`, or the first where there is no distance."""
+    if holds(values, value):
+        return value
+    if isinstance(values, list):
+        numbers = [
+            v for v in values if isinstance(v, int | float) and isinstance(value, int | float)
+        ]
+        return min(numbers, key=lambda v: abs(v - value), default=values[0])
+    inside = min(max(value, values.low), values.high) if value is not None else values.low
+    if step := values.step or (1 if whole(values) else None):
+        steps = min(
+            round((inside - values.low) / step), int((values.high - values.low) / step + 1e-8)
+        )
+        return round(values.low + steps * step, 10)
+    return inside
+
+
+def differences(recipes: Recipes, defaults: Mapping[str, Any]) -> Space:
+    """For each setting on which the recipes differ, the values that they give it."""
+    names = dict.fromkeys(name for recipe in recipes.values() for name in recipe)
+    given = {n: dict.fromkeys(r.get(n, defaults.get(n)) for r in recipes.values()) for n in names}
+    return {name: list(values) for name, values in given.items() if len(values) > 1}

@@ -1,0 +1,27 @@
+"""What a study that runs against the clock has used of its time."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from sweep.record.storage import read_document, write_document
+
+NAME = "clock.json"
+
+
+@dataclass
+class Timekeeping:
+    seconds: float = 0.0
+    # The `minutes` under which the search was ended, if it was.
+    stopped_at: float | None = None
+
+    @classmethod
+    def read(cls, folder: Path) -> "Timekeeping":
+        stored = read_document(folder / NAME) if (folder / NAME).exists() else {}
+        return cls(stored.get("seconds", 0.0), stored.get("stopped_at"))
+
+    def write(self, folder: Path) -> None:
+        write_document(folder / NAME, asdict(self))
+
+    def stopped(self, minutes: float | None) -> bool:
+        """Whether the search has had all that `minutes` allow."""
+        return minutes is not None and minutes <= (self.stopped_at or 0)

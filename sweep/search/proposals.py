@@ -1,0 +1,55 @@
+"""What a search tries next: the published settings, the portfolio, and then Optuna's draws."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.samplers import BaseSampler, PartialFixedSampler, TPESampler
+
+from sweep.design import spaces
+from sweep.design.candidates import Candidate
+from sweep.record.trials import DRAWN, PUBLISHED
+
+# With no portfolio, TPE draws at random until this many trials have a score.
+STARTUP_TRIALS = 5
+# The share of the leader's settings that is drawn anew, by turns. In twenty dimensions a wholly
+# new point rarely beats a good recipe, and a near one often does.
+REDRAWN = (0.2, 0.35, 0.2, 1.0)
+
+
+def order(candidate: Candidate, *, hurried: bool) -> list[str]:
+    """The recipes to try. Against the clock the published one, which trains longest, goes last."""
+    return [*candidate.recipes, PUBLISHED] if hurried else [PUBLISHED, *candidate.recipes]
+
+
+def sampler(
+    candidate: Candidate, recipe: str, start: Mapping[str, Any], number: int, seed: int
+) -> tuple[BaseSampler, list[str]]:
+    """A trial's sampler, and the settings to ask it for. `start` is what the trial begins from.
+
+    A seed a trial makes a search draw the same whether or not it was interrupted.
+    """
+    space, startup = candidate.space, 1 if candidate.recipes else STARTUP_TRIALS
+    tpe = TPESampler(seed=seed, n_startup_trials=startup, multivariate=True, constant_liar=True)
+    # A value outside its range is still a recipe's value, unknown to Optuna.
+    known = {name: start.get(name) for name in space if spaces.holds(space[name], start.get(name))}
+    if recipe != DRAWN:
+        return PartialFixedSampler(known, tpe), list(known)
+    if not candidate.recipes:
+        return tpe, list(space)
+    count = max(1, round(REDRAWN[number % len(REDRAWN)] * len(space)))
+    free = {*np.random.default_rng(seed).permutation(list(space))[:count]}
+    free |= candidate.bounded - known.keys()
+    kept = {name: value for name, value in known.items() if name not in free}
+    return PartialFixedSampler(kept, tpe), [name for name in space if name in kept or name in free]
+
+
+def suggest(trial: optuna.Trial, name: str, values: spaces.Values) -> None:
+    if isinstance(values, list):
+        trial.suggest_categorical(name, values)
+    elif spaces.whole(values):
+        low, high, step = int(values.low), int(values.high), int(values.step or 1)
+        trial.suggest_int(name, low, high, step=step, log=values.log)
+    else:
+        trial.suggest_float(name, values.low, values.high, step=values.step, log=values.log)

@@ -1,0 +1,26 @@
+"""Decides after a split whether a trial can still catch up with the best one."""
+
+import numpy as np
+
+from sweep.training.judge import Judge
+from sweep.training.tasks import Array
+
+
+def is_beaten(judge: Judge, metric: str, outputs: Array, leader: Array) -> bool:
+    """Whether `outputs` trail the leader's on the same windows by over a standard error.
+
+    The error is the jackknife's over subjects, which also serves a pooled score. A Wilcoxon test
+    needs a score for each subject, and can reject nothing on the two or three of a first split.
+    """
+    judge, leader = judge.among(slice(len(outputs))), leader[: len(outputs)]
+
+    def lead(kept: Array) -> float:
+        part = judge.among(kept)
+        return part.merit(outputs[kept], metric) - part.merit(leader[kept], metric)
+
+    subjects = np.unique(judge.subjects)
+    if len(subjects) < 2:
+        return False
+    without = np.array([lead(judge.subjects != subject) for subject in subjects])
+    error = np.sqrt((len(subjects) - 1) * without.var())
+    return bool(lead(np.ones(len(outputs), dtype=bool)) + error < 0)

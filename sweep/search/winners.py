@@ -1,0 +1,89 @@
+"""What the searches found: each model's best settings, and each group's blend."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.trial import TrialState
+
+from data.errors import InputError
+from sweep.design.blend import Blend, Member
+from sweep.design.ids import SearchId
+from sweep.design.study import Design
+from sweep.record.study import Study
+from sweep.record.trials import chosen_by, read_out_of_fold, recipe_of
+from sweep.settings.schema import AUTO
+from sweep.training.judge import Judge
+from sweep.training.tasks import Array
+
+MOST_MEMBERS = 5
+
+
+def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
+    """The entries of best.yaml."""
+    stored = study.optuna_studies()
+    searches = {search: stored[search] for search in design.searches() if _complete(stored[search])}
+    tuned = design.settings.search.trials > 0
+    found = {
+        search: chosen_by(own.best_trial)
+        for search, own in searches.items()
+        if tuned and design.candidates[search[0]].space
+    }
+    for protocol, group in dict.fromkeys(s[1:] for s in searches if s[0] in design.blended):
+        own = {
+            s: searches[s]
+            for s in searches
+            if s[0] in design.blended and s[1:] == (protocol, group)
+        }
+        found[AUTO, protocol, group] = _blend(design, study, own).model_dump()
+    return found
+
+
+def select(judge: Judge, metric: str, pool: Sequence[Array]) -> Counter[int]:
+    """Greedy selection with replacement (Caruana et al. 2004): how often each is picked."""
+
+    def merit(picks: list[int]) -> tuple[float, float]:
+        mean = np.mean([pool[pick] for pick in picks], axis=0)
+        return judge.merit(mean, metric), judge.merit(mean, "loss")
+
+    rounds: list[list[int]] = [[]]
+    for _ in range(MOST_MEMBERS):
+        rounds.append(max(([*rounds[-1], pick] for pick in range(len(pool))), key=merit))
+    return Counter(max(rounds[1:], key=merit))
+
+
+def _blend(design: Design, study: Study, searches: dict[SearchId, optuna.Study]) -> Blend:
+    pool = [
+        entry for search in searches for entry in _offers(design, study, search, searches[search])
+    ]
+    if not pool:
+        raise InputError(
+            f"The trials of {study.path} are from a release that kept no predictions of theirs, "
+            "so there is nothing to blend. Raise --trials, or give a new --out."
+        )
+    judge = design.judge(*next(iter(searches))[1:])
+    picks = select(judge, design.metric, [outputs for _, outputs in pool]).most_common()
+    total = sum(count for _, count in picks)
+    mean = np.sum([count / total * pool[pick][1] for pick, count in picks], axis=0)
+    members = [pool[pick][0].model_copy(update={"weight": n / total}) for pick, n in picks]
+    return Blend(members=members, score=judge.score(mean, design.metric))
+
+
+def _offers(
+    design: Design, study: Study, search: SearchId, own: optuna.Study
+) -> Iterator[tuple[Member, Array]]:
+    """A search's complete trials. Against the clock, only those whose folds cost nothing more."""
+    thrifty = design.settings.minutes and not design.candidates[search[0]].network.closed_form
+    for trial in [own.best_trial] if thrifty else _complete(own):
+        outputs = read_out_of_fold(study.path, search, trial.number, design.cohort)
+        if outputs is not None:
+            yield (
+                Member(model=search[0], recipe=recipe_of(trial), settings=chosen_by(trial)),
+                outputs,
+            )
+
+
+def _complete(search: optuna.Study) -> list[optuna.trial.FrozenTrial]:
+    return search.get_trials(deepcopy=False, states=[TrialState.COMPLETE])

@@ -1,0 +1,105 @@
+"""Fits a job to its GPU: the precision, the quicker kind of layers, and where the windows live."""
+
+import copy
+import math
+import time
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from sweep.training.predictor import Predictor
+from sweep.training.windows import Windows
+
+WARM_STEPS, TIMED_STEPS = 2, 3
+# Room for the allocator's fragments, Adam's state and the average of the weights.
+HEADROOM = 1.5
+
+_OUT_OF_MEMORY: tuple[str, ...] = (
+    "CUDA out of memory",
+    "CUDA error: out of memory",
+    "_ALLOC_FAILED",
+)
+_OUT_OF_MEMORY += ("_ALLOCATION_FAILED", "CUFFT_INTERNAL_ERROR", "unable to find an engine")
+
+
+class Cost(NamedTuple):
+    """Of one training step. One that does not fit takes for ever."""
+
+    seconds: float
+    memory: int
+
+
+def half_type(device: torch.device) -> torch.dtype | None:
+    if device.type != "cuda":
+        return None
+    native = torch.cuda.is_bf16_supported(including_emulation=False)
+    return torch.bfloat16 if native else torch.float16
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether a GPU ran out of memory, also when Ray or a library has wrapped the error."""
+    if isinstance(error, torch.OutOfMemoryError) or any(s in str(error) for s in _OUT_OF_MEMORY):
+        return True
+    cause = getattr(error, "cause", None) or error.__cause__
+    return isinstance(cause, BaseException) and is_out_of_memory(cause)
+
+
+def settle(predictor: Predictor, windows: Windows, half: torch.dtype | None) -> str:
+    """Take the quicker path, keep the windows on the card if they fit too, and name the path."""
+    batch = predictor.prepare(windows.sample(predictor.settings.batch_size))
+    cost = take_quicker_path(predictor.network, batch, half)
+    torch.cuda.empty_cache()
+    free, total = torch.cuda.mem_get_info()
+    allowed = torch.cuda.get_per_process_memory_fraction() * total - torch.cuda.memory_reserved()
+    if windows.nbytes + HEADROOM * cost.memory < min(free, allowed):
+        windows.reside()
+    return path_of(predictor.network)
+
+
+def path_of(network: nn.Module) -> str:
+    return "fast" if _switches(network) else "stock"
+
+
+def take_quicker_path(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
+    """A GPU pays for each launch, so on small windows stock layers can beat the fast path."""
+    costs = [_cost(network, batch, half)]
+    if _switches(network):
+        costs.append(_cost(_with_stock_layers(copy.deepcopy(network)), batch, half))
+        if costs[1] < costs[0]:
+            _with_stock_layers(network)
+    return min(costs)
+
+
+def _switches(network: nn.Module) -> list[nn.Module]:
+    """Our layers that are on their fast path."""
+    ours = (layer for layer in network.modules() if type(layer).__module__.startswith("models."))
+    return [layer for layer in ours if vars(layer).get("fast")]
+
+
+def _with_stock_layers(network: nn.Module) -> nn.Module:
+    for layer in _switches(network):
+        vars(layer)["fast"] = False
+    return network
+
+
+def _cost(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
+    """Time a copy, so that neither the weights nor the random stream move."""
+    device, on_card = batch.device, batch.is_cuda
+    if on_card:
+        torch.cuda.reset_peak_memory_stats()
+    trainee, times = copy.deepcopy(network).train(), []
+    try:
+        with torch.random.fork_rng(devices=[device] if on_card else []):
+            for _ in range(WARM_STEPS + TIMED_STEPS):
+                began = time.perf_counter()
+                with torch.autocast(device.type, half, enabled=half is not None):
+                    total = trainee(batch).float().sum()
+                total.backward()
+                total.item()  # which waits for the card
+                times.append(time.perf_counter() - began)
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+        return Cost(math.inf, 1 << 60)
+    return Cost(min(times[WARM_STEPS:]), torch.cuda.max_memory_allocated() if on_card else 0)

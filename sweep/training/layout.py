@@ -1,0 +1,44 @@
+"""What a model must know of its windows and outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from data.cohort import Cohort
+from sweep.training import scalp
+
+
+@dataclass(frozen=True)
+class Layout:
+    channels: Sequence[str]
+    sfreq: float
+    n_times: int
+    outputs: Sequence[str]
+    task: str = "classification"
+    # The recipe's pairs of classes that swap in the mirror. None goes by their names.
+    swaps: Sequence[Sequence[str]] | None = None
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "Layout":
+        swaps = cohort.recipe.get("mirror")
+        return cls(
+            cohort.channels, cohort.sfreq, cohort.n_times, cohort.outputs, cohort.task, swaps
+        )
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        return {
+            "n_chans": len(self.channels),
+            "n_times": self.n_times,
+            "n_outputs": len(self.outputs),
+            "sfreq": self.sfreq,
+        }
+
+    @cached_property
+    def mirror(self) -> tuple[list[int], list[int]] | None:
+        """The orders of the channels and the outputs in the mirror, if any channels pair up."""
+        channels = scalp.opposite_channels(self.channels)
+        if channels == sorted(channels):
+            return None
+        return channels, scalp.opposite_classes(self.outputs, self.swaps)
