@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from sweep.record.study import Study
 
-__all__ = ["summary", "write"]
+__all__ = ["ranking_html", "summary", "write"]
 
 
 def write(studies: Sequence["Study"], out: Path | None = None) -> Path:
@@ -24,7 +24,14 @@ def write(studies: Sequence["Study"], out: Path | None = None) -> Path:
 
 
 def summary(study: "Study") -> "RenderableType":
-    """Mean and spread by model, for the terminal."""
+    """The ranking and its warnings, for the terminal."""
     from sweep.report.terminal import summarise
 
     return summarise(study)
+
+
+def ranking_html(study: "Study") -> str:
+    """The ranking and its warnings as a small piece of HTML, for a notebook."""
+    from sweep.report.notebook import render
+
+    return render(study)

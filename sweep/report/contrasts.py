@@ -8,11 +8,16 @@ from sweep.report import plots, tables
 from sweep.report.document import Block, Figure, Section, Statements, Table
 from sweep.scores import comparisons, tally
 from sweep.scores.comparisons import Comparison, Pair
-from sweep.scores.entries import Ranking
+from sweep.scores.rankings import Ranking
 
 _READING = (
     "Two-sided paired tests over n subjects: sign-flip permutation, which decides the conclusion "
     "at 0.05, and Student's t. dz is the mean difference over its SD."
+)
+_POOLED = (
+    "Differences of pooled scores. Two-sided paired tests over n people, on each person's part in "
+    "the difference (jackknife): sign-flip permutation, which decides the conclusion at 0.05, and "
+    "Student's t."
 )
 # A longer table starts closed.
 _OPEN_ROWS = 24
@@ -56,7 +61,7 @@ def _contrast(
     panels = {
         f"Difference in {tally.title(metric)} (A - B)": [
             (
-                (c.pair.first.subjects[metric] - c.pair.second.subjects[metric]).to_numpy(),
+                c.pair.first.less(c.pair.second, metric)[: 0 if ranking.pooled else None],
                 c.test.difference,
             )
             for c in family
@@ -68,8 +73,8 @@ def _contrast(
     svg = plots.forest([p.names[0] for p in pairs], panels, dict.fromkeys(panels, 0.0), note)
     caption = (
         "Each line is an A of the table below, less its B: the mean difference with its 95% "
-        "confidence interval. Faint points are subjects."
-    )
+        "confidence interval."
+    ) + " Faint points are subjects." * (not ranking.pooled)
     name = title or "differences"
     yield Figure(name, "", caption, svg)
     yield _table(name, family, [_with_means(comparison) for comparison in family])
@@ -83,7 +88,7 @@ def _with_means(comparison: Comparison) -> dict[str, Cell]:
 
 def _table(name: str, family: list[Comparison], rows: list[dict[str, Cell]]) -> Table:
     size = family[0].family_size
-    caption = _READING
+    caption = _POOLED if family[0].pair.first.pooled else _READING
     if size > 1:
         caption += f" p-values are Holm-corrected over a metric's {size} pairs; intervals are not."
     return Table(name, "", caption, rows, folded=len(rows) > _OPEN_ROWS)

@@ -6,13 +6,11 @@ import pandas as pd
 
 from data.protocols import PROTOCOLS
 from sweep.display.canvas import COLOURS
-from sweep.display.text import cell_text, count, listed, number
 from sweep.report import contrasts, plots, series, tables
 from sweep.report.document import Block, Figure, Section, Table
-from sweep.scores import comparisons, stats, tally
-from sweep.scores.entries import Entry, Ranking
-
-_SPREAD = "Mean ± SD over subjects."
+from sweep.scores import comparisons, findings, tally
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
 
 
 def section(ranking: Ranking) -> Section:
@@ -27,93 +25,72 @@ def section(ranking: Ranking) -> Section:
         lead=PROTOCOLS[ranking.protocol].description,
         blocks=[block for block in blocks if not isinstance(block, Table) or block.rows],
         labels=ranking.labels,
-        findings=list(_findings(ranking, family)),
+        findings=list(findings.of_ranking(ranking, family)),
     )
-
-
-def _findings(ranking: Ranking, family: list[comparisons.Comparison]) -> Iterator[str]:
-    if not ranking.scored:
-        yield "Every fold failed."
-        return
-    leader, metric = ranking.scored[0], ranking.headline[0]
-    estimates = [
-        f"{tally.title(m)} {cell_text(stats.interval(leader.subjects[m]))}"
-        for m in ranking.headline
-    ]
-    verb = "ranks first with" if len(ranking.scored) > 1 else "scores"
-    over = count(len(leader.subjects), "subject")
-    yield f"{leader.label} {verb} {listed(estimates)} over {over}."
-    # Where chance is a model's score, the paired test below speaks for it.
-    if "label" in leader.predictions:
-        verdicts = [_against_chance(leader, m, ranking.chance[m]) for m in ranking.headline]
-        yield f"Its {', and its '.join(verdicts)}."
-    own = [c for c in family if c.pair.first is leader and c.metric == metric]
-    if beaten := [c.pair.names[1] for c in own if c.established and c.first_leads]:
-        yield f"It is better than {listed(beaten, 6)} in {tally.title(metric)}."
-    if close := [c.pair.names[1] for c in own if c.pair.names[1] not in beaten]:
-        yield f"Its lead over {listed(close, 6)} is not established."
-
-
-def _against_chance(entry: Entry, metric: str, chance: float) -> str:
-    clear = stats.interval(entry.subjects[metric]).low > chance
-    verdict = "above" if clear else "not shown to beat"
-    return f"{tally.title(metric)} is {verdict} chance ({number(chance)})"
 
 
 def _ranked(ranking: Ranking) -> Iterator[Block]:
     chance = (
-        "Chance is the most that a guess can expect: an AUC of 0.5 and a macro F1 of 1 / classes "
-        "(if each subject has one class, the largest class's share of the subjects)."
+        "Chance is the most that a guess can expect: an AUC of 0.5 and a macro F1 of 1 / classes."
         if "f1" in ranking.chance
         else "Chance is the score of the model that predicts a constant." * bool(ranking.chance)
     )
-    caption = (
-        f"Means over subjects with 95% confidence intervals, ranked by "
-        f"{tally.title(ranking.headline[0])}. {chance}"
+    how = (
+        "Subjects have one class, so scores are pooled over all folds' windows, with 95% "
+        "confidence intervals from resampling people"
+        if ranking.pooled
+        else "Means over subjects with 95% confidence intervals"
     )
+    caption = f"{how}, ranked by {tally.title(ranking.headline[0])}. {chance}"
     yield Table("ranking", "Ranking", caption, tables.ranked(ranking))
     if ranking.scored:
         panels = {
-            tally.title(m): [
-                (e.subjects[m].to_numpy(), stats.interval(e.subjects[m])) for e in ranking.scored
-            ]
+            tally.title(m): [(e.points(m), e.interval(m)) for e in ranking.scored]
             for m in ranking.headline
         }
         levels = {tally.title(metric): level for metric, level in ranking.chance.items()}
         names = [entry.label for entry in ranking.scored]
-        caption = "Means with 95% confidence intervals. Faint points are subjects."
+        caption = "Scores with 95% confidence intervals."
+        caption += " Faint points are subjects." * (not ranking.pooled)
         caption += " The dashed line is chance." * bool(levels)
         yield Figure("ranking", "", caption, plots.forest(names, panels, levels, _note(ranking)))
     caption = (
-        "Each fold scored on all its windows together, as in folds.parquet and MLflow: mean ± SD "
-        "over folds. Everywhere else in this report, each subject's windows are scored apart."
+        "Each person of one class is given the class with the highest mean probability over their "
+        "windows. Sensitivity and specificity are for the positive class against the rest. "
+        "Intervals are exact (Clopper-Pearson), and for AUC from resampling people."
     )
-    yield Table("folds", "Scores by fold", caption, tables.by_fold(ranking))
+    yield Table("people", "One decision a person", caption, tables.by_person(ranking))
 
 
 def _metrics(ranking: Ranking) -> Iterator[Block]:
-    yield Table("metrics", "All metrics", _SPREAD, tables.all_metrics(ranking))
+    how = "Pooled over all folds' windows." if ranking.pooled else "Mean ± SD over subjects."
+    yield Table("metrics", "All metrics", how, tables.all_metrics(ranking))
     output = "class" if "f1" in ranking.headline else "target"
     for metric in ranking.headline:
         title = f"{tally.title(metric)} by {output}"
-        yield Table(f"{metric} by {output}", title, _SPREAD, tables.by_output(ranking, metric))
+        yield Table(f"{metric} by {output}", title, how, tables.by_output(ranking, metric))
     caption = (
         "A round is one seed of one repeat or session. Rounds are averaged within a subject "
         "first, and the best is never taken. Over seeds: mean ± SD of the seeds' means."
     )
     yield Table("rounds", "Seeds and repeats", caption, tables.rounds(ranking))
+    caption = (
+        "The rows of folds.parquet, each scored on all its windows together: mean ± SD over folds. "
+        "This is not the headline score, and ranks nothing."
+    )
+    yield Table("folds", "Scores by fold", caption, tables.by_fold(ranking), folded=True)
 
 
 def _subjects(ranking: Ranking) -> Iterator[Block]:
-    shown, limit = _drawn(ranking)
+    (shown, limit), metrics = _drawn(ranking), tables.subject_metrics(ranking)
     panels = {
         metric: pd.DataFrame({e.label: e.subjects[metric] for e in shown}).reindex(ranking.subjects)
-        for metric in ranking.headline
+        for metric in metrics
     }
     svg = plots.by_subject(panels, ranking.chance, _note(ranking))
     yield Figure("subjects", "Subjects", f"Each subject's scores.{limit}", svg)
     rows = tables.by_subject(ranking)
-    caption = f"{' / '.join(map(tally.title, ranking.headline))} by subject and model."
+    caption = f"{' / '.join(map(tally.title, metrics))} by subject and model."
     caption += " n/a is undefined, failed or not yet run."
     yield Table("subjects", "", caption, rows, folded=len(rows) > 40)
 
@@ -131,8 +108,7 @@ def _errors(ranking: Ranking) -> Iterator[Block]:
     yield Figure("confusion", "Confusion matrices", caption, svg)
     curves = {entry.label: series.roc(entry) for entry in shown}
     if any(curve is not None for curve in curves.values()):
-        by_subject = shown[0].subjects["auc"].notna().any()
-        how = "and then over subjects" if by_subject else "with all subjects' windows pooled"
+        how = "with all subjects' windows pooled" if ranking.pooled else "and then over subjects"
         caption = f"One class against the rest, averaged over classes {how}.{limit}"
         yield Figure("roc", "ROC curves", caption, plots.roc(curves, note))
 

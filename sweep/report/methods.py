@@ -11,19 +11,10 @@ from sweep.display.text import count, listed
 from sweep.record.study import Study
 from sweep.report import methods_data
 from sweep.report.series import setting
-from sweep.scores import stats, tally
+from sweep.scores import pooling, stats, tally
 from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
 from sweep.training.tasks import TASKS
-
-STATISTICS = (
-    "Each fold was scored once, on all of its test windows. Scores were averaged within each "
-    "subject over any seeds, repeats and sessions, and then over subjects; intervals are 95% "
-    "Student's t intervals over subjects. Pairs were compared by a two-sided sign-flip permutation "
-    f"test on the subjects' differences (exact up to {stats.EXACT_LIMIT} subjects, else "
-    f"{stats.RESAMPLES:,} random patterns) and by a paired t-test, with Holm's correction within "
-    "each table and metric, and Cohen's dz as the effect size. Folds that share training data are "
-    "not independent, so the intervals may be too narrow, and the p-values too small."
-)
 
 # How a fold's settings read. A setting that is off, or that differs between folds, is not named.
 _PHRASES: dict[tuple[str, object], str] = {
@@ -57,6 +48,32 @@ def paragraphs(study: Study, entries: list[Entry], trials: pd.DataFrame) -> list
         _training(ran),
     )
     return [text for part in (*parts, _software(study, ran)) if (text := " ".join(part))]
+
+
+def statistics(rankings: list[Ranking]) -> str:
+    text = "Each fold was scored once, on all of its test windows. "
+    if not all(ranking.pooled for ranking in rankings):
+        text += (
+            "Scores were averaged within each subject over any seeds, repeats and sessions, and "
+            "then over subjects; intervals are 95% Student's t intervals over subjects, and the "
+            "effect size is Cohen's dz. "
+        )
+    if any(ranking.pooled for ranking in rankings):
+        text += (
+            "Where subjects had one class, the test windows of all folds were pooled and scored "
+            "together, for each seed. Intervals are then 95% percentile intervals from "
+            f"{pooling.RESAMPLES:,} bootstrap samples of people, stratified by class, and a "
+            "subject's difference between two models is their jackknife pseudo-value. Chance was "
+            "tested by permuting people's labels (one-sided, at 2.5%), with the null distribution "
+            "widened by a fifth for the dependence between folds. "
+        )
+    return text + (
+        "Pairs were compared by a two-sided sign-flip permutation test on the subjects' "
+        f"differences (exact up to {stats.EXACT_LIMIT} subjects, else {stats.RESAMPLES:,} random "
+        "patterns) and by a paired t-test, with Holm's correction within each table and metric. "
+        "Folds that share training data are not independent, so the intervals may be too narrow, "
+        "and the p-values too small."
+    )
 
 
 def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
@@ -94,7 +111,7 @@ def _search(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterato
             f"validation {tally.title(tally.search_metric(study))}. There were "
             f"{count(len(sizes), 'search')} of {_span(sizes)} trials each ({states} in all)."
         )
-    if any(entry.folds["optimistic"].any() for entry in tuned):
+    if any("search" in entry.caveats for entry in tuned):
         yield "The search saw windows that were later tested, so the tuned scores are optimistic."
     elif any(entry not in given for entry in tuned):
         yield "Each fold took its settings from a search that saw none of its test windows."

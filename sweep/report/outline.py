@@ -7,7 +7,8 @@ from sweep.display.text import count
 from sweep.record.study import Study
 from sweep.report import contrasts, evaluation, methods, searches
 from sweep.report.document import Block, Figure, Paragraphs, Section, Table, slug
-from sweep.scores import cautions, entries
+from sweep.scores import cautions
+from sweep.scores.rankings import Ranking, origins_of, rankings_of
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Report:
 
 
 def build(studies: Sequence[Study]) -> Report:
-    rankings, origins = entries.rankings(studies), entries.origins(studies)
+    rankings, origins = rankings_of(studies), origins_of(studies)
     sections = [*map(evaluation.section, rankings), *contrasts.between_rankings(rankings)]
     written = []
     for study, origin in zip(studies, origins, strict=True):
@@ -31,7 +32,9 @@ def build(studies: Sequence[Study]) -> Report:
         own = [e for r in rankings for e in (*r.entries, *r.defaults) if e.study is study]
         written.append(Paragraphs(origin, methods.paragraphs(study, own, trials)))
     if rankings:
-        written.append(Paragraphs("Statistics" if len(studies) > 1 else "", [methods.STATISTICS]))
+        written.append(
+            Paragraphs("Statistics" if len(studies) > 1 else "", [methods.statistics(rankings)])
+        )
     sections.append(Section("methods", "Methods", blocks=list(written)))
     return Report(
         title=", ".join(origins) or studies[0].name,
@@ -55,20 +58,14 @@ def _facts(study: Study, origin: str) -> str:
     )
 
 
-def _warnings(
-    studies: Sequence[Study], origins: list[str], rankings: list[entries.Ranking]
-) -> list[str]:
+def _warnings(studies: Sequence[Study], origins: list[str], rankings: list[Ranking]) -> list[str]:
     evaluated = {entry.study for ranking in rankings for entry in ranking.entries}
     warnings = [
         f"{origin or study.name}: no fold has ended yet, so there are no test scores."
         for study, origin in zip(studies, origins, strict=True)
         if study not in evaluated
     ]
-    warnings += cautions.general(rankings)
-    for ranking in rankings:
-        where = f"[{ranking.title}] " if len(rankings) > 1 else ""
-        warnings += [where + text for text in cautions.of_ranking(ranking)]
-    return warnings
+    return warnings + cautions.everything(rankings)
 
 
 def _named(sections: list[Section]) -> list[Section]:

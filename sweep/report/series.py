@@ -25,12 +25,12 @@ _MAX_POINTS = 600
 def roc(entry: Entry) -> Array | None:
     """True positive rates, averaged as the AUC is: over classes, rounds, then subjects.
 
-    If no subject has two classes, all windows are pooled into one curve.
+    Where scores are pooled, so are the windows of each seed.
     """
-    parts = entry.predictions.groupby(["subject", "fold", "seed"])
+    parts = entry.predictions.groupby(["seed"] if entry.pooled else ["subject", "fold", "seed"])
     curves = {key: curve for key, part in parts if (curve := _macro_roc(part)) is not None}
     if not curves:
-        return _macro_roc(entry.predictions)
+        return None
     return pd.DataFrame(curves).T.groupby(level=0).mean().mean().to_numpy()
 
 

@@ -3,8 +3,10 @@
 import pandas as pd
 
 from sweep.display.text import Cell, Scores, Seconds, Spread
-from sweep.scores import stats, tally
-from sweep.scores.entries import Entry, Ranking
+from sweep.scores import people, tally
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
+from sweep.scores.sheet import Sheet, one_class
 from sweep.training.tasks import TASKS
 
 Rows = list[dict[str, Cell]]
@@ -14,6 +16,10 @@ def _spread(values: "pd.Series[float]") -> Spread:
     return Spread(values.mean(), values.std())
 
 
+def _scored(sheet: Sheet, metric: str) -> Spread:
+    return Spread(sheet.score(metric), sheet.spread(metric))
+
+
 def ranked(ranking: Ranking) -> Rows:
     headline = {metric: f"{tally.title(metric)} [95% CI]" for metric in ranking.headline}
     rows: Rows = [
@@ -21,8 +27,8 @@ def ranked(ranking: Ranking) -> Rows:
             "Rank": place if len(entry.done) else "",
             "Model": entry.label,
             "Settings": entry["variant"],
-            **{name: stats.interval(entry.subjects[metric]) for metric, name in headline.items()},
-            "Subjects": len(entry.subjects),
+            **{name: entry.interval(metric) for metric, name in headline.items()},
+            "Subjects": len(entry.names),
             "Folds": f"{len(entry.done)} of {entry.planned}",
         }
         for place, entry in enumerate(ranking.entries, 1)
@@ -36,7 +42,7 @@ def ranked(ranking: Ranking) -> Rows:
 def all_metrics(ranking: Ranking) -> Rows:
     metrics = TASKS[ranking.data["task"]].metrics
     return [
-        {"Model": e.label, **{tally.title(m): _spread(e.subjects[m]) for m in metrics}}
+        {"Model": e.label, **{tally.title(m): _scored(e, m) for m in metrics}}
         for e in ranking.scored
     ]
 
@@ -48,33 +54,63 @@ def by_output(ranking: Ranking, metric: str) -> Rows:
         {
             "Model": entry.label,
             **{
-                f"{tally.title(metric)} {name}": _spread(entry.subjects[column])
+                f"{tally.title(metric)} {name}": _scored(entry, column)
                 for name, column in columns.items()
             },
         }
         for entry in ranking.scored
-        if set(columns.values()) <= set(entry.subjects) - set(TASKS[entry.data["task"]].metrics)
+        if set(columns.values()) <= set(entry.metrics) - set(TASKS[entry.data["task"]].metrics)
     ]
 
 
 def by_fold(ranking: Ranking) -> Rows:
     """Scores as the fold table has them, where a fold is not a subject."""
     metrics = list(TASKS[ranking.data["task"]].metrics)
-    return [
-        {"Model": entry.label, **{tally.title(m): _spread(units[m]) for m in metrics}}
-        for entry in ranking.scored
-        if (units := tally.by_unit(entry.folds, metrics)).index.name == "fold"
-    ]
+    rows: Rows = []
+    for entry in ranking.scored:
+        alone = len(entry.names) == 1 and entry.done["fold"].nunique() > 1
+        if alone or entry.done["subject"].isna().any():
+            folds = entry.done.reindex(columns=metrics).astype(float).groupby(entry.done["fold"])
+            spreads = {tally.title(m): _spread(folds.mean()[m]) for m in metrics}
+            rows.append({"Model": entry.label, **spreads})
+    return rows
+
+
+def subject_metrics(ranking: Ranking) -> list[str]:
+    """A subject of one class has no AUC, and no F1 that means anything."""
+    if not ranking.pooled:
+        return list(ranking.headline)
+    mixed = set(ranking.subjects) - one_class(ranking.data).keys()
+    return ["accuracy", "auc"] if mixed else ["accuracy"]
 
 
 def by_subject(ranking: Ranking) -> Rows:
     rows: Rows = [{"Subject": name} for name in (*ranking.subjects, "Mean", "SD")]
+    if ranking.pooled:
+        classes = one_class(ranking.data)
+        rows = [row | {"Class": classes.get(str(row["Subject"]), "")} for row in rows]
     for entry in ranking.scored:
-        own = entry.subjects.reindex(ranking.subjects)[list(ranking.headline)]
+        own = entry.subjects.reindex(ranking.subjects)[subject_metrics(ranking)]
         own = pd.concat([own, own.agg(["mean", "std"])]).rename(columns=tally.title)
         for row, values in zip(rows, own.to_dict("records"), strict=True):
             row[entry.label] = Scores(values)
     return rows
+
+
+def by_person(ranking: Ranking) -> Rows:
+    return [
+        {
+            "Model": entry.label,
+            "Positive": found.positive,
+            "People right": f"{found.right:g} of {found.people}",
+            "Accuracy [95% CI]": found.accuracy,
+            "Sensitivity [95% CI]": found.sensitivity,
+            "Specificity [95% CI]": found.specificity,
+            "AUC [95% CI]": found.auc,
+        }
+        for entry in ranking.scored
+        for found in people.diagnoses(entry)
+    ]
 
 
 def rounds(ranking: Ranking) -> Rows:
@@ -83,8 +119,7 @@ def rounds(ranking: Ranking) -> Rows:
     for entry in ranking.scored:
         if len(entry.rounds) == len(entry.subjects):
             continue
-        within = entry.rounds.groupby("subject")
-        seeds = entry.rounds.groupby(["seed", "subject"]).mean().groupby("seed").mean()
+        within, seeds = entry.rounds.groupby("subject"), entry.seeds
         row: dict[str, Cell] = {
             "Model": entry.label,
             "Seeds": len(seeds),
@@ -92,15 +127,16 @@ def rounds(ranking: Ranking) -> Rows:
         }
         for metric in ranking.headline:
             row[f"{tally.title(metric)} over seeds"] = _spread(seeds[metric])
-            row[f"{tally.title(metric)} SD within a subject"] = within[metric].std().mean()
+            if not entry.pooled:
+                row[f"{tally.title(metric)} SD within a subject"] = within[metric].std().mean()
         rows.append(row)
     return rows
 
 
 def side_by_side(first: Entry, second: Entry, metric: str) -> dict[str, Cell]:
     """Both means over the subjects that the paired test uses."""
-    both = pd.concat([first.subjects[metric], second.subjects[metric]], axis=1).dropna()
-    return {"Mean A": both.iloc[:, 0].mean(), "Mean B": both.iloc[:, 1].mean()}
+    both = first.beside(second, metric)
+    return {"Mean A": both["a"].mean(), "Mean B": both["b"].mean()}
 
 
 def cost(ranking: Ranking) -> Rows:
@@ -108,8 +144,8 @@ def cost(ranking: Ranking) -> Rows:
         {
             "Model": entry.label,
             "Parameters": _range(entry.done["n_parameters"]),
-            "Epochs run": _range(entry.done["epochs"]),
-            "Epoch kept": _range(entry.done["best_epoch"]),
+            "Epochs run": _range(entry.done.get("epochs")),
+            "Epoch kept": _range(entry.done.get("best_epoch")),
             "Seconds a fold": Seconds(entry.done["seconds"].mean()),
             "Device": ", ".join(entry.done["device"].dropna().unique()),
         }
@@ -118,8 +154,8 @@ def cost(ranking: Ranking) -> Rows:
     ]
 
 
-def _range(values: "pd.Series[int]") -> str:
-    if values.isna().all():
+def _range(values: "pd.Series[int] | None") -> str:
+    if values is None or values.isna().all():
         return "n/a"
     low, high = int(values.min()), int(values.max())
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -2,41 +2,69 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from data.protocols import PROTOCOLS
 from sweep.display.text import count, listed, number
-from sweep.scores import stats, tally
-from sweep.scores.entries import Entry, Ranking
+from sweep.scores import caveats, tally
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
+from sweep.scores.sheet import one_class
 
 # A mean AUC this low is inverted, not merely poor.
 _INVERTED_AUC = 0.4
 _ONE_CLASS_SHARE = 0.98
+# A subject's AUC is far below chance under this, and so many standard errors under 0.5.
+_SWAPPED_AUC, _SWAPPED_ERRORS = 0.25, 2.5
+# A person of one class stands out with this share of windows right, if as few people do.
+_RARE = 0.1
 
 
-def general(rankings: list[Ranking]) -> Iterator[str]:
+def everything(rankings: list[Ranking]) -> list[str]:
+    """Every warning. One that holds for only some of the rankings says for which."""
+    found: dict[str, list[str]] = {}
+    for ranking in rankings:
+        for text in (*_of_data(ranking), *_of_ranking(ranking)):
+            found.setdefault(text, []).append(ranking.title)
+    own = (
+        text if len(titles) == len(rankings) else f"[{'; '.join(titles)}] {text}"
+        for text, titles in found.items()
+    )
+    return [*_general(rankings), *own]
+
+
+def _general(rankings: list[Ranking]) -> Iterator[str]:
     entries = [entry for ranking in rankings for entry in ranking.entries]
     if any(entry.data["simulated"] for entry in entries):
         yield (
             "Scores labelled simulated come from synthetic signals. They show that the pipeline "
             "works, and say nothing about real EEG."
         )
-    if names := sorted({e.name for e in entries if e.folds["optimistic"].any()}):
+    for reason, text in caveats.TEXTS.items():
+        if names := sorted({entry.name for entry in entries if reason in entry.caveats}):
+            yield f"The scores of {listed(names)} {text}"
+
+
+def _of_data(ranking: Ranking) -> Iterator[str]:
+    """What the scores say about the recordings and their labels."""
+    if not ranking.scored:
+        return
+    yield from _swapped(ranking.scored[0])
+    if one_class(ranking.data) and not PROTOCOLS[ranking.protocol].cross_subject:
         yield (
-            f"The scores of {listed(names)} are optimistic: the search saw the subjects that were "
-            "then tested. Set search.groups to 2 or more for a blind search."
-        )
-    if names := sorted({e.name for e in entries if e["adaptation"] == "adapted"}):
-        yield (
-            f"The scores of {listed(names)} are adapted: the test subject's unlabelled signal was "
-            "read. They are ranked apart, and do not hold for a subject with no such recording."
+            f"{count(len(one_class(ranking.data)), 'subject')} of {len(ranking.data['subjects'])} "
+            "have one class, and this protocol trains on the people whom it tests. Recognising "
+            "such a person gives the class away. Use --protocol loso or subject-kfold."
         )
 
 
-def of_ranking(ranking: Ranking) -> Iterator[str]:
+def _of_ranking(ranking: Ranking) -> Iterator[str]:
     if len({entry.data["fingerprint"] for entry in ranking.entries}) > 1:
         yield (
             "The studies did not use the same windows. Their scores are paired by subject id, so "
             "a difference may come from the preparation and not from the model."
         )
-    if len({frozenset(entry.subjects.index) for entry in ranking.scored}) > 1:
+    if len({frozenset(entry.names) for entry in ranking.scored}) > 1:
         yield (
             "Not every model was scored on the same subjects, so the means are not comparable. "
             "Each paired test uses the subjects that both models have."
@@ -62,13 +90,35 @@ def _missing(entry: Entry) -> Iterator[str]:
 
 def _below_chance(entry: Entry) -> Iterator[str]:
     # A poor F1 may only be a biased threshold. A ranking that is worse than chance is suspect.
-    if "auc" not in entry.subjects:
+    if "auc" not in entry.metrics:
         return
-    auc = stats.interval(entry.subjects["auc"])
+    auc = entry.interval("auc")
     if auc.mean < _INVERTED_AUC or auc.high < 0.5:
         yield (
             f"its AUC of {number(auc.mean)} is far below chance. Check for labels that mean the "
             "opposite in some subjects, or for a class balance that differs between them."
+        )
+
+
+def _swapped(leader: Entry) -> Iterator[str]:
+    """Subjects whom the best model gets the wrong way round."""
+    if "auc" not in leader.metrics or len(leader.names) < 2:
+        return
+    windows = leader.predictions.drop_duplicates(["subject", "window"])
+    sizes = windows.groupby("subject")["label"].value_counts().groupby("subject")
+    few, rest = sizes.min(), sizes.sum() - sizes.min()
+    error = np.sqrt((few + rest + 1) / (12 * few * rest.where(rest > 0)))  # Mann and Whitney's
+    auc, right = leader.subjects["auc"], leader.subjects["accuracy"]
+    inverted = auc[(auc < _SWAPPED_AUC) & (auc < 0.5 - _SWAPPED_ERRORS * error)]
+    named = [f"{name} (AUC {number(value)})" for name, value in inverted.sort_values().items()]
+    wrong = right[right.index.isin(list(one_class(leader.data))) & (right < _RARE)]
+    if len(wrong) <= max(1, _RARE * len(right)) and right.median() > 1 - _RARE:
+        named += [f"{name} ({value:.0%} of windows right)" for name, value in wrong.items()]
+    if named:
+        yield (
+            f"With {leader.name}, {'subject' if len(named) == 1 else 'subjects'} {listed(named)} "
+            f"{'is' if len(named) == 1 else 'are'} far below chance. Swapped labels are a "
+            "possible cause: check those recordings and their labels."
         )
 
 
@@ -87,7 +137,7 @@ def _one_class(entry: Entry) -> Iterator[str]:
 
 
 def _undefined(ranking: Ranking) -> Iterator[str]:
-    for metric in ranking.headline:
+    for metric in () if ranking.pooled else ranking.headline:
         null = [entry.subjects.index[entry.subjects[metric].isna()] for entry in ranking.scored]
         if subjects := [name for name in ranking.subjects if any(name in own for own in null)]:
             yield (

@@ -6,7 +6,8 @@ from itertools import combinations
 
 from sweep.display.text import Cell, PValue, cell_text, count, number
 from sweep.scores import stats, tally
-from sweep.scores.entries import Entry, Ranking
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,14 @@ class Comparison:
     def row(self) -> dict[str, Cell]:
         test = self.test
         wins = test.above if tally.sign(self.metric) > 0 else test.below
+        own = not self.pair.first.pooled  # A pooled score has no subject's own difference.
         verdict = "A is better" if self.first_leads else "B is better"
         return {
             "A": self.pair.names[0],
             "B": self.pair.names[1],
             "Metric": tally.title(self.metric),
             "A - B [95% CI]": test.difference,
-            "dz": test.effect,
-            "A wins": wins,
+            **({"dz": test.effect, "A wins": wins} if own else {}),
             "n": test.n,
             "p (perm.)": PValue(self.p_permutation),
             "p (t)": PValue(self.p_t),
@@ -75,7 +76,7 @@ def compare(pairs: Sequence[Pair], metrics: Sequence[str]) -> list[Comparison]:
     """Test a family of pairs over the subjects that both sides have. Holm is applied by metric."""
     found = []
     for metric in metrics:
-        tests = [stats.paired(p.first.subjects[metric] - p.second.subjects[metric]) for p in pairs]
+        tests = [stats.paired(p.first.less(p.second, metric)) for p in pairs]
         made = sum(test.n > 1 for test in tests)
         permutation = stats.holm([test.p_permutation for test in tests])
         student = stats.holm([test.p_t for test in tests])
@@ -127,6 +128,7 @@ def between_protocols(first: Ranking, second: Ranking) -> list[Pair]:
         Pair(a, b, (a.called(first.protocol), b.called(second.protocol)))
         for a in first.scored
         for b in second.scored
+        if a.pooled == b.pooled
         if (a.name == b.name if a.name in shared else a["model"] == b["model"])
     ]
 

@@ -42,6 +42,15 @@ def interval(values: ArrayLike) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
+def proportion(hits: float, n: int) -> Interval:
+    """A share of `n` people, with Clopper and Pearson's exact 95% interval."""
+    if not n:
+        return Interval(math.nan, math.nan, math.nan)
+    low = special.betaincinv(hits, n - hits + 1, ALPHA / 2) if hits > 0 else 0.0
+    high = special.betaincinv(hits + 1, n - hits, 1 - ALPHA / 2) if hits < n else 1.0
+    return Interval(hits / n, float(low), float(high))
+
+
 def paired(differences: ArrayLike) -> Paired:
     """Two-sided tests that the mean difference is zero. With no spread, t and dz are undefined."""
     sample = _defined(differences)

@@ -1,4 +1,4 @@
-"""From folds to the scores that are averaged. The terminal, MLflow and the report share these."""
+"""The names of metrics, and counts of folds and windows. Every view shares these."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -50,27 +50,9 @@ def search_metric(study: Study) -> str:
     return str(study.info["settings"]["search"]["metric"])
 
 
-def by_unit(rows: pd.DataFrame, metrics: list[str]) -> pd.DataFrame:
-    """One entry's scores with a row a subject, or a row a fold where subjects give no spread.
-
-    That is where a fold tests several subjects, or where all folds test the same one.
-    Seeds, repeats and sessions are averaged here, so that they never count as more subjects.
-    """
-    alone = rows["subject"].nunique() == 1 and rows["fold"].nunique() > 1
-    unit = "fold" if alone or rows["subject"].isna().any() else "subject"
-    done = rows[rows["state"] == "done"]
-    return done.reindex(columns=metrics).astype(float).groupby(done[unit], sort=False).mean()
-
-
 def planned_counts(study: Study) -> Counter[Any]:
     """How many folds each entry should have."""
     return Counter(tuple(fold[name] for name in ENTRY) for fold in study.planned())
-
-
-def caveats(row: Mapping[Any, Any]) -> list[str]:
-    """The words that must stand beside a fold's score."""
-    flags = {"adapted": row["adaptation"] == "adapted", "optimistic": row["optimistic"]}
-    return [word for word, applies in flags.items() if applies]
 
 
 def confusion(predictions: pd.DataFrame, classes: Sequence[str]) -> NDArray[np.int64]:

@@ -48,13 +48,14 @@ class Mirror:
         self._study, self._uri = study, uri
         self._experiment = ""
         self._stored: dict[str, _Stored] = {}
+        self._known: dict[str, list[Run]] = {}
 
     def update(self, *, trust: bool = False, proceed: Callable[[], bool] = lambda: True) -> None:
         """One pass. `trust` skips reading the store again; `proceed` is asked before each run."""
         client = store.connect(self._uri)
         with store.writing(self._study):
             experiment = store.experiment(client, self._study)
-            runs = list(wanted(self._study))
+            runs = list(wanted(self._study, self._known))
             stale = not trust or experiment != self._experiment
             self._experiment = ""  # Until this pass ends, what is remembered is in doubt.
             # Another process may have written the new runs meanwhile.

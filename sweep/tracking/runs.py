@@ -11,7 +11,9 @@ from typing import Any
 import pandas as pd
 
 from sweep.record.study import Study
-from sweep.scores import tally
+from sweep.scores import caveats, tally
+from sweep.scores.entries import Entry
+from sweep.scores.sheet import Sheet
 from sweep.tracking import artifacts
 from sweep.training.tasks import LOWER_IS_BETTER
 
@@ -42,11 +44,11 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def wanted(study: Study) -> Iterator[Run]:
-    """Every run of the study, each parent before its children."""
+def wanted(study: Study, known: dict[str, list[Run]]) -> Iterator[Run]:
+    """Every run, each parent before its children. `known` keeps models' runs between calls."""
     data = study.info["data"]
     common = {"data": str(data["name"]), "simulated": str(bool(data["simulated"])).lower()}
-    for run in (*_searches(study), *_evaluations(study), _overview(study)):
+    for run in (*_searches(study), *_evaluations(study, known), _overview(study)):
         run.tags.update(common)
         yield run
 
@@ -64,42 +66,43 @@ def _overview(study: Study) -> Run:
     )
 
 
-def _evaluations(study: Study) -> Iterator[Run]:
-    folds = study.folds()
-    if folds.empty:
-        return
-    metrics = tally.metrics_of(study, folds)
-    planned = tally.planned_counts(study)
-    for entry, rows in folds.groupby(tally.ENTRY, sort=False):
-        parent = _evaluation(study, rows, metrics, planned.get(entry, len(rows)))
-        yield parent
-        several_seeds = rows["seed"].nunique() > 1
-        for row in rows.to_dict("records"):
-            yield _fold(study, row, metrics, parent.identity, several_seeds)
+def _evaluations(study: Study, known: dict[str, list[Run]]) -> Iterator[Run]:
+    planned, earlier = tally.planned_counts(study), dict(known)
+    known.clear()
+    for name, rows in study.folds().groupby(tally.ENTRY, sort=False):
+        content = digest(planned[name], rows.dropna(axis=1, how="all").to_dict("list"))
+        known[content] = earlier.get(content) or _family(Entry(study, "", rows, planned[name]))
+        yield from known[content]
 
 
-def _evaluation(study: Study, rows: pd.DataFrame, metrics: list[str], planned: int) -> Run:
-    first = rows.iloc[0].to_dict()
-    units = tally.by_unit(rows, metrics)
-    failed = int((rows["state"] != "done").sum())
+def _family(entry: Entry) -> list[Run]:
+    parent, several_seeds = _evaluation(entry), entry.folds["seed"].nunique() > 1
+    return [parent] + [
+        _fold(entry.study, row, entry.metrics, parent.identity, several_seeds)
+        for row in entry.folds.to_dict("records")
+    ]
+
+
+def _evaluation(entry: Entry) -> Run:
+    first = entry.folds.iloc[0].to_dict() | {"optimistic": entry.optimistic}
+    done, failed = len(entry.done), len(entry.folds) - len(entry.done)
     params = _text(first, ("model", "network", "protocol", "variant", "adaptation"))
     return Run(
         identity=digest("model", params),
-        name=_title(first) + _notes(study, first),
+        name=_title(first) + _notes(entry.study, first),
         tags={
             "kind": "model",
             **params,
-            **_text(first, ("optimistic",)),
-            "folds": f"{len(rows) - failed} of {planned}",
-            "mean_over": f"{units.index.name}s",
+            **_text(first, ("optimistic", "calibration")),
+            "folds": f"{done} of {entry.planned}",
+            "mean_over": "pooled windows" if entry.pooled else "subjects",
         },
         params=params,
         metrics=_numbers(
             {
-                **units.mean(),
-                **units.std().add_suffix("_std"),
-                **rows.reindex(columns=["seconds", "n_parameters"]).astype(float).mean(),
-                "n_folds": len(rows) - failed,
+                **_headline(entry),
+                **entry.folds.reindex(columns=["seconds", "n_parameters"]).astype(float).mean(),
+                "n_folds": done,
                 "n_failed": failed,
             }
         ),
@@ -107,8 +110,17 @@ def _evaluation(study: Study, rows: pd.DataFrame, metrics: list[str], planned: i
     )
 
 
+def _headline(sheet: Sheet) -> dict[str, float]:
+    scores = {metric: sheet.score(metric) for metric in sheet.metrics}
+    scores |= {f"{metric}_std": sheet.spread(metric) for metric in sheet.metrics}
+    for metric in sheet.task.headline:
+        _, scores[f"{metric}_ci_low"], scores[f"{metric}_ci_high"] = sheet.interval(metric)
+    return scores
+
+
 def _fold(study: Study, row: Row, metrics: list[str], parent: str, several_seeds: bool) -> Run:
     done = row["state"] == "done"
+    row = {**row, "optimistic": caveats.is_optimistic(study.info["data"], row)}
     identity = _text(row, _FOLD_TAGS)
     params = _flat(json.loads(row["params"])) if isinstance(row["params"], str) else {}
     # The UI cuts long names short, so a name starts with what tells it from its neighbours.
@@ -179,7 +191,7 @@ def _title(row: Row) -> str:
 def _notes(study: Study, row: Row | None = None) -> str:
     """What must be said wherever a score appears."""
     notes = ["simulated"] if study.info["data"]["simulated"] else []
-    notes += tally.caveats(row) if row else []
+    notes += caveats.words(study.info["data"], row) if row else []
     return f" ({', '.join(notes)})" if notes else ""
 
 

@@ -35,7 +35,6 @@ class Folder:
         self.owner = np.repeat(self.subjects, windows)
         size, classes = (len(self.owner), len(outputs)), task == "classification"
         self.y = np.arange(size[0]) % size[1] if classes else np.random.default_rng(0).random(size)
-        labels = np.array(outputs)[self.y] if classes else np.full(size[0], "labelled")
         self.plan = []
         self.info = {
             "id": uuid.uuid4().hex,
@@ -52,9 +51,6 @@ class Folder:
                 "sfreq": 128.0,
                 "n_times": 256,
                 "n_windows": size[0],
-                "subjects": {
-                    s: dict(Counter(labels[self.owner == s].tolist())) for s in self.subjects
-                },
                 "recipe": {},
             },
             "versions": {"eeg-sweep": "0.1.0"},
@@ -66,6 +62,10 @@ class Folder:
         return Study(self.path)
 
     def save(self):
+        labels = np.array(self.outputs)[self.y] if self.y.ndim == 1 else np.full(len(self.y), "any")
+        self.info["data"]["subjects"] = {
+            s: dict(Counter(labels[self.owner == s].tolist())) for s in self.subjects
+        }
         write_document(self.path / "study.yaml", self.info)
         write_document(self.path / "plan.json", {"folds": self.plan})
 

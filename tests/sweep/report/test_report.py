@@ -1,6 +1,5 @@
 """What the report says about planted results, read back from the files that it writes."""
 
-import html
 import json
 import re
 from xml.etree import ElementTree
@@ -8,31 +7,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from rich.console import Console
 from scipy import stats
 from sklearn import metrics
 
 from data.errors import InputError
-from sweep import report
 from sweep.report import methods, methods_data, series
-from sweep.scores import entries
+from sweep.scores.rankings import rankings_of
 from tests.sweep.report.folders import Folder
-
-
-class Written:
-    def __init__(self, *folders, out=None):
-        self.page = report.write([folder.study for folder in folders], out)
-        self.html = self.page.read_text()
-        self.text = html.unescape(re.sub(r"<[^>]*>", "", self.html))
-
-    def table(self, name):
-        return pd.read_csv(self.page.parent / "tables" / f"{name}.csv")
-
-
-def summary(folder):
-    console = Console(width=120, record=True)
-    console.print(report.summary(folder.study))
-    return console.export_text()
+from tests.sweep.report.views import Written, summary
 
 
 def by_subject(folder, metric, **row):
@@ -136,7 +118,7 @@ def test_every_exported_file_says_simulated(written):
 
 
 def test_plot_data(folder):
-    net = next(e for e in entries.rankings([folder.study])[0].entries if e.name == "net")
+    net = next(e for e in rankings_of([folder.study])[0].entries if e.name == "net")
     area = np.trapezoid(series.roc(net), series.FALSE_POSITIVE_RATES)
     assert area == pytest.approx(net.subjects["auc"].mean(), abs=0.005)
     true, predicted = net.predictions["label"], net.predictions["predicted"]
@@ -152,7 +134,7 @@ def test_terminal_summary(folder):
     assert re.search(r"inverted.*9/10 +1 failed", text)
     assert re.search(r"twin.*optimistic", text)
     assert "SIMULATED data, loso, adapted" in text
-    assert "holdout, not cross-subject, strict: mean ± SD over 1 fold" in text
+    assert "holdout, not cross-subject, strict: mean ± SD over 10 subjects" in text
 
 
 def test_regression_ranks_low_error_first_beside_the_constant_model(tmp_path):
@@ -169,10 +151,11 @@ def test_regression_ranks_low_error_first_beside_the_constant_model(tmp_path):
 def test_null_scores_are_counted_and_few_subjects_prove_nothing(tmp_path):
     folder = Folder(tmp_path, subjects=4)
     folder.y[folder.owner == "s3"] = 0
-    written = Written(folder.add("good", 3.0).add("poor", 0.1))
+    own = {"protocol": "within-subject"}
+    written = Written(folder.add("good", 3.0, **own).add("poor", 0.1, **own))
     assert "AUC is undefined for 1 subject (s3)" in written.text
     assert "too few subjects" in written.text
-    assert written.table("loso-strict-paired-tests")["n"].tolist() == [4, 3]
+    assert written.table("within-subject-strict-paired-tests")["n"].tolist() == [4, 3]
     assert "1 null AUC" in summary(folder)
 
 
@@ -236,7 +219,7 @@ def test_methods_know_the_searchs_own_settings_and_its_ensembles(tmp_path):
     drawn = {"lr": float(folder.study.trials()["param_lr"][0])}
     folder.add("net", variant="tuned", settings=drawn)
     study = folder.add("net+ensemble", variant="tuned", seeds=[-1]).study
-    text = " ".join(methods.paragraphs(study, entries.rankings([study])[0].entries, study.trials()))
+    text = " ".join(methods.paragraphs(study, rankings_of([study])[0].entries, study.trials()))
     assert "a search that saw none of its test windows" in text
     assert "best.yaml" not in text
 
@@ -248,12 +231,6 @@ def test_methods_give_the_recipe(tmp_path):
     assert "A window began every 1 s." in text
 
 
-def test_chance_where_each_subject_has_one_class(tmp_path):
-    folder = Folder(tmp_path, subjects=4, outputs=("control", "patient"))
-    folder.y = (folder.owner == "s4").astype(int)
-    assert entries.rankings([folder.add("net").study])[0].chance["f1"] == 0.75
-
-
 def test_methods_say_what_a_closed_form_was_solved_on(tmp_path):
     folder = Folder(tmp_path, subjects=2).add("solved")
     for path in tmp_path.glob("folds/*/result.json"):
@@ -262,7 +239,7 @@ def test_methods_say_what_a_closed_form_was_solved_on(tmp_path):
         result["curves"] = [{"epoch": 1, "train_loss": None}]
         path.write_text(json.dumps(result))
     study = folder.study
-    text = methods.paragraphs(study, entries.rankings([study])[0].entries, study.trials())
+    text = methods.paragraphs(study, rankings_of([study])[0].entries, study.trials())
     assert "in one step on training and validation windows together" in " ".join(text)
 
 

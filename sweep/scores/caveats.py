@@ -1,0 +1,57 @@
+"""Why a score is optimistic, adapted or calibrated, in the words that every view uses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from data.protocols import PROTOCOLS
+
+Row = Mapping[Any, Any]
+
+# Each ends the sentence "The scores of <models> ...".
+TEXTS = {
+    "search": "are optimistic: the search saw the subjects that were then tested. Set "
+    "search.groups to 2 or more for a blind search.",
+    "init": "are optimistic: the model that they started from (train.init) was trained on "
+    "subjects that were then tested. Start from one that was trained on other people.",
+    "thresholds": "are optimistic: a subject's reaction-time thresholds come from all of their "
+    "trials, so tested trials shaped the training labels. Cross-subject scores are not affected.",
+    "weights": "may be optimistic: they started from a file of weights (train.init), and it cannot "
+    "be known whom those were trained on. They hold only if that was none of the tested subjects.",
+    "signal": "are adapted: the test subject's unlabelled signal was read. They are ranked apart, "
+    "and do not hold for a subject with no such recording.",
+    "batch": "are adapted: a window's output depends on the other windows in its batch, as with "
+    "BatchNorm(track_running_stats=False). They are ranked apart, and do not hold for one window "
+    "at a time.",
+}
+OPTIMISTIC = ("search", "init", "thresholds")
+
+
+def shares_thresholds(recipe: Mapping[str, Any], protocol: str) -> bool:
+    """Whether tested trials had a part in the labels that a fold trains on."""
+    labels = recipe.get("labels", {})
+    timed = labels.get("reaction_time") and "reaction-time" in labels.get(
+        "source", ["reaction-time"]
+    )
+    return bool(timed) and not PROTOCOLS[protocol].cross_subject
+
+
+def reasons(data: Mapping[str, Any], row: Row) -> list[str]:
+    """The keys of TEXTS that apply to a fold. A row of format 1 names none, so they are derived."""
+    found = set(row["caveats"].split()) if isinstance(row.get("caveats"), str) else set()
+    if row["optimistic"] and found.isdisjoint(OPTIMISTIC):
+        found.add("search")
+    if row["adaptation"] == "adapted" and "batch" not in found:
+        found.add("signal")
+    if shares_thresholds(data.get("recipe") or {}, row["protocol"]):
+        found.add("thresholds")
+    return [reason for reason in TEXTS if reason in found]
+
+
+def is_optimistic(data: Mapping[str, Any], row: Row) -> bool:
+    return any(reason in OPTIMISTIC for reason in reasons(data, row))
+
+
+def words(data: Mapping[str, Any], row: Row) -> list[str]:
+    """What must stand beside a fold's score."""
+    kind = [] if row["adaptation"] == "strict" else [str(row["adaptation"])]
+    return kind + ["optimistic"] * is_optimistic(data, row)

@@ -1,0 +1,48 @@
+"""The verdict on a ranking, in sentences."""
+
+from collections.abc import Iterator
+
+from sweep.display.text import cell_text, count, listed, number
+from sweep.scores import people, tally
+from sweep.scores.comparisons import Comparison
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
+
+
+def of_ranking(ranking: Ranking, family: list[Comparison]) -> Iterator[str]:
+    if not ranking.scored:
+        yield "Every fold failed."
+        return
+    leader, metric = ranking.scored[0], ranking.headline[0]
+    estimates = [f"{tally.title(m)} {cell_text(leader.interval(m))}" for m in ranking.headline]
+    verb = "ranks first with" if len(ranking.scored) > 1 else "scores"
+    over = f"{', pooled' * ranking.pooled} over {count(len(leader.names), 'subject')}"
+    yield f"{leader.label} {verb} {listed(estimates)}{over}."
+    # Where chance is a model's score, the paired test below speaks for it.
+    if "label" in leader.predictions:
+        verdicts = [_against_chance(leader, m, ranking.chance[m]) for m in ranking.headline]
+        yield f"Its {', and its '.join(verdicts)}."
+    yield from of_people(leader)
+    own = [c for c in family if c.pair.first is leader and c.metric == metric]
+    if beaten := [c.pair.names[1] for c in own if c.established and c.first_leads]:
+        yield f"It is better than {listed(beaten, 6)} in {tally.title(metric)}."
+    if close := [c.pair.names[1] for c in own if c.pair.names[1] not in beaten]:
+        yield f"Its lead over {listed(close, 6)} is not established."
+
+
+def of_people(entry: Entry) -> Iterator[str]:
+    if found := people.diagnoses(entry):
+        own = found[0]
+        rates = (
+            f" (sensitivity {number(own.sensitivity.mean)} for {own.positive}, "
+            f"specificity {number(own.specificity.mean)})"
+        )
+        yield (
+            f"With one decision a person, {entry.name} gets {own.right:g} of {own.people} "
+            f"right{rates * (len(found) == 1)}."
+        )
+
+
+def _against_chance(entry: Entry, metric: str, chance: float) -> str:
+    verdict = "above" if entry.beats(metric, chance) else "not shown to beat"
+    return f"{tally.title(metric)} is {verdict} chance ({number(chance)})"

@@ -1,0 +1,76 @@
+"""One decision a person, where a person has one class: what a clinical paper reports."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sweep.display.text import Interval
+from sweep.scores import stats
+from sweep.scores.sheet import Sheet, one_class
+from sweep.training.tasks import Array
+
+_HEALTHY = re.compile(
+    r"(?<![a-z])(controls?|ctr?l|healthy|health|hc|cn|nc|td|norm|normal|typical|negative|non?|not)"
+    r"(?![a-z])|^[ch0]$"
+)
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """How well the people of one class are told from the rest."""
+
+    positive: str
+    people: int
+    # A mean, if there are several seeds.
+    right: float
+    accuracy: Interval
+    sensitivity: Interval
+    specificity: Interval
+    auc: Interval
+
+
+def decisions(sheet: Sheet) -> Sheet | None:
+    """A row for each person of one class and seed, with the mean of their windows' outputs."""
+    own = sheet.predictions[sheet.predictions["subject"].isin(list(one_class(sheet.data)))]
+    if own.empty or own["label"].nunique() < 2:
+        return None
+    columns = sheet.task.output_names(sheet.data["outputs"])
+    means = own.groupby(["subject", "label", "seed"], as_index=False)[columns].mean()
+    return Sheet(sheet.data, means.assign(fold=""), ["auc"], pooled=True)
+
+
+def positives(classes: Sequence[str]) -> list[str]:
+    """Of two classes, the one not named like controls, or else the second. Of more, each."""
+    if len(classes) != 2:
+        return list(classes)
+    healthy = [bool(_HEALTHY.search(name.lower())) for name in classes]
+    return [classes[0] if healthy == [False, True] else classes[1]]
+
+
+def diagnoses(sheet: Sheet) -> list[Diagnosis]:
+    people = decisions(sheet)
+    if people is None:
+        return []
+    classes, subjects = list(sheet.data["outputs"]), people.predictions["subject"].to_numpy()
+    decided = people.outputs.argmax(axis=1)
+
+    def share(hits: Array, among: Array) -> Interval:
+        own = pd.Series(hits[among], dtype=float).groupby(subjects[among]).mean()
+        return stats.proportion(float(own.sum()), len(own))
+
+    accuracy, n = share(decided == people.y, np.full(len(decided), True)), len(people.names)
+    return [
+        Diagnosis(
+            positive=classes[index],
+            people=n,
+            right=round(accuracy.mean * n, 1),
+            accuracy=accuracy,
+            sensitivity=share(decided == index, people.y == index),
+            specificity=share(decided != index, people.y != index),
+            auc=people.interval("auc"),
+        )
+        for index in map(classes.index, positives(classes))
+    ]

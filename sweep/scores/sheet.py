@@ -1,0 +1,144 @@
+"""From outputs on test windows to one headline score. Every view takes its scores from here."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from data.protocols import PROTOCOLS
+from sweep.display.text import Interval
+from sweep.scores import stats
+from sweep.scores.pooling import Pool
+from sweep.training.tasks import TASKS, Array
+
+
+def one_class(data: Mapping[str, Any]) -> dict[str, str]:
+    """The subjects whose windows are all of one class, with that class."""
+    if data["task"] != "classification":
+        return {}
+    held = {name: [c for c, n in counts.items() if n] for name, counts in data["subjects"].items()}
+    return {name: classes[0] for name, classes in held.items() if len(classes) == 1}
+
+
+def is_pooled(data: Mapping[str, Any], protocol: str) -> bool:
+    """Whether scores are taken over all subjects' windows together.
+
+    Where a model trains on the tested subject, pooling would credit it with knowing that subject's
+    class balance. So there it is left for cohorts in which no subject has a score of their own.
+    """
+    labelled = sum(any(counts.values()) for counts in data["subjects"].values())
+    return len(one_class(data)) >= (1 if PROTOCOLS[protocol].cross_subject else max(labelled, 1))
+
+
+class Sheet:
+    """The scores of `predictions`, which have a subject, a fold and a seed, labels and outputs.
+
+    A score is the mean over subjects, or if `pooled` that of all windows, averaged over seeds.
+    """
+
+    def __init__(
+        self,
+        data: Mapping[str, Any],
+        predictions: pd.DataFrame,
+        metrics: Sequence[str],
+        *,
+        pooled: bool,
+    ) -> None:
+        self.data, self.predictions, self.pooled = data, predictions, pooled
+        self.metrics, self.task = list(metrics), TASKS[data["task"]]
+        self._intervals: dict[str, Interval] = {}
+
+    @cached_property
+    def y(self) -> Array:
+        names = self.data["outputs"]
+        if "label" in self.predictions:
+            return pd.Index(names).get_indexer(self.predictions["label"])
+        return self.predictions[[f"label_{name}" for name in names]].to_numpy()
+
+    @cached_property
+    def outputs(self) -> Array:
+        return self.predictions[self.task.output_names(self.data["outputs"])].to_numpy()
+
+    @cached_property
+    def rounds(self) -> pd.DataFrame:
+        """A row for each time that a subject was tested."""
+        return self._table(["subject", "fold", "seed"])
+
+    @cached_property
+    def subjects(self) -> pd.DataFrame:
+        """A row a subject: the mean of its rounds."""
+        return self.rounds.groupby("subject")[self.metrics].mean()
+
+    @cached_property
+    def names(self) -> list[str]:
+        return sorted(self.predictions["subject"].unique())
+
+    @cached_property
+    def seeds(self) -> pd.DataFrame:
+        """A row a seed: the score as it would be with that seed alone."""
+        if self.pooled:
+            return self._table(["seed"]).set_index("seed")
+        return self.rounds.groupby(["seed", "subject"])[self.metrics].mean().groupby("seed").mean()
+
+    def score(self, metric: str) -> float:
+        return float((self.seeds if self.pooled else self.subjects)[metric].mean())
+
+    def spread(self, metric: str) -> float:
+        """The SD over subjects, or over the folds of a lone subject. A pooled score has none."""
+        if self.pooled:
+            return math.nan
+        if len(self.names) == 1:
+            return float(self.rounds.groupby("fold")[metric].mean().std())
+        return float(self.subjects[metric].std())
+
+    def interval(self, metric: str) -> Interval:
+        """A headline score with its 95% confidence interval over subjects."""
+        if not self.pooled or not self.names:
+            return stats.interval(self.subjects[metric])
+        if metric not in self._intervals:
+            self._intervals[metric] = Interval(self.score(metric), *self._pool.interval(metric))
+        return self._intervals[metric]
+
+    def points(self, metric: str) -> Array:
+        """The subjects' own scores, if the headline is their mean."""
+        return np.empty(0) if self.pooled else self.subjects[metric].to_numpy()
+
+    def beats(self, metric: str, chance: float) -> bool:
+        """Whether a score is shown to be above chance, by a one-sided test at 2.5%."""
+        if not self.pooled:
+            return self.interval(metric).low > chance
+        return self.score(metric) > chance and self._pool.p_chance(metric) < stats.ALPHA / 2
+
+    def beside(self, other: "Sheet", metric: str) -> pd.DataFrame:
+        """Columns `a` and `b` with a row a shared subject. Their means are the two scores."""
+        shared = sorted(set(self.names) & set(other.names))
+        sides = {"a": self._shares(metric, shared), "b": other._shares(metric, shared)}
+        return pd.DataFrame(sides, index=shared, dtype=float).dropna()
+
+    def less(self, other: "Sheet", metric: str) -> Array:
+        """The paired differences, a subject each."""
+        both = self.beside(other, metric)
+        return (both["a"] - both["b"]).to_numpy()
+
+    def _shares(self, metric: str, subjects: list[str]) -> Array:
+        if not self.pooled or not subjects:
+            return self.subjects[metric].reindex(subjects).to_numpy()
+        return self._pool.shares(metric, np.isin(self._pool.people, subjects))
+
+    @cached_property
+    def _pool(self) -> Pool:
+        subjects, seeds = self.predictions["subject"], self.predictions["seed"]
+        return Pool(subjects.to_numpy(dtype=str), self.y, self.outputs, seeds.to_numpy())
+
+    def _table(self, by: list[str]) -> pd.DataFrame:
+        rows = pd.DataFrame(self._rows(by)).reindex(columns=[*by, *self.metrics])
+        return rows.astype(dict.fromkeys(self.metrics, float))
+
+    def _rows(self, by: list[str]) -> Iterator[dict[str, Any]]:
+        for key, own in self.predictions.groupby(by).indices.items():
+            where = dict(zip(by, key if isinstance(key, tuple) else [key], strict=True))
+            names = self.data["outputs"]
+            yield where | self.task.score(self.y[own], self.outputs[own], names, self.metrics)

@@ -1,0 +1,105 @@
+"""The headline score is one number in every view, and the warnings name what to distrust."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn import metrics
+
+from sweep import report
+from sweep.scores.people import positives
+from tests.sweep.report.folders import Folder
+from tests.sweep.report.views import Written, logged, summary
+
+
+def clinic(path, people=24, mixed=0):
+    """Every third person is a patient, and the first `mixed` have both classes."""
+    folder = Folder(path, subjects=people, outputs=("adhd", "control"), windows=6)
+    folder.y[6 * mixed :] = np.repeat(np.arange(people) % 3 > 0, 6)[6 * mixed :]
+    return folder
+
+
+def test_patients_against_controls(tmp_path):
+    folder = clinic(tmp_path).add("good", 0.9).add("blind", 0.0)
+    written, own = Written(folder), folder.study.predictions().query("model == 'good'")
+    f1 = metrics.f1_score(own["label"], own["predicted"], average="macro")
+    auc = metrics.roc_auc_score(own["label"] == "adhd", own["p_adhd"])
+    first = written.table("loso-strict-ranking").iloc[0]
+    assert [first["F1"], first["AUC"]] == pytest.approx([f1, auc])
+    assert first["AUC CI low"] < auc < first["AUC CI high"]
+    assert f"{f1:.3f}" in summary(folder)
+    assert logged(folder)["good"].metrics["auc"] == pytest.approx(auc)
+    assert "F1 is above chance (0.500), and its AUC is above chance" in written.text
+    assert "good is better than blind in F1" in written.text
+    assert "undefined for" not in written.text
+
+    people = own.groupby(["subject", "label"], as_index=False)["p_adhd"].mean()
+    ill, called = people["label"] == "adhd", people["p_adhd"] > 0.5
+    row = written.table("loso-strict-people").iloc[0]
+    exact = stats.binomtest(int(called[ill].sum()), 8).proportion_ci()
+    assert row["Positive"] == "adhd"
+    assert row[["Sensitivity CI low", "Sensitivity CI high"]].tolist() == pytest.approx(list(exact))
+    assert row[["Accuracy", "Specificity", "AUC"]].tolist() == pytest.approx(
+        [(ill == called).mean(), 1 - called[~ill].mean(), metrics.roc_auc_score(ill, people.p_adhd)]
+    )
+
+
+def test_scores_are_pooled_if_only_some_have_one_class(tmp_path):
+    folder = clinic(tmp_path, people=8, mixed=6).add("net")
+    own = folder.study.predictions()
+    f1 = metrics.f1_score(own["label"], own["predicted"], average="macro")
+    assert logged(folder)["net"].metrics["f1"] == pytest.approx(f1)
+    assert "pooled over 8 subjects" in summary(folder)
+
+
+def test_folds_of_several_subjects_have_one_headline(tmp_path):
+    folder = Folder(tmp_path, subjects=5)
+    tests = {"fold1": folder.subjects[:2], "fold2": folder.subjects[2:]}
+    own = folder.add("net", protocol="subject-kfold", tests=tests).study.predictions()
+    each = [
+        metrics.f1_score(part["label"], part["predicted"], average="macro")
+        for _, part in own.groupby("subject")
+    ]
+    assert logged(folder)["net"].metrics["f1"] == pytest.approx(np.mean(each))
+    assert f"{np.mean(each):.3f} ±" in summary(folder)
+    assert f"{np.mean(each):.3f} [" in report.ranking_html(folder.study)
+
+
+def test_a_subject_with_swapped_labels_is_named(tmp_path):
+    folder = Folder(tmp_path, outputs=("a", "b")).add("net", 3.0)
+    assert "Swapped" not in summary(folder)
+    kept = [row for row in folder.plan if row["fold"] != "s5"]
+    folder.add("net", -3.0, tests={"s5": ["s5"]}).plan.extend(kept)
+    folder.save()
+    assert "subject s5 (AUC 0.0" in summary(folder)
+    assert "Swapped labels are a possible cause" in report.ranking_html(folder.study)
+
+
+def test_reaction_time_labels_are_optimistic_unless_subjects_are_crossed(tmp_path):
+    folder = Folder(tmp_path, subjects=3)
+    folder.info["data"]["recipe"] = {"labels": {"reaction_time": {"response": ["253"]}}}
+    assert "optimistic" not in summary(folder.add("net"))
+    folder.add("own", protocol="within-subject")
+    assert "own are optimistic: a subject's reaction-time thresholds" in summary(folder)
+    assert logged(folder)["own"].tags["optimistic"] == "true"
+
+
+def test_starting_weights_are_explained(tmp_path):
+    folder = Folder(tmp_path, subjects=3).add("seen", optimistic=True, caveats="init")
+    text = summary(folder.add("bare", caveats="weights"))
+    assert "seen are optimistic: the model that they started from" in text
+    assert "bare may be optimistic" in text
+    assert "the search saw" not in text
+
+
+def test_the_notebooks_table_keeps_text_as_text(tmp_path):
+    folder = Folder(tmp_path, name="<script>", subjects=3)
+    assert "no fold has ended" in report.ranking_html(folder.study)
+    assert "<script>" not in report.ranking_html(folder.add("net").study)
+
+
+@pytest.mark.parametrize(
+    ("classes", "positive"),
+    [(["adhd", "control"], "adhd"), (["HC", "PD"], "PD"), (["0", "1"], "1"), (["a", "b"], "b")],
+)
+def test_the_positive_class_is_the_one_not_named_like_controls(classes, positive):
+    assert positives(classes) == [positive]

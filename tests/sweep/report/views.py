@@ -1,0 +1,31 @@
+"""What the views say of a study, read back as a user would see it."""
+
+import html
+import re
+
+import pandas as pd
+from rich.console import Console
+
+from sweep import report
+from sweep.tracking.runs import wanted
+
+
+class Written:
+    def __init__(self, *folders, out=None):
+        self.page = report.write([folder.study for folder in folders], out)
+        self.html = self.page.read_text()
+        self.text = html.unescape(re.sub(r"<[^>]*>", "", self.html))
+
+    def table(self, name):
+        return pd.read_csv(self.page.parent / "tables" / f"{name}.csv")
+
+
+def summary(folder):
+    console = Console(width=400, record=True)
+    console.print(report.summary(folder.study))
+    return console.export_text()
+
+
+def logged(folder, kind="model"):
+    """The runs of one kind that MLflow is sent, by model."""
+    return {run.tags["model"]: run for run in wanted(folder.study, {}) if run.tags["kind"] == kind}

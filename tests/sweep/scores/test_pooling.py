@@ -1,0 +1,88 @@
+"""Pooled scores, and what they say of cohorts whose labels were permuted among people."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from sklearn import metrics
+
+from data.simulate import Simulation, simulate
+from sweep.design.study import Design
+from sweep.scores import stats
+from sweep.scores.pooling import Pool
+from sweep.scores.sheet import Sheet
+from sweep.settings import Settings
+from sweep.training.trainer import Trainer
+from sweep.training.windows import Windows
+
+DATA = {"task": "classification", "outputs": ["a", "b"]}
+
+
+def sheet(subjects, y, p):
+    columns = {"subject": subjects, "label": np.array(["a", "b"])[y], "p_a": 1 - p, "p_b": p}
+    return Sheet(DATA, pd.DataFrame(columns).assign(fold="", seed=0), ["f1", "auc"], pooled=True)
+
+
+def left_out_in_turn(rng, people=30, effect=0.0):
+    """People differ far more than their windows do. A balanced nearest-mean rule tests each."""
+    ill = rng.permutation(people) < people * 0.4
+    centres = rng.normal(size=(people, 5)) + effect * ill[:, None]
+    x = centres[:, None] + 0.5 * rng.normal(size=(people, 4, 5))
+    scores = []
+    for person in range(people):
+        others = np.arange(people) != person
+        a, b = (x[others & (ill == side)].mean(axis=(0, 1)) for side in (False, True))
+        scores.append((x[person] - (a + b) / 2) @ (b - a))
+    subjects = np.repeat(np.arange(people).astype(str), 4)
+    return sheet(subjects, np.repeat(ill, 4).astype(int), 1 / (1 + np.exp(-np.ravel(scores))))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_cells_give_the_scores_of_the_windows(seed):
+    rng = np.random.default_rng(seed)
+    subjects, y = rng.integers(6, size=90), rng.integers(3, size=90)
+    outputs = rng.multinomial(8, [1 / 3] * 3, size=90) / 8  # with ties
+    pool, among = Pool(subjects, y, outputs, np.zeros(90)), np.arange(6) != seed
+    y, outputs = y[subjects != seed], outputs[subjects != seed]
+    assert pool.shares("f1", among).mean() == pytest.approx(
+        metrics.f1_score(y, outputs.argmax(axis=1), average="macro")
+    )
+    assert pool.shares("auc", among).mean() == pytest.approx(
+        metrics.roc_auc_score(y, outputs, multi_class="ovr")
+    )
+
+
+def test_more_windows_of_the_same_people_prove_no_more():
+    once = left_out_in_turn(np.random.default_rng(0), effect=0.5)
+    often = Sheet(DATA, pd.concat([once.predictions] * 9), once.metrics, pooled=True)
+    assert often.interval("auc") == pytest.approx(once.interval("auc"))
+
+
+@pytest.mark.slow
+def test_better_than_chance_comes_up_at_its_stated_rate():
+    rng = np.random.default_rng(0)
+    null = [left_out_in_turn(rng) for _ in range(300)]
+    for metric in ("f1", "auc"):
+        assert 0.005 <= np.mean([s.beats(metric, 0.5) for s in null]) <= stats.ALPHA  # 2.5%
+    assert np.mean([s.score("auc") for s in null]) == pytest.approx(0.5, abs=0.03)
+    assert np.mean([left_out_in_turn(rng, effect=1).beats("auc", 0.5) for _ in range(20)]) >= 0.9
+
+
+@pytest.mark.slow
+def test_pooled_auc_of_our_own_folds_centres_on_a_half():
+    cohort = simulate(Simulation(subjects=14, windows=4, n_chans=4, n_times=64, effect=0))
+    settings = Settings(models={"bandpower": {}}, search={"trials": 0})
+    rng, cpu, areas = np.random.default_rng(0), torch.device("cpu"), []
+    for _ in range(40):
+        y = np.repeat(rng.permutation(14) < 6, 4).astype(np.int64)
+        permuted = replace(cohort, meta=replace(cohort.meta, y=y), outputs=("a", "b"))
+        design, p = Design.create(settings, permuted), np.empty(len(y))
+        for split in design.plans["loso"].folds:
+            trainer = Trainer(permuted, design.final_job("bandpower", "loso", split, {}, 0), cpu)
+            list(trainer.run(None, np.inf))
+            tested = Windows.of(permuted, split.test, cpu, align=False)
+            p[split.test] = trainer.finish().outputs(tested)[:, 1]
+        areas.append(metrics.roc_auc_score(y, p))
+    assert np.mean(areas) == pytest.approx(0.5, abs=0.07)  # whose standard error is about 0.03
