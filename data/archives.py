@@ -1,8 +1,11 @@
 """Zip archives, and the limit on what any compressed file may expand to."""
 
+import re
 import shutil
 import zipfile
+from collections.abc import Collection
 from pathlib import Path, PurePosixPath
+from xml.etree import ElementTree
 
 from data.errors import InputError
 
@@ -10,6 +13,8 @@ MAX_EXPANDED = 32 * 10**9
 # Beyond the first gigabyte. Recorded signals compress by less than ten.
 MAX_RATIO = 200
 MAX_MEMBERS = 10_000
+MAX_CELLS = 20_000_000
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
 
 def check_expansion(path: Path, expanded: int) -> None:
@@ -30,6 +35,31 @@ def check_zip(path: Path) -> None:
     if len(members) > MAX_MEMBERS:
         raise InputError(f"{path} holds more than {MAX_MEMBERS:,} files. Unzip it.")
     check_expansion(path, sum(member.file_size for member in members))
+
+
+def check_used_range(path: Path, sheets: Collection[str]) -> None:
+    """Refuse a workbook with a cell so far out that a sheet's grid would fill the memory."""
+    with zipfile.ZipFile(path) as archive:
+        if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= {*archive.namelist()}:
+            return
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        parts = {link.get("Id"): link.get("Target", "").removeprefix("/xl/") for link in links}
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
+            ".//{*}sheet"
+        ):
+            if sheet.get("name") not in sheets:
+                continue
+            part = next(parts[value] for name, value in sheet.items() if name.endswith("}id"))
+            rows, column = 0, b""
+            for cell in _FILLED_CELL.finditer(archive.read(f"xl/{part}")):
+                rows, column = max(rows, int(cell[2])), max(column, cell[1].rjust(3))
+            columns = sum((letter - 64) * 26**at for at, letter in enumerate(column.strip()[::-1]))
+            if rows * columns > MAX_CELLS:
+                raise InputError(
+                    f"{path}: the used range of sheet '{sheet.get('name')}' reaches to "
+                    f"{column.decode().strip()}{rows}. Delete the stray cells beyond the table "
+                    "(Ctrl+End goes there), or save the table as CSV."
+                )
 
 
 def unpack(path: Path, folder: Path) -> list[Path]:

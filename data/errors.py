@@ -1,6 +1,7 @@
 """The error that bad input raises."""
 
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,11 +11,17 @@ class InputError(ValueError):
     """Something that the user can correct. The message names the file, the cause and the remedy."""
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does."""
+def unknown(kind: str, name: str, known: Iterable[str], most: int | None = None) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does.
+
+    The choices are listed, unless there are over `most`.
+    """
     names = sorted(known)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
-    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    spelt = {known.lower(): known for known in names}
+    nearest = difflib.get_close_matches(name.lower(), spelt, n=1, cutoff=0.5)
+    hint = f" Did you mean '{spelt[nearest[0]]}'?" if nearest else ""
+    if nearest and most is not None and len(names) > most:
+        return InputError(f"Unknown {kind} '{name}'.{hint}")
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(names)}.")
 
 
@@ -37,9 +44,18 @@ def named(path: Path | str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
+    except MemoryError:
         raise InputError(
-            f"Cannot read {path}: {cause.rstrip('.')}. If it is truncated or damaged, copy or "
+            f"{path} needs more memory than there is. Split it, or if it is small, copy it again."
+        ) from None
+    except Exception as error:
+        raise InputError(
+            f"Cannot read {path}: {cause(error)}. If it is truncated or damaged, copy or "
             "download it again."
         ) from error
+
+
+def cause(error: Exception) -> str:
+    """What a library's error says, on one line."""
+    text = re.sub(r'(?m)^\s*File ".*\n(    .*\n)*', "", str(error))  # MNE may quote a traceback.
+    return (" ".join(text.split())[:300] or type(error).__name__).rstrip(".")

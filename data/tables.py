@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from data.archives import check_zip
+from data.archives import check_used_range, check_zip
 from data.errors import InputError, named
 from data.names import doubtful, is_blank, key, listed, number, tidy
 from data.text import read_text
@@ -104,7 +104,7 @@ def read_rows(path: Path, sheet: str | None = None) -> list[list[Row]]:
             columns = pyarrow.parquet.read_table(path).to_pydict()
             grids = [[list(columns), *zip(*columns.values(), strict=True)]]
         else:
-            text = read_text(path, MAX_TABLE_BYTES)
+            text = read_text(path, MAX_TABLE_BYTES, legacy=True)
             return [split(text, delimiter(text))]
     return [[Row(i + 1, [*map(tidy, cells)]) for i, cells in enumerate(grid)] for grid in grids]
 
@@ -165,4 +165,6 @@ def _workbook(path: Path, sheet: str | None) -> list[Sequence[Sequence[object]]]
     names = [name for name in book.sheet_names if sheet is None or key(name) == key(sheet)]
     if not names:
         raise InputError(f"{path} has no sheet '{sheet}'. Choose from: {listed(book.sheet_names)}.")
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        check_used_range(path, names)
     return [book.get_sheet_by_name(name).to_python() for name in names]

@@ -1,24 +1,30 @@
-"""Drafting a recipe from a folder's file names and the header of its first recording."""
+"""Drafting a recipe from a folder's file names and a sample of its recordings, and trying it."""
 
-import json
-import re
-import statistics
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
+from data.draft.companions import Matches
+from data.draft.labels import guess_labels, guess_table
+from data.draft.lines import Draft, comment, flow
 from data.draft.patterns import guess_pattern
+from data.draft.survey import survey
 from data.errors import InputError
 from data.find.folder import Folder
-from data.find.formats import READERS, extension, is_recording
+from data.find.formats import FORMATS, extension, recordings
+from data.find.sources import find
 from data.names import listed, natural
-from data.read.opening import opened, quiet
-from data.read.recording import Hints, Recording, numbered
+from data.prepare.layouts import bids_layout
+from data.prepare.steps import build
+from data.read.opening import quiet
 from data.recipes.loading import built_in, checked, read_recipe
-from data.recipes.schema import FORMAT, Read, Recipe
+from data.recipes.schema import FORMAT
 from data.text import parse_yaml
-from data.window.channels import default_channels
 
-_COMPANION = re.compile(r"(^|[/_\-])(y|labels?|events|hypnogram|participants)\.\w+$", re.I)
+T = TypeVar("T")
+# The most files, and about the most bytes, that are read for a draft.
+MOST_FILES, MOST_BYTES = 24, 500_000_000
 _OPTIONAL = """
 # Optional steps, in the order in which they apply:
 # crop: {start: 0, end: 0}
@@ -30,54 +36,79 @@ _OPTIONAL = """
 """
 
 
-def draft(folder: Path) -> str:
-    """YAML text of a recipe for the recordings in a folder, to be checked and edited."""
-    listing = Folder(folder)
-    files = _recordings(listing)
-    pattern = guess_pattern(files)
-    matches = listing.matching([pattern])
-    matched = [file for file in files if file in matches] or files
-    lines = ["# A draft, guessed from the file names and the first recording. Check every line."]
+def draft(folder: Path, sfreq: float | None = None) -> str:
+    """YAML text of a recipe for the recordings in a folder, with what it gave when it was tried."""
+    listing, recipe = Folder(folder), Draft()
+    with quiet():
+        if bids := bids_layout(listing):
+            recipe.values |= bids | {"files": _without_label(bids["files"])}
+            guess_table(listing, listing.matching([bids["files"]], bids["ignore"]), recipe)
+        else:
+            matches = _files(listing, recipe)
+            paths = [listing.root / file for file in matches]
+            seen = survey(_sample(paths, paths), recipe, sfreq)
+            guess_labels(listing, matches, seen, recipe)
+    recipe.values["read"] = recipe.values.get("read") or None
+    lines = ["# A draft, guessed from the file names and the recordings. Check every line."]
     if fitting := _built_ins_for(listing):
         lines.append(f"# These files may fit a built-in recipe: --recipe {' or '.join(fitting)}")
-    lines += [f"format: {FORMAT}", "", f"# {len(matched)} of {len(files)} files fit."]
-    values = {
-        field: sorted(
-            {matches[f][field] for f in matched if field in matches.get(f, {})}, key=natural
-        )
-        for field in ("subject", "session", "label")
-    }
-    lines += [f"# {field}: {listed(found)}" for field, found in values.items() if found]
-    lines += [f"files: {_yaml(pattern)}", ""]
-    recording, remarks = _header(listing.root / matched[0])
-    lines += remarks
-    if recording:
-        channels = default_channels(recording, Recipe())
-        lines.append(f"# The first file has {len(recording.channels)} channels or columns.")
-        if channels == numbered(len(channels)):
-            lines.append("# They have no names. Give them as read.names, a list or a file.")
-        else:
-            lines.append(f"channels: {_yaml(channels)}")
-    lines += ["", *_windows_and_labels(recording, values["label"])]
-    return "\n".join(lines) + "\n" + _OPTIONAL
+    tried = [*map(comment, _tried(listing, recipe))]
+    return "\n".join([*lines, *tried, f"format: {FORMAT}", "", *recipe.lines()]) + _OPTIONAL
 
 
-def _yaml(value: object) -> str:
-    """A value on one line, quoted only where it must be."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_yaml, value))}]"
-    bare = re.fullmatch(r"[^\W_][\w\-]*", str(value)) and parse_yaml(str(value)) == value
-    return str(value) if bare else json.dumps(value, ensure_ascii=False)
+def _without_label(pattern: str) -> str:
+    return pattern.replace("?P<label>", "?P<task>")
 
 
-def _recordings(folder: Folder) -> list[str]:
+def _files(folder: Folder, recipe: Draft) -> Matches:
+    """Settle `files`, say what it gives and what else it might, and return what fits it."""
+    files = _commonest(folder)
+    guess = guess_pattern(files)
+    fitting = folder.matching([guess.pattern])
+    matches = {file: fitting[file] for file in files if file in fitting}
+    recipe.values["files"] = guess.pattern
+    if others := [file for file in fitting if file not in matches]:
+        ends = {"*" + file[max(map(file.rfind, "/_-")) :].lstrip("/") for file in others}
+        keeps_all = folder.matching([guess.pattern], sorted(ends)).keys() == matches.keys()
+        recipe.values["ignore"] = sorted(ends) if keeps_all else others
+    recipe.say("files", f"{len(matches)} of {len(files)} files fit.")
+    for field in ("subject", "session", "label"):
+        if values := _values(matches, field):
+            recipe.say("files", f"{field} ({len(values)}): {listed(values)}")
+    subjects = _values(matches, "subject")
+    if not subjects:
+        recipe.say("files", "No part of the names looks like a subject, so all are taken for one.")
+    elif guess.rivals:
+        recipe.say("files", "The names are ambiguous: which part is the subject? It could also be")
+    elif len(subjects) == len(matches) > 1:
+        recipe.say("files", "Each file is taken for a subject. Is nobody in two of them?")
+    for rival in guess.rivals:
+        values = _values(folder.matching([rival]), "subject")
+        recipe.say("files", f"  files: {flow(rival)}, with the subjects {listed(values)}")
+    return matches or {file: {} for file in files}
+
+
+def _values(matches: Matches, field: str) -> list[str]:
+    return sorted({fields[field] for fields in matches.values() if field in fields}, key=natural)
+
+
+def _commonest(folder: Folder) -> list[str]:
     """The files of the commonest format. Tables count only if there is nothing else."""
-    files = [f for f in folder.files if is_recording(f) and not _COMPANION.search(f)]
-    if not files:
+    if not (files := recordings(folder.root, folder.files)):
         raise InputError(f"{folder.root} holds no recordings. Name a folder of EEG files.")
     counts = Counter(map(extension, files))
-    kind = max(counts, key=lambda kind: (READERS[kind] != "columns", counts[kind]))
+    kind = max(counts, key=lambda kind: (FORMATS[kind].reader != "columns", counts[kind]))
     return [file for file in files if extension(file) == kind]
+
+
+def _sample(items: list[T], paths: list[Path]) -> list[T]:
+    """All of a small folder, or neighbouring pairs from all over a large one."""
+    size = sum(path.stat().st_size for path in paths if path.exists()) / len(paths)
+    pairs = int(max(min(MOST_FILES, MOST_BYTES / max(size, 1)), 4)) // 2
+    if len(items) <= 2 * pairs:
+        return items
+    firsts = (at * (len(items) - 2) // (pairs - 1) for at in range(pairs))
+    return [items[at] for at in sorted({at for first in firsts for at in (first, first + 1)})]
 
 
 def _built_ins_for(folder: Folder) -> list[str]:
@@ -85,49 +116,28 @@ def _built_ins_for(folder: Folder) -> list[str]:
     return [name for name, recipe in recipes.items() if folder.matching(recipe.files[:1])]
 
 
-def _header(path: Path) -> tuple[Recording | None, list[str]]:
-    """The first recording, and lines about its rate or about why it cannot be read."""
-    problem = ""
-    for stand_in in (None, 100.0):
-        try:
-            with quiet(), opened(path, Hints(Read(sfreq=stand_in))) as recording:
-                if stand_in:
-                    ask = "# The files do not say their rate. Put it here, in Hz, or give --sfreq."
-                    return recording, [ask, "read: {sfreq: null, unit: uV}"]
-                return recording, [f"# It is sampled at {recording.sfreq:g} Hz."]
-        except InputError as error:
-            problem = " ".join(str(error).split())
-    return None, [f"# {problem}", "read: {}"]
-
-
-def _windows_and_labels(recording: Recording | None, from_path: list[str]) -> list[str]:
-    events = [event for piece in recording.pieces for event in piece.events] if recording else []
-    counts = Counter(event.name for event in events)
-    kinds = sorted((name for name, count in counts.most_common(12) if count > 1), key=natural)
-    epoched = recording is not None and recording.epoched
-    windows = "# Each trial is one window." if epoched else "windows: {length: 2}  # In seconds."
-    lines = [f"# Events: {listed([f'{n} ({c})' for n, c in counts.most_common()], 20)}"] * bool(
-        counts
-    )
-    if len(kinds) > 1 and not from_path:
-        cues = [name for name in kinds if name != "0"]
-        lasts = statistics.median(event.duration for event in events if event.name in cues)
-        if not epoched and lasts < 10:
-            kinds, length = cues, max(int(lasts), 1)
-            windows = f"windows: {{events: {_yaml(cues)}, offset: 0, length: {length}}}"
-        source = "events"
-    elif from_path:
-        kinds, source = from_path, "path"
-    else:
-        return [*lines, windows, *_NO_LABELS]
-    classes = [f"    {_yaml(name)}: [{_yaml(name)}]" for name in kinds]
-    heading = "  classes:  # Rename the classes on the left, and delete those that you do not want."
-    return [*lines, windows, "labels:", f"  source: {source}", heading, *classes]
-
-
-_NO_LABELS = [
-    "# No labels were found. Put {label} into `files`, or use one of these:",
-    '# labels: {file: "{stem}_labels.npy"}',
-    "# labels: {variable: y}",
-    '# table: {file: labels.csv, match: {subject: "{subject}"}, take: {label: group}}',
-]
+def _tried(folder: Folder, recipe: Draft) -> list[str]:
+    """What the draft gives, as it will be read back, on a sample of the files."""
+    if asked := [key for key, value in (recipe.values["read"] or {}).items() if value is None]:
+        if "axes" in asked:
+            recipe.put("read", axes=[])
+        return [f"It does not run yet: fill in {listed([f'read.{key}' for key in asked])}."]
+    try:
+        checked_recipe = checked(parse_yaml("\n".join(recipe.lines())), "The draft")
+        found = find(folder, checked_recipe)
+        sources = _sample(found.sources, [source.path for source in found.sources])
+        cohort = build(replace(found, sources=sources), checked_recipe)
+    except InputError as error:
+        if "reject.gaps" in str(error) and "reject" not in recipe.values:
+            recipe.say("reject", "Some samples are missing, so their windows are dropped.")
+            recipe.put("reject", gaps=True)
+            return _tried(folder, recipe)
+        return [f"It does not run yet: {error}"]
+    counts = Counter(cohort.meta.y.tolist())
+    classes = listed([f"{name} {counts[at]:,}" for at, name in enumerate(cohort.outputs)], 12)
+    return [
+        f"Tried on {len(sources)} of {len(found.sources)} files: {len(cohort.x):,} windows "
+        f"({classes}) of {len({*cohort.meta.subject})} subjects, and "
+        f"{sum(drop.count for drop in cohort.drops):,} dropped.",
+        *(f"Warning: {warning}" for warning in cohort.warnings[:5]),
+    ]

@@ -1,13 +1,15 @@
 """A data folder, listed once."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from data.errors import InputError
-from data.find.patterns import fields_in, fill
+from data.find.formats import BUNDLES
+from data.find.patterns import fields_in, fill, wildcards
 from data.names import listed, natural
 
 MAX_DEPTH = 32
@@ -25,7 +27,7 @@ class Folder:
         path = Path(os.path.normpath(Path(path).expanduser().absolute()))
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
-        self._single = None if path.is_dir() else path.name
+        self._single = None if path.is_dir() and path.suffix.lower() not in BUNDLES else path.name
         self.root = path.parent if self._single else path
         self._listings: dict[Path, dict[str, Path]] = {}
 
@@ -62,17 +64,30 @@ class Folder:
         """The first file that a template names: beside `file`, or in a folder above it.
 
         The search ends one level above the data folder. `**/name` also looks in all sub-folders.
+        A template with `*` or `?` must fit one file only.
         """
         path = self.root / file
         nearby = [path] if not file else []
         nearby += [p for p in path.parents if p.is_relative_to(self.root.parent)]
-        for name in filter(None, (fill(template, fields) for template in templates)):
+        for template in templates:
+            if (name := fill(template, fields)) is None:
+                continue
+            wild, found = wildcards(template.removeprefix("**/"), fields), []
             for place in nearby:
-                found = self._inside(place, Path(name.removeprefix("**/")).expanduser())
-                if found and found != path:
-                    return found
-            if name.startswith("**/") and (found := self._anywhere(name[3:])):
-                return found
+                exact = self._inside(place, Path(name.removeprefix("**/")).expanduser())
+                found = [exact] if exact else self._fitting(place, wild) if wild else []
+                if found := [other for other in found if other != path]:
+                    break
+            if not found and name.startswith("**/"):
+                found = [other for other in self._anywhere(name[3:], wild) if other != path]
+            if len(found) > 1:
+                names = listed([os.path.relpath(other, self.root) for other in found])
+                raise InputError(
+                    f"{self.root} holds {name.removeprefix('**/')} more than once: {names}. Keep "
+                    "one, or name it more exactly."
+                )
+            if found:
+                return found[0]
         return None
 
     def listing(self, folder: Path) -> dict[str, Path]:
@@ -90,11 +105,18 @@ class Folder:
             place = exact if exact.exists() else self.listing(place).get(_folded(part), exact)
         return place if place.is_file() else None
 
-    def _anywhere(self, name: str) -> Path | None:
-        found = [file for file in self.files if _folded(f"/{file}").endswith(_folded(f"/{name}"))]
-        if len(found) > 1:
-            raise InputError(f"{self.root} holds {name} more than once: {listed(found)}. Keep one.")
-        return self.root / found[0] if found else None
+    def _fitting(self, place: Path, parts: list[re.Pattern[str]]) -> list[Path]:
+        found = [place]
+        for part in parts:
+            entries = (entry for folder in found for entry in self.listing(folder).items())
+            found = [path for name, path in entries if name[0] != "." and part.fullmatch(name)]
+        return [path for path in found if path.is_file()]
+
+    def _anywhere(self, name: str, parts: list[re.Pattern[str]] | None) -> list[Path]:
+        if parts:
+            folders = dict.fromkeys(p for file in self.files for p in Path(file).parents)
+            return [path for folder in folders for path in self._fitting(self.root / folder, parts)]
+        return [self.root / f for f in self.files if _folded(f"/{f}").endswith(_folded(f"/{name}"))]
 
     def _walk(self, folder: Path, prefix: str, above: tuple[Path, ...]) -> Iterator[str]:
         if len(above) > MAX_DEPTH:
@@ -106,7 +128,7 @@ class Folder:
         for entry in entries:
             if entry.name.startswith((".", "~$", "__MACOSX", "__pycache__")):
                 continue
-            if not entry.is_dir():
+            if not entry.is_dir() or entry.name.lower().endswith(BUNDLES):
                 yield prefix + entry.name
             elif (real := Path(entry).resolve()) not in above:
                 yield from self._walk(Path(entry), f"{prefix}{entry.name}/", (*above, real))

@@ -1,13 +1,50 @@
-"""Which files are recordings, by their names."""
+"""Which files are recordings, and in which format."""
 
-from pathlib import PurePath
+import re
+from collections.abc import Collection
+from pathlib import Path, PurePath
+from typing import NamedTuple
 
-# Modules of data.read, imported on first use because MNE, SciPy and pandas load slowly.
-READERS = {
-    **dict.fromkeys((".edf", ".bdf", ".gdf", ".set", ".vhdr", ".fif", ".fif.gz"), "standard"),
-    **dict.fromkeys((".npy", ".npz", ".mat", ".dat", ".pkl"), "arrays"),
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".parquet"), "columns"),
+
+class Format(NamedTuple):
+    name: str
+    # A module of data.read, imported on first use because MNE, SciPy and pandas load slowly.
+    reader: str = "standard"
+    # Whether its readers are so well tried that a failure means a damaged file.
+    common: bool = False
+
+
+FORMATS = {
+    ".edf": Format("EDF", "edf", True),
+    ".bdf": Format("BDF", "edf", True),
+    ".gdf": Format("GDF", "edf", True),
+    ".set": Format("EEGLAB", "eeglab", True),
+    **dict.fromkeys((".vhdr", ".ahdr"), Format("BrainVision", "brainvision", True)),
+    **dict.fromkeys((".fif", ".fif.gz"), Format("FIF", "standard", True)),
+    **dict.fromkeys((".npy", ".npz", ".mat", ".dat", ".pkl"), Format("array", "arrays", True)),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".parquet"), Format("table", "columns", True)),
+    ".xdf": Format("XDF", "xdf"),
+    ".xdfz": Format("XDF", "xdf"),
+    ".cnt": Format("Neuroscan or ANT"),
+    ".eeg": Format("Nihon Kohden"),
+    ".lay": Format("Persyst"),
+    ".cdt": Format("Curry"),
+    **dict.fromkeys((".mff", ".raw"), Format("EGI")),
+    ".nedf": Format("Neuroelectrics NEDF"),
+    ".data": Format("Nicolet"),
+    ".nxe": Format("Nexstim eXimia"),
+    ".ns3": Format("Blackrock"),
+    ".mefd": Format("MEF3"),
 }
+# Recordings that are folders.
+BUNDLES = (".mff", ".mefd")
+# The headers through which a file of samples of the same name is read.
+_HEADERS = {".eeg": (".vhdr", ".ahdr"), ".dat": (".vhdr", ".lay")}
+_COMPANION = re.compile(
+    r"(^|[/_\-.])(y|labels?|events?|eve|annot(ations?)?|markers?|hypnogram|stages|participants"
+    r"|channels|electrodes|scans|sessions)\.\w+(\.gz)?$",
+    re.IGNORECASE,
+)
 
 
 def extension(file: str | PurePath) -> str:
@@ -16,6 +53,61 @@ def extension(file: str | PurePath) -> str:
     return ".fif.gz" if name.endswith(".fif.gz") else PurePath(name).suffix
 
 
+def stem(file: str) -> str:
+    """A file's name without folders and extension."""
+    name = PurePath(file).name
+    return name[: name.lower().rfind(extension(file))]
+
+
 def is_recording(file: str) -> bool:
     """Whether a file's name suggests a recording. Text files are too often something else."""
-    return extension(file) in READERS and extension(file) != ".txt"
+    return extension(file) in FORMATS and extension(file) != ".txt"
+
+
+def is_companion(file: str) -> bool:
+    """Whether a file is named like one of labels, events or other facts about recordings."""
+    return bool(_COMPANION.search(file))
+
+
+def header_of(path: Path) -> Path:
+    """The file through which this one is read: itself, unless it is a part of a recording."""
+    return _sibling(path, _HEADERS.get(path.suffix.lower(), ())) or path
+
+
+def format_of(path: Path) -> Format | None:
+    """A file's format. Several share `.dat`."""
+    if extension(path) == ".dat" and path.is_file():
+        if _sibling(path, (".dap", ".rs3")):
+            return Format("Curry")
+        if _start(path).startswith((b"BCI2000", b"HeaderLen")):
+            return Format("BCI2000")
+    return FORMATS.get(extension(path))
+
+
+def recordings(root: Path, files: Collection[str]) -> list[str]:
+    """Those of a folder's files that seem to be recordings, each once."""
+    named = [file for file in files if not is_companion(file)]
+    found = [f for f in named if is_recording(f) and header_of(root / f) == root / f]
+    if all(FORMATS[extension(file)].reader == "columns" for file in found):
+        found += [f for f in named if extension(f) == ".txt" and _holds_samples(root / f)]
+    return found
+
+
+def _sibling(path: Path, suffixes: tuple[str, ...]) -> Path | None:
+    others = (path.with_suffix(spelt) for suffix in suffixes for spelt in (suffix, suffix.upper()))
+    return next((other for other in others if other.is_file()), None)
+
+
+def _start(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(1 << 16)
+    except OSError:
+        return b""
+
+
+def _holds_samples(path: Path) -> bool:
+    """Whether a text file is mostly rows of several numbers."""
+    lines = _start(path).replace(b"\0", b"").splitlines()
+    rows = sum(len(re.findall(rb"(?<![\w.])\d+\.?\d*(?![\w.])", line)) > 1 for line in lines)
+    return rows >= max(20, 0.7 * len(lines))

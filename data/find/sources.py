@@ -1,50 +1,24 @@
 """Finding the recordings, with their subject, session and the files that go with them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from data.cohort import Drop
 from data.errors import InputError
+from data.find.bids import BIDS, sidecar
 from data.find.folder import Folder
-from data.find.formats import extension
-from data.find.patterns import fill
-from data.names import is_blank, key, listed, natural, tidy
-from data.recipes.schema import Recipe, Table
-from data.tables import Sheet, read_table
+from data.find.formats import extension, header_of, stem
+from data.find.found import Found, Source
+from data.find.table import with_fields
+from data.names import key, listed, natural
+from data.recipes.schema import Recipe
 
-# The parts of a recording that lie beside its header file.
-_PARTS = {".vhdr": (".eeg", ".vmrk", ".dat"), ".set": (".fdt",), ".fif": (".fif",)}
-
-
-@dataclass(frozen=True)
-class Source:
-    """One file to read."""
-
-    path: Path
-    # As the cohort calls it: relative to the data folder.
-    name: str
-    # From the path and the table: `subject`, `session`, `label` and any others.
-    fields: dict[str, str] = field(default_factory=dict)
-    # The files that the recipe names for it, where they exist: `labels`, `events`, `names`.
-    companions: dict[str, Path] = field(default_factory=dict)
-
-    @property
-    def subject(self) -> str:
-        return self.fields.get("subject", "1")
-
-    @property
-    def size(self) -> int:
-        """The size of the file, or 0 for a recording held in memory."""
-        return self.path.stat().st_size if self.path.is_file() else 0
-
-
-@dataclass(frozen=True)
-class Found:
-    sources: list[Source]
-    drops: list[Drop] = field(default_factory=list)
-    # The file of class names, if the recipe names one.
-    classes: Path | None = None
+# The parts that a header file names, which need not share its own name.
+_PARTS = {
+    ".vhdr": (".eeg", ".vmrk", ".dat"),
+    ".set": (".fdt",),
+    ".fif": (".fif",),
+    ".lay": (".dat",),
+}
 
 
 def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | None = None) -> Found:
@@ -63,26 +37,29 @@ def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | No
             f"No file in {folder.root} fits {listed(recipe.files, 2)} of the recipe {recipe.name}. "
             f"It holds: {listed(folder.files, 4)}. Check --data, or the recipe's `files`."
         )
+    # A pattern such as `{subject}.*` also fits the parts of a recording.
+    headers = {source.path for source in sources}
+    sources = [s for s in sources if (own := header_of(s.path)) == s.path or own not in headers]
     drops: list[Drop] = []
     if recipe.table and table:
-        sources = _joined(sources, recipe.table, table, drops)
+        sources = with_fields(sources, recipe.table, table, drops)
     sources = _once(_chosen(sources, recipe, drops), drops)
     sources.sort(
         key=lambda s: [natural(key(t)) for t in (s.subject, s.fields.get("session", ""), s.name)]
     )
-    return Found(sources, drops, names)
+    return Found(sources, drops, names, tuple(filter(None, (names, table))))
 
 
 def describe(folder: Folder, file: str, fields: dict[str, str], recipe: Recipe) -> Source:
     """A file with the fields that every file has, and its companions."""
     name = file[:-4] if file.lower().endswith(".zip") else file
-    path = PurePosixPath(name)
-    stem = path.name[: len(path.name) - len(extension(file))]
-    fields = {"path": name, "name": path.name, "stem": stem} | fields
+    fields = {"path": name, "name": PurePosixPath(name).name, "stem": stem(file)} | fields
     names = recipe.read.names
     wanted = {"labels": recipe.labels.file, "events": recipe.read.events}
     wanted["names"] = [names] if isinstance(names, str) else []
     found = {role: folder.beside(file, templates, fields) for role, templates in wanted.items()}
+    if recipe.read.events == [BIDS]:
+        found["events"] = sidecar(folder, file, "events")
     return Source(folder.root / file, name, fields, {r: p for r, p in found.items() if p})
 
 
@@ -93,6 +70,11 @@ def files_read(folder: Folder, found: Found) -> list[Path]:
         paths |= {
             p for p in folder.listing(parent).values() if extension(p) in _PARTS.get(kind, ())
         }
+    stems = {(s.path.parent, stem(s.name).casefold()) for s in found.sources}
+    for parent in {parent for parent, _ in stems}:
+        entries = folder.listing(parent).items()
+        paths |= {p for name, p in entries if (parent, stem(name)) in stems and p.is_file()}
+    paths |= {p for s in found.sources if s.path.is_dir() for p in s.path.rglob("*")}
     return sorted(paths | ({found.classes} if found.classes else set()))
 
 
@@ -101,55 +83,6 @@ def _required(folder: Folder, name: str) -> Path:
     if path is None:
         raise InputError(f"The recipe needs {name}, which is not in {folder.root}. Put it there.")
     return path
-
-
-def _joined(sources: list[Source], table: Table, path: Path, drops: list[Drop]) -> list[Source]:
-    """The sources with the fields that the table gives them."""
-    sheet = read_table(path, list(table.match), table.sheet, table.header_rows)
-    rows: dict[tuple[str, ...], list[int]] = {}
-    for index, cells in enumerate(zip(*map(sheet.column, table.match), strict=True)):
-        rows.setdefault(tuple(map(key, cells)), []).append(index)
-    aliases = {key(name): alias for name, alias in table.aliases.items()}
-    columns: dict[str, list[str]] = {}
-    joined, matched = [], False
-    for source in sources:
-        fields = {name: aliases.get(key(text), text) for name, text in source.fields.items()}
-        wanted = [_filled(template, fields) for template in table.match.values()]
-        at = rows.get(tuple(map(key, wanted)), [])
-        matched |= bool(at)
-        taken = {}
-        for name, template in table.take.items():
-            heading = _filled(template, fields)
-            if heading not in columns and (heading == template or sheet.has(heading)):
-                columns[heading] = sheet.column(heading)
-            if heading in columns and (cell := _cell(sheet, columns[heading], at, wanted)):
-                taken[name] = cell
-        if lacking := {"subject", "session"} & set(table.take) - set(taken):
-            drops.append(Drop("", source.name, f"file with no {min(lacking)} in {path.name}", 1))
-        else:
-            joined.append(replace(source, fields=source.fields | taken))
-    if not matched or not joined:
-        example = listed([", ".join(cells) for cells in rows], 3)
-        raise InputError(
-            f"No row of {path} fits a recording: the last was looked up as {listed(wanted)}, and "
-            f"the table has {example}. Correct table.match."
-        )
-    return joined
-
-
-def _filled(template: str, fields: dict[str, str]) -> str:
-    text = fill(template, fields)
-    if text is None:
-        raise InputError(f"The table's '{template}' may use only the fields {listed([*fields])}.")
-    return text
-
-
-def _cell(sheet: Sheet, column: list[str], rows: Sequence[int], wanted: list[str]) -> str | None:
-    cells = {key(column[row]): row for row in rows if not is_blank(column[row])}
-    if len(cells) > 1:
-        lines = " and ".join(f"line {sheet.rows[r].line} ({column[r]})" for r in cells.values())
-        raise InputError(f"{sheet.path} disagrees about {listed(wanted)}: {lines}. Keep one.")
-    return next((tidy(column[row]) for row in cells.values()), None)
 
 
 def _chosen(sources: list[Source], recipe: Recipe, drops: list[Drop]) -> list[Source]:

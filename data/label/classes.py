@@ -31,7 +31,10 @@ def classify(
 ) -> tuple[list[str], dict[str, str | Missing]]:
     """The classes in order, and the class of each label. `seen` says in which file each occurs."""
     if isinstance(labels.classes, dict) and labels.classes:
-        return list(labels.classes), {text: _declared(text, labels.classes) for text in seen}
+        classes = dict(labels.classes)
+        if labels.otherwise and isinstance(_declared(labels.otherwise, classes), Missing):
+            classes[labels.otherwise] = []
+        return list(classes), {text: _declared(text, classes) for text in seen}
     spellings: dict[str, str] = {}
     for text in sorted(seen, key=natural):
         value = number(text)
@@ -72,7 +75,9 @@ def _named(
     keys: list[str], path: Path, seen: dict[str, str], warnings: list[str]
 ) -> tuple[list[str], dict[str, str]]:
     """Match labels to a file with a class name a line: by name, from 0, or else in order."""
-    names = [name for line in read_text(path, 1 << 20).split("\n") if (name := tidy(line))]
+    names = [
+        name for line in read_text(path, 1 << 20, legacy=True).split("\n") if (name := tidy(line))
+    ]
     if len({*map(key, names)}) < len(names):
         raise InputError(f"{path} names a class twice: {listed(names)}. Keep one.")
     by_line = {str(line): name for line, name in enumerate(names)}

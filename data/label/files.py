@@ -7,9 +7,9 @@ import numpy as np
 
 from data.errors import InputError, named
 from data.names import is_blank, key, listed, number, tidy
-from data.read.containers import EXTENSIONS, read_variables, variable
-from data.read.events import LABEL_COLUMNS, from_sheet, read_events
-from data.read.recording import Event
+from data.read.containers import EXTENSIONS, joined, read_variables, variable
+from data.read.events import LABEL_COLUMNS, from_sheet, is_table, read_events
+from data.read.recording import Event, Recording
 from data.recipes.schema import Labels
 from data.tables import read_rows, under_header
 
@@ -17,13 +17,15 @@ from data.tables import read_rows, under_header
 Rows = list[list[str]]
 
 
-def read_labels(path: Path, labels: Labels) -> tuple[Rows, list[Event] | None]:
+def read_labels(
+    path: Path, labels: Labels, recording: Recording
+) -> tuple[Rows, list[Event] | None]:
     """A file's labels in order, or as events if it gives their onsets."""
     if path.suffix.lower() in EXTENSIONS:
         with named(path):
             return from_variables(read_variables(path), labels, str(path)), None
-    if path.suffix.lower() in (".edf", ".bdf", ".fif"):
-        return [], read_events(path)
+    if not is_table(path):
+        return [], read_events(path, None, recording)
     rows = read_rows(path)[0]
     if sheet := under_header(path, rows, ["onset"]):
         return [], from_sheet(sheet, labels.column)
@@ -70,7 +72,7 @@ def from_variables(variables: dict[str, Any], labels: Labels, source: str) -> Ro
     name = labels.variable or next((n for n in variables if key(n) in LABEL_COLUMNS), "y")
     if list(variables) == ["x"] or (len(variables) == 1 and not labels.variable):
         name = next(iter(variables))
-    return _rows(np.asarray(variable(variables, name, source, "labels.variable")), labels, source)
+    return _rows(joined(variable(variables, name, source, "labels.variable")), labels, source)
 
 
 def _rows(array: Any, labels: Labels, source: str) -> Rows:

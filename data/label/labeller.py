@@ -1,22 +1,39 @@
 """Finding what a file, its path or its companions say about each trial."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import dropwhile
+from functools import cached_property
+from itertools import accumulate, dropwhile
+from pathlib import Path
 
 from data.errors import InputError
+from data.find.found import Source
 from data.find.patterns import fill
-from data.find.sources import Source
 from data.label import reactions
+from data.label.annotations import UNCOVERED, Annotator
 from data.label.files import Rows, from_variables, read_labels
-from data.label.values import Missing, Value
+from data.label.ledger import Ledger
+from data.label.values import NO_LABEL, Missing, Value
 from data.names import is_blank, key, listed
+from data.read.events import on_clock
 from data.read.recording import Event, Recording
+from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
-from data.window.cut import Trial, is_named
+from data.window.cut import Trial
 
-_NO_LABEL = Missing("no label")
+
+def label(
+    source: Source, recording: Recording, trials: Sequence[Trial], recipe: Recipe, labelled: bool
+) -> tuple[list[Value], Ledger]:
+    """Each trial's value, and what became of the events."""
+    ledger = Ledger()
+    for run in recording.runs:
+        unused = "is not in windows.events" if recipe.windows.events else "has no use in the recipe"
+        ledger.enter(run, run.events, unused)
+    ledger.used(trial.events[0] for trial in trials if trial.events)
+    if not labelled:
+        return [Missing("unlabelled")] * len(trials), ledger
+    return Labeller(source, recording, recipe, ledger).values(trials), ledger
 
 
 @dataclass(frozen=True)
@@ -26,6 +43,7 @@ class Labeller:
     source: Source
     recording: Recording
     recipe: Recipe
+    ledger: Ledger
 
     def values(self, trials: Sequence[Trial]) -> list[Value]:
         """For each trial, what the first of the recipe's sources that knows it says."""
@@ -36,7 +54,7 @@ class Labeller:
             "file": self._from_file,
             "reaction-time": self._from_reactions,
         }
-        values: list[Value] = [_NO_LABEL] * len(trials)
+        values: list[Value] = [NO_LABEL] * len(trials)
         for name in self.recipe.label_sources:
             if any(isinstance(value, Missing) for value in values):
                 pairs = zip(values, origins[name](trials), strict=True)
@@ -45,7 +63,7 @@ class Labeller:
 
     def _value(self, cells: list[str]) -> Value:
         if any(map(is_blank, cells)):
-            return _NO_LABEL
+            return NO_LABEL
         return cells if self.recipe.labels.targets else cells[0]
 
     def _from_fields(self, trials: Sequence[Trial]) -> list[Value]:
@@ -60,80 +78,82 @@ class Labeller:
         rule = self.recipe.labels.reaction_time
         return reactions.measure(trials, rule) if rule else []
 
+    @cached_property
+    def _annotator(self) -> Annotator:
+        return Annotator(self.recording, self.recipe, self.ledger)
+
+    def _named(self, name: str | Missing) -> Value:
+        return name if isinstance(name, Missing) else self._value([name])
+
     def _from_events(self, trials: Sequence[Trial]) -> list[Value]:
-        values: list[Value] = []
-        spans: dict[int, list[Event]] = {}
-        for trial in trials:
-            piece = trial.stretch.piece
-            if trial.events or self.recording.epoched:
-                own = trial.events or piece.events
-                naming = self._naming(own)
-                values.append(self._value([naming[0].name]) if naming else self._unnamed(own))
-            else:
-                if id(piece) not in spans:
-                    spans[id(piece)] = self._merged(self._naming(piece.events))
-                values.append(self._covering(trial, spans[id(piece)]))
-        return values
-
-    def _naming(self, events: Sequence[Event]) -> list[Event]:
-        """The events that stand for a class: all of them, unless the classes list their own."""
-        names = self.recipe.labels.spellings
-        return [event for event in events if not names or is_named(event, names)]
-
-    def _unnamed(self, events: Sequence[Event]) -> Missing:
-        return Missing(f"label '{events[0].name}' is in no class") if events else _NO_LABEL
-
-    def _merged(self, events: Sequence[Event]) -> list[Event]:
-        """Events that last, with neighbours of one name joined."""
-        spans: list[Event] = []
-        for event in (event for event in events if event.duration > 0):
-            last = spans[-1] if spans else None
-            touches = last and event.onset - last.onset - last.duration < 0.5 / self.recording.sfreq
-            if last and touches and key(last.name) == key(event.name):
-                reach = max(last.duration, event.onset + event.duration - last.onset)
-                spans[-1] = last._replace(duration=reach)
-            else:
-                spans.append(event)
-        return spans
-
-    def _covering(self, trial: Trial, spans: list[Event]) -> Value:
-        """The name of the latest span to start by the trial's start, if it lasts to its end."""
-        if trial.starts:
-            slack = 0.75 / min(trial.stretch.sfreq, self.recording.sfreq)
-            start = trial.stretch.seconds(trial.starts[0])
-            stop = trial.stretch.seconds(trial.starts[-1] + trial.length)
-            at = bisect_right(spans, start + slack, key=lambda span: span.onset) - 1
-            if at >= 0 and spans[at].onset + spans[at].duration >= stop - slack:
-                return self._value([spans[at].name])
-        return Missing("not within one labelled stretch")
+        return [self._named(self._annotator.name(trial)) for trial in trials]
 
     def _from_file(self, trials: Sequence[Trial]) -> list[Value]:
         labels, path = self.recipe.labels, self.source.companions.get("labels")
-        variables = self.recording.variables
+        variables, events = self.recording.variables, None
         within = any(key(name) in {key(labels.variable or "y"), "labels"} for name in variables)
-        events = None
         if path:
-            rows, events = read_labels(path, labels)
-        elif within or not labels.file:
+            rows, events = read_labels(path, labels, self.recording)
+        elif not labels.file or (within and labels.unlabelled == "keep"):
             rows = from_variables(variables, labels, str(self.source.path))
+            if labels.file:
+                self.recording.notes.append(
+                    "No file of labels was found, so the recording's own were used"
+                )
         else:
             return [self._without_file()] * len(trials)
         where = path or self.source.path
-        if events is None and labels.every and not self.recording.epoched:
-            events = self._hypnogram(rows, labels.every, where)
         if events is not None:
-            spans = self._merged(events)
-            return [self._covering(trial, spans) for trial in trials]
-        if len(rows) != len(trials):
+            return self._by_time(trials, events, path)
+        if labels.every and not self.recording.epoched:
+            return self._by_time(trials, self._hypnogram(rows, labels.every, where), None)
+        return self._in_order(trials, rows, where)
+
+    def _by_time(
+        self, trials: Sequence[Trial], events: list[Event], path: Path | None
+    ) -> list[Value]:
+        """The labels that cover the trials: a file's rows, or with no `path` a hypnogram's."""
+        runs = self.recording.runs
+        if path and not self.recording.epoched:
+            events = on_clock(events, runs[0], self.recording, path)
+        self.ledger.enter(runs[0], events if path else [e for e in events if e.name], UNCOVERED)
+        if len(runs) > 1:  # They lie end to end, or are trials with a row each.
+            self.recording.corrections.add(Correction.EVENT_TIMES)
+            if self.recording.epoched and len(events) == len(trials):
+                self.ledger.used(events)
+                return [self._named(event.name) for event in events]
+        timeline = self._annotator.timeline(events, [], runs[0])
+        names = (self._annotator.covering(t, timeline, t.stretch.run.origin) for t in trials)
+        return [*map(self._named, names)]
+
+    def _in_order(self, trials: Sequence[Trial], rows: Rows, where: object) -> list[Value]:
+        runs = self.recording.runs
+        if self.recording.epoched:  # Some epochs may not have been chosen.
+            index = {id(run): at for at, run in enumerate(runs)}
+            places, count = [index[id(trial.stretch.run)] for trial in trials], len(runs)
+        elif trials and trials[0].events and trials[0].events[0].row is not None:
+            places = [trial.events[0].row or 0 for trial in trials]
+            count = sum(event.row is not None for run in runs for event in run.events)
+        else:
+            places = [at - 1 for at in accumulate(int(not trial.continues) for trial in trials)]
+            count = max(places, default=-1) + 1
+        if len(rows) != count:
             rows = _from_first_label(rows)
-        if len(rows) != len(trials):  # Blank lines are then spacing, not unlabelled trials.
+        if len(rows) != count:  # Blank lines are then spacing, not unlabelled trials.
             rows = [row for row in rows if any(row)]
-        if len(rows) != len(trials):
+        if len(rows) != count:
+            sliding = not (self.recording.epoched or any(trial.events for trial in trials))
+            hint = "Say where trials start with read.onsets or windows.events, or set labels.every."
             raise InputError(
-                f"{where} holds {len(rows)} labels, but {self.source.name} has {len(trials)} "
-                "trials. There must be one label a trial."
+                f"{where} holds {len(rows)} labels, but {self.source.name} has {count} "
+                + (
+                    f"sliding windows. {hint}"
+                    if sliding
+                    else "trials. There must be one label a trial."
+                )
+                + " Is read.axes right?" * bool(self.recording.epoched and runs[0].zero is None)
             )
-        return [self._value(row) for row in rows]
+        return [self._value(rows[place]) for place in places]
 
     def _without_file(self) -> Missing:
         names = (fill(template, self.source.fields) for template in self.recipe.labels.file)
@@ -144,7 +164,8 @@ class Labeller:
         return Missing("no file of labels")
 
     def _hypnogram(self, rows: Rows, every: float, where: object) -> list[Event]:
-        duration = self.recording.pieces[0].n_times / self.recording.sfreq
+        last = self.recording.runs[-1]
+        duration = last.origin + last.duration(self.recording.sfreq)
         trimmed = _from_first_label(rows)
         if len(rows) - 1 >= duration / every:  # Blank lines at the top can only be spacing.
             rows = trimmed
@@ -160,7 +181,10 @@ class Labeller:
             )
         if len(rows) + 1 <= duration / every:
             self.recording.notes.append(f"Labels of {every:g} s each end before the signal does")
-        return [Event(index * every, every, row[0]) for index, row in enumerate(rows)]
+        return [
+            Event(index * every, every, "" if is_blank(row[0]) else row[0])
+            for index, row in enumerate(rows)
+        ]
 
 
 def _from_first_label(rows: Rows) -> Rows:

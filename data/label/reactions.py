@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from data.label.values import Missing, Reaction, Value
 from data.recipes.schema import ReactionTime
-from data.window.cut import Trial, is_named
+from data.window.cut import Trial
+from data.window.events import is_named
 
 
 def _micro(seconds: float) -> int:
@@ -18,10 +19,11 @@ def measure(trials: Sequence[Trial], rule: ReactionTime) -> list[Value]:
     values: list[Value] = []
     earlier: deque[tuple[int, int]] = deque()
     for trial in trials:
-        if len(trial.events) < 2 or not is_named(trial.events[1], rule.response):
+        after = [event for event in trial.events[1:] if event.kind != "rest"]
+        if not after or not is_named(after[0], rule.response):
             values.append(Missing("no response"))
             continue
-        responded = _micro(trial.events[1].onset)
+        responded = _micro(after[0].onset)
         own = responded - _micro(trial.events[0].onset)
         if own <= _micro(rule.shortest):
             values.append(Missing(f"response within {rule.shortest:g} s"))

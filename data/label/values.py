@@ -9,6 +9,10 @@ class Missing(NamedTuple):
     reason: str
 
 
+NO_LABEL = Missing("no label")
+UNANNOTATED = Missing("not within one labelled stretch")
+
+
 class Reaction(NamedTuple):
     """A trial's reaction time and the recent mean, in microseconds. Early trials have no mean."""
 

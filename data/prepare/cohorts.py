@@ -13,15 +13,17 @@ from data import store
 from data.cohort import Cohort
 from data.errors import InputError
 from data.find.folder import Folder
-from data.find.formats import is_recording
-from data.find.sources import Found, Source, files_read, find
+from data.find.formats import recordings
+from data.find.found import Found, Source
+from data.find.sources import files_read, find
 from data.names import tidy
+from data.prepare import moabb
 from data.prepare.layouts import implied_recipe
 from data.prepare.steps import Progress, build
 from data.read import arrays
 from data.read.opening import quiet
 from data.read.recording import Hints, Recording
-from data.recipes.loading import checked, read_recipe
+from data.recipes.loading import checked, read_recipe, recipe_path
 from data.recipes.schema import Recipe
 from data.store.memo import remembered
 from data.validation import merge
@@ -30,29 +32,38 @@ Overrides = Mapping[str, Any] | None
 
 
 def prepare(
-    path: Path,
+    path: Path | str,
     recipe: str | Path | None = None,
     *,
     sfreq: float | None = None,
     overrides: Overrides = None,
     progress: Progress | None = None,
 ) -> Cohort:
-    """The cohort in a folder or file, from the cache if nothing has changed.
+    """The cohort in a folder or file, or of `moabb:NAME`, from the cache if nothing has changed.
 
     `recipe` is a built-in name or a YAML file; `<subject>_x.npy` arrays, BIDS trees and stored
     cohorts need none. `sfreq` is the rate of files that do not state theirs. `overrides` are
     merged into the recipe. `progress` is told how many files are done, and of how many.
     """
+    if moabb.is_named_data_set(path):
+        own = read_recipe(recipe) if recipe else {}
+        # The data set names the cohort, which is how a saved model knows it again.
+        own.pop("name", None)
+        return moabb.prepare(str(path), merge(own, overrides or {}))
     if store.is_store(Path(path)):
         return _stored(Path(path), overrides or {})
-    stated = read_recipe(recipe) if recipe else None
-    folder = Folder(path)
-    values = merge(stated or implied_recipe(folder), overrides or {})
+    texts = (recipe_path(recipe),) if recipe else ()
+    folder = Folder(Path(path))
+    stated = (
+        read_recipe(recipe, folder.root.name) if recipe else implied_recipe(folder, overrides or {})
+    )
+    values = merge(stated, overrides or {})
     if sfreq is not None:
         values = merge(values, {"read": {"sfreq": sfreq}})
     resolved = checked(values, f"The recipe {recipe or 'of ' + str(path)}")
     found = find(folder, resolved)
     request = [resolved.plain(), asdict(found)]
+    found = replace(found, shared=(*found.shared, *texts))
     return remembered(
         request, files_read(folder, found), lambda: build(found, resolved, progress=progress)
     )
@@ -62,7 +73,8 @@ def holds_recordings(path: Path) -> bool:
     """Whether `path` is, or has under it, a file that looks like a recording."""
     if not Path(path).exists():
         return False
-    return store.is_store(Path(path)) or any(map(is_recording, Folder(path).files))
+    folder = Folder(path)
+    return store.is_store(Path(path)) or bool(recordings(folder.root, folder.files))
 
 
 def from_arrays(
@@ -91,7 +103,7 @@ def from_arrays(
         "session": None if sessions is None else "sessions",
     }
     recipe = _in_memory({"name": "arrays", "read": read, "labels": {"variable": "y"}}, overrides)
-    hints = Hints(recipe.read, list(recipe.read.names), recipe.named_channels)
+    hints = Hints(recipe, list(recipe.read.names), recipe.named_channels)
     return _build_one(arrays.from_variables(variables, hints, "x"), recipe)
 
 
@@ -108,21 +120,21 @@ def from_epochs(
     By default labels are the epochs' conditions, and subjects and sessions come from the
     `subject` and `session` columns of their metadata.
     """
-    from data.read import standard
+    from data.read.epochs import from_epochs as read_epochs
 
     labels = {} if y is None else {"variable": "y"}
     recipe = _in_memory({"name": "epochs", "labels": labels}, overrides)
     with quiet():
-        recording = standard.from_epochs(epochs, Hints(recipe.read), "The Epochs object")
-    pieces = recording.pieces
+        recording = read_epochs(epochs, Hints(recipe), "The Epochs object")
+    runs = recording.runs
     for field, given in (("subject", subjects), ("session", sessions)):
         if given is not None:
             values = np.ravel(given).tolist()
-            if len(values) not in (1, len(pieces)):
-                raise InputError(f"There are {len(pieces)} epochs, but {len(values)} {field}s.")
-            for at, piece in enumerate(pieces):
-                piece.fields[field] = tidy(values[at % len(values)])
-    if "subject" not in pieces[0].fields:
+            if len(values) not in (1, len(runs)):
+                raise InputError(f"There are {len(runs)} epochs, but {len(values)} {field}s.")
+            for at, run in enumerate(runs):
+                run.fields[field] = tidy(values[at % len(values)])
+    if "subject" not in runs[0].fields:
         raise InputError("Give `subjects`, or a `subject` column in the epochs' metadata.")
     return _build_one(replace(recording, variables=recording.variables | {"y": y}), recipe)
 

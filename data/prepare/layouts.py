@@ -1,14 +1,21 @@
 """The two layouts that need no recipe, each as the recipe that it implies."""
 
 import statistics
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from data.errors import InputError, NeedsRecipe
+from data.find.bids import BIDS, sidecar
 from data.find.folder import Folder
-from data.find.formats import is_recording
-from data.names import key, listed
-from data.read.events import read_events
+from data.find.formats import recordings
+from data.names import is_blank, key, listed
+from data.read.clock import is_boundary
+from data.read.events import LABEL_COLUMNS, from_sheet
+from data.read.recording import Event
+from data.recipes.schema import Recipe
 from data.tables import read_table
+from data.window.events import is_bad
 
 _ARRAYS = "{subject}_x.npy"
 _BIDS = (
@@ -18,14 +25,23 @@ _BIDS = (
 _NOT_RAW = ["derivatives/**", "sourcedata/**"]
 
 
-def implied_recipe(folder: Folder) -> dict[str, Any]:
+def implied_recipe(folder: Folder, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """The recipe of a folder of `<subject>_x.npy` arrays or of a BIDS tree."""
     name = {"name": folder.root.name or "cohort"}
     if folder.matching([_ARRAYS]):
         return name | array_layout(folder)
-    if recordings := folder.matching([_BIDS], _NOT_RAW):
-        return name | _bids(folder, recordings)
-    if found := [file for file in folder.files if is_recording(file)]:
+    read = overrides.get("read")
+    if bids := bids_layout(folder, read.get("marker") if isinstance(read, Mapping) else None):
+        if "read" in bids:
+            return name | bids
+        if "labels" in bids or {"labels", "table", "windows", "read"} & {*overrides}:
+            return name | bids | ({} if "table" in overrides else {"labels": {"source": "path"}})
+        raise NeedsRecipe(
+            f"{folder.root} is a BIDS tree with one task and no events.tsv with two kinds of "
+            "event, so its labels need a recipe, such as a `table` that takes them from "
+            "participants.tsv. Draft one with `eeg-sweep inspect --data FOLDER`."
+        )
+    if found := recordings(folder.root, folder.files):
         raise NeedsRecipe(
             f"{folder.root} holds recordings ({listed(found, 3)}), but their subjects and labels "
             "need a recipe. Give --recipe, or draft one with `eeg-sweep inspect --data FOLDER`."
@@ -41,20 +57,45 @@ def array_layout(folder: Folder) -> dict[str, Any]:
     return {"files": _ARRAYS, "labels": labels}
 
 
-def _bids(folder: Folder, recordings: dict[str, dict[str, str]]) -> dict[str, Any]:
-    """Windows at the events, named by them; with fewer than two kinds, sliding and by task."""
-    file, fields = next(iter(recordings.items()))
+def bids_layout(folder: Folder, marker: str | None = None) -> dict[str, Any]:
+    """Windows at the events, named by them; with fewer than two kinds, sliding.
+
+    They are then labelled by their task, if there are several. Empty for what is not a BIDS tree.
+    """
+    if not (found := folder.matching([_BIDS], _NOT_RAW)):
+        return {}
     recipe: dict[str, Any] = {"files": _BIDS, "ignore": _NOT_RAW}
-    if table := folder.beside(file, ["{base}_channels.tsv"], fields):
-        channels = read_table(table, ["name", "type"])
-        kinds = zip(channels.column("name"), channels.column("type"), strict=True)
-        recipe["exclude"] = [name for name, kind in kinds if key(kind) != "eeg"]
-    templates = ["{base}_events.tsv", "task-{label}_events.tsv"]
-    for file, fields in recordings.items():
-        events = read_events(table) if (table := folder.beside(file, templates, fields)) else []
-        if len({event.name for event in events}) > 1:
-            typical = statistics.median(event.duration for event in events)
-            length = min(typical, 30) if typical >= 0.5 else 1
-            windows = {"events": "*", "length": length}
-            return recipe | {"read": {"events": templates}, "windows": windows}
-    return recipe | {"windows": {"length": 2}, "labels": {"source": "path"}}
+    if table := sidecar(folder, next(iter(found)), "channels"):
+        recipe["exclude"] = _not_eeg(table)
+    tasks = {key(fields.get("label", "")) for fields in found.values()}
+    # Where there is one task, only events can tell classes apart, so other columns are tried.
+    for column in [marker] if marker or len(tasks) > 1 else [None, *LABEL_COLUMNS]:
+        for path in filter(None, (sidecar(folder, file, "events") for file in found)):
+            sheet = read_table(path, ["onset"])
+            if column != marker and not sheet.has(column or ""):
+                break
+            events = [event for event in from_sheet(sheet, column) if _is_trial(event)]
+            if len({event.name for event in events}) > 1:
+                typical = statistics.median(event.duration for event in events)
+                windows = {"events": "*", "length": min(typical, 30) if typical >= 0.5 else 1}
+                read = {"events": BIDS} | ({"marker": column} if column else {})
+                return recipe | {"read": read, "windows": windows}
+    by_task = {"labels": {"source": "path"}} if len(tasks) > 1 else {}
+    return recipe | {"windows": {"length": 2}} | by_task
+
+
+def _is_trial(event: Event) -> bool:
+    return bool(event.name) and not (is_boundary(event) or is_bad(event, Recipe()))
+
+
+def _not_eeg(path: Path) -> list[str]:
+    """The channels that a channels.tsv gives another type. Those of type n/a go by their names."""
+    channels = read_table(path, ["name", "type"])
+    kinds = dict(zip(channels.column("name"), channels.column("type"), strict=True))
+    any_eeg = "eeg" in map(key, kinds.values())
+    others = [
+        n for n, kind in kinds.items() if key(kind) != "eeg" and (any_eeg or not is_blank(kind))
+    ]
+    if kinds and len(others) == len(kinds):
+        raise InputError(f"{path} gives no channel the type EEG. Correct it, or write a recipe.")
+    return others

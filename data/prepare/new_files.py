@@ -8,9 +8,11 @@ from typing import Any
 from data.cohort import Cohort
 from data.errors import InputError
 from data.find.folder import Folder
-from data.find.formats import extension, is_recording
-from data.find.sources import Found, Source, describe, find
+from data.find.formats import recordings, stem
+from data.find.found import Found, Source
+from data.find.sources import describe, find
 from data.names import listed
+from data.prepare import moabb
 from data.prepare.layouts import array_layout
 from data.prepare.steps import build
 from data.recipes.loading import checked
@@ -29,14 +31,16 @@ def prepare_unlabelled(
     n_times: int,
 ) -> Cohort:
     """New recordings, prepared as the cohort with this `recipe` was. No labels are looked for."""
-    values = _for_new_files(recipe, channels, sfreq, n_times) | {"labels": None, "table": None}
-    resolved = checked(values, _SOURCE)
+    values = _for_new_files(recipe, channels, sfreq, n_times)
+    if name := _data_set(files):
+        return moabb.prepare_for_model(name, values, sfreq, None)
+    resolved = checked(values | {"labels": None, "table": None}, _SOURCE)
     sources = [
         describe(folder, file, fields, resolved)
         for folder in map(Folder, files)
         for file, fields in _matches(folder, resolved).items()
     ]
-    return build(Found(_distinct(sources, files)), resolved, labelled=False)
+    return build(Found(_distinct(sources, files)), resolved, labelled=False, model_sfreq=sfreq)
 
 
 def prepare_labelled(
@@ -53,13 +57,15 @@ def prepare_labelled(
     The cohort has the model's `outputs`, which need not all occur. A file whose path does not give
     its subject is a subject of its own.
     """
-    folders = [Folder(path) for path in files]
     values = _for_new_files(recipe, channels, sfreq, n_times)
+    if name := _data_set(files):
+        return moabb.prepare_for_model(name, values, sfreq, outputs)
+    folders = [Folder(path) for path in files]
     resolved = checked(_with_labels(values, folders, outputs), _SOURCE)
     parts = []
     for folder in folders:
         if matches := _matches(folder, resolved):
-            own = {f: {"subject": _stem(f)} | fields for f, fields in matches.items()}
+            own = {f: {"subject": stem(f)} | fields for f, fields in matches.items()}
             parts.append(find(folder, resolved, own))
     sources = _distinct([source for part in parts for source in part.sources], files)
     if resolved.label_sources == ["path"] and not any("label" in s.fields for s in sources):
@@ -67,8 +73,16 @@ def prepare_labelled(
             f"The model takes labels from paths like {listed(resolved.files, 2)}, which "
             f"{sources[0].path} does not fit. Rename the files."
         )
-    found = Found(sources, [drop for part in parts for drop in part.drops], parts[0].classes)
-    return build(found, resolved, outputs=outputs)
+    found = replace(parts[0], sources=sources, drops=[d for part in parts for d in part.drops])
+    return build(found, resolved, model_sfreq=sfreq, outputs=outputs)
+
+
+def _data_set(files: Sequence[Path]) -> str | None:
+    """The data set that is named in place of files."""
+    names = [str(path) for path in files if moabb.is_named_data_set(path)]
+    if names and len(files) > 1:
+        raise InputError(f"Give {names[0]} alone. Several subjects are {moabb.PREFIX}NAME/1,2.")
+    return next(iter(names), None)
 
 
 def _for_new_files(
@@ -78,7 +92,7 @@ def _for_new_files(
     length = trained.windows.length or 0
     changes = {
         "channels": list(channels),
-        "resample": sfreq,
+        "resample": trained.resample and sfreq,
         "windows": {"length": length if round(length * sfreq) == n_times else n_times / sfreq},
         **dict.fromkeys(("subjects", "mirror")),
     }
@@ -103,15 +117,12 @@ def _with_labels(
 
 def _matches(folder: Folder, recipe: Recipe) -> dict[str, dict[str, str]]:
     """The files that fit the recipe's pattern, or else all that look like recordings."""
+    if matches := folder.matching(recipe.files, recipe.ignore):
+        return matches
     single = len(folder.files) == 1
-    return folder.matching(recipe.files, recipe.ignore) or {
-        file: {} for file in folder.files if single or is_recording(file)
+    return {
+        file: {} for file in (folder.files if single else recordings(folder.root, folder.files))
     }
-
-
-def _stem(file: str) -> str:
-    name = Path(file).name
-    return name[: name.lower().rfind(extension(file))]
 
 
 def _distinct(sources: list[Source], files: Sequence[Path]) -> list[Source]:

@@ -17,10 +17,9 @@ from pathlib import Path
 from data import store
 from data.cohort import Cohort
 from data.errors import InputError
-from data.find.sources import Found, Source
-from data.label.labeller import Labeller
-from data.label.values import Missing, Value
-from data.read.events import with_events
+from data.find.found import Found, Source
+from data.label.labeller import label
+from data.read.companions import with_events
 from data.read.opening import opened, quiet
 from data.read.recording import Hints, Recording
 from data.recipes.schema import Recipe
@@ -41,14 +40,12 @@ _DAY = 24 * 3600
 
 def _steps(source: Source, planner: Planner, opener: Opener, to: Path) -> Part:
     """One file that was found: read it, window it, label the windows and store them."""
-    recipe = planner.recipe
+    recipe, labelled = planner.recipe, planner.labelled
     with opener(source.path, _hints(source, planner)) as recording:
-        recording = with_events(recording, source.companions.get("events"), recipe.read.marker)
+        recording = with_events(source, recording, recipe.read, labelled)
         plan = planner.plan(source, recording)
-        values: list[Value] = [Missing("unlabelled")] * len(plan.trials)
-        if planner.labelled:
-            values = Labeller(source, recording, recipe).values(plan.trials)
-        return spool(source, recording, plan, values, recipe, to)
+        values, ledger = label(source, recording, plan.trials, recipe, labelled)
+        return spool(source, recording, plan, values, ledger, recipe, to)
 
 
 def build(
@@ -56,23 +53,23 @@ def build(
     recipe: Recipe,
     *,
     labelled: bool = True,
+    model_sfreq: float | None = None,
     outputs: Sequence[str] | None = None,
     opener: Opener = opened,
+    workers: int = MAX_WORKERS,
     progress: Progress | None = None,
 ) -> Cohort:
     """The stored cohort of these files.
 
-    For a saved model, they are not `labelled`, or else their labels are among its `outputs`.
+    For a saved model give its rate, and its `outputs` unless the files are not `labelled`.
     """
-    new = not labelled or outputs is not None
     try:
         store.cache_dir().mkdir(parents=True, exist_ok=True)
         _clear_leftovers()
         with quiet(), tempfile.TemporaryDirectory(prefix="spool-", dir=store.cache_dir()) as to:
-            parts = []
-            with closing(
-                _extract(found.sources, recipe, labelled, new, opener, Path(to))
-            ) as stream:
+            budget = Budget(recipe.max_gb, Path(to), sum(source.size for source in found.sources))
+            planner, parts = Planner(recipe, budget, labelled, model_sfreq), []
+            with closing(_each(found.sources, planner, opener, Path(to), workers)) as stream:
                 for part in stream:
                     parts.append(part)
                     if progress:
@@ -91,20 +88,24 @@ def _clear_leftovers() -> None:
                 (shutil.rmtree if path.is_dir() else Path.unlink)(path)
 
 
-def _extract(
-    sources: list[Source], recipe: Recipe, labelled: bool, new: bool, opener: Opener, folder: Path
+def _each(
+    sources: list[Source], planner: Planner, opener: Opener, folder: Path, workers: int
 ) -> Generator[Part, None, None]:
     """The first file sets the channels, rate and length. The others follow in parallel."""
-    sizes = [source.size for source in sources]
-    planner = Planner(recipe, Budget(recipe.max_gb, folder, sum(sizes)), None, labelled, new)
 
     def one(index: int) -> Part:
-        return _steps(sources[index], planner, opener, folder / str(index))
+        try:
+            return _steps(sources[index], planner, opener, folder / str(index))
+        except MemoryError:
+            raise InputError(
+                f"{sources[index].path} needs more memory than there is. Split it, or pick fewer "
+                "`channels`."
+            ) from None
 
     first = one(0)
     yield first
     planner = replace(planner, shape=first.shape)
-    pool = ThreadPoolExecutor(_workers(max(sizes)))
+    pool = ThreadPoolExecutor(min(workers, _workers(max(source.size for source in sources))))
     try:
         yield from pool.map(one, range(1, len(sources)))
     finally:
@@ -119,8 +120,7 @@ def _hints(source: Source, planner: Planner) -> Hints:
             raise InputError(f"{source.path} needs its channel names: put {names} beside it.")
         names = read_names(source.companions["names"])
     wanted = recipe.named_channels or (shape.channels if shape else [])
-    model_sfreq = recipe.resample if planner.new else None
-    return Hints(recipe.read, names, wanted, strict=not planner.new, model_sfreq=model_sfreq)
+    return Hints(recipe, names, wanted, planner.model_sfreq)
 
 
 def _workers(largest: int) -> int:

@@ -1,6 +1,7 @@
-"""Recordings saved as arrays: trials, or one continuous signal."""
+"""Recordings saved as arrays: trials, or continuous signal."""
 
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,18 @@ from numpy.typing import NDArray
 
 from data.errors import InputError
 from data.names import key, listed, tidy
-from data.read.containers import read_variables, variable
-from data.read.events import from_markers
-from data.read.recording import Event, Hints, Piece, Recording, Signal, numbered
+from data.read import fieldtrip
+from data.read.axes import axes, trials_last
+from data.read.channel_names import distinct
+from data.read.containers import joined, read_variables, variable
+from data.read.onsets import events_of
+from data.read.recording import Hints, Piece, Recording, Run, Signal, numbered
+from data.recipes.corrections import Correction
 
 _RATES = ("sfreq", "fs", "srate", "sampling_rate", "samplingrate", "fsample")
 _NAMES = ("channels", "ch_names", "channel_names", "chanlocs.labels")
 _SIGNALS = ("x", "data", "eeg", "signal")
+LABELS = ("y", "labels", "label", "classlabel", "trialinfo")
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -25,46 +31,107 @@ def read(path: Path, hints: Hints) -> Recording:
 def from_variables(variables: dict[str, Any], hints: Hints, source: str) -> Recording:
     """The recording in a set of named arrays."""
     notes: list[str] = []
-    stated = _own(variables, _NAMES)
-    names = hints.names or ([] if stated is None else [tidy(n) for n in np.ravel(stated).tolist()])
-    signal = _signal(variables, hints, source)
-    if not hints.strict and len(names) not in signal.shape:
-        names = []
-    x = signal.transpose(_axes(signal.shape, len(names), hints, source, notes))
-    epoched = x.ndim == 3
-    x = x if epoched else x[np.newaxis]
-    sfreq = _rate(variables, hints, source, notes)
-    fields = _fields(variables, hints, source, len(x))
-    events = [] if epoched else _events(variables, hints, source, x.shape[2], sfreq)
-    pieces = [
-        Piece(x.shape[2], partial(_load, x, i, hints), i * x.shape[2] / sfreq, events, fields[i])
-        for i in range(len(x))
-    ]
-    names = names or _assumed_names(x.shape[1], hints, notes)
-    return Recording(names, sfreq, pieces, epoched, variables=variables, notes=notes)
-
-
-def _load(x: NDArray[Any], trial: int, hints: Hints, picks: list[int]) -> Signal:
-    return hints.microvolts(x[trial][picks])
-
-
-def _own(variables: dict[str, Any], names: tuple[str, ...]) -> Any:
-    """The variable, or struct field, with one of these customary names."""
-    endings = tuple(f".{name}" for name in names)
-    return next((v for name, v in variables.items() if f".{key(name)}".endswith(endings)), None)
-
-
-def _signal(variables: dict[str, Any], hints: Hints, source: str) -> NDArray[Any]:
-    if (name := hints.stated("signal", variables)) and list(variables) != ["x"]:
-        found = variable(variables, name, source, "read.signal")
+    corrections: set[Correction] = set()
+    if struct := fieldtrip.from_struct(variables, hints.read.signal):
+        signals, sfreq, epoched = struct.signals, struct.sfreq, len(struct.signals) > 1
+        by_number = hints.wanted and {*hints.wanted} <= {*numbered(len(struct.names))}
+        names = hints.names or ([] if by_number else struct.names)
+        corrections |= {Correction.NAMES} if names == struct.names != hints.names else set()
     else:
-        arrays = {n: v for n, v in variables.items() if getattr(v, "ndim", 0) > 1} or variables
-        found = next(iter(arrays.values())) if len(arrays) == 1 else _own(arrays, _SIGNALS)
-        if found is None:
-            raise InputError(
-                f"{source}: which array is the signal? Set read.signal to one of: "
-                f"{listed(list(arrays), 20)}."
-            )
+        signals, names, epoched = _signals(variables, hints, source, notes, corrections)
+        sfreq = _rate(variables, hints, source, notes)
+    names = distinct(names) or _assumed_names(len(signals[0]), hints, notes)
+    if other := {len(signal) for signal in signals} - {len(names)}:
+        raise InputError(
+            f"{source} has {min(other)} channels and {len(names)} names. Correct either."
+        )
+    marker = [name for name in names if key(name) == key(hints.stated("marker", names) or "")]
+    known = dict(variables)
+    if marker := [] if epoched or hints.read.marker in variables else marker[:1]:
+        rows = [signal[names.index(marker[0])] for signal in signals]
+        known[marker[0]] = rows if len(rows) > 1 else rows[0]
+    lengths = [signal.shape[1] for signal in signals]
+    events = [[] for _ in lengths] if epoched else events_of(known, hints, source, lengths, sfreq)
+    fields = _fields(variables, hints, source, len(signals))
+    origins = (struct and struct.origins) or [n / sfreq for n in accumulate(lengths, initial=0)]
+    runs = [
+        Run(
+            [Piece(lengths[at], partial(_load, signal, hints))],
+            events[at],
+            origins[at],
+            fields[at],
+            struct.zeros[at] if struct and epoched else None,
+        )
+        for at, signal in enumerate(signals)
+    ]
+    roles = dict.fromkeys(marker, "marker")
+    return Recording(
+        names,
+        sfreq,
+        runs,
+        epoched,
+        frozenset(),
+        roles,
+        variables,
+        notes=notes,
+        corrections=corrections,
+    )
+
+
+def _load(signal: NDArray[Any], hints: Hints, picks: list[int]) -> Signal:
+    return hints.microvolts(signal[picks])
+
+
+def customary(variables: dict[str, Any], names: tuple[str, ...]) -> str | None:
+    """The variable, or struct field, that has one of these customary names."""
+    endings = tuple(f".{name}" for name in names)
+    return next((name for name in variables if f".{key(name)}".endswith(endings)), None)
+
+
+def _signals(
+    variables: dict[str, Any], hints: Hints, source: str, notes: list[str], done: set[Correction]
+) -> tuple[list[NDArray[Any]], list[str], bool]:
+    """Each trial or run as (channels, samples), the channels' names, and whether it is trials."""
+    stated = variables.get(customary(variables, _NAMES) or "", [])
+    names = hints.names or [tidy(name) for name in np.ravel(stated).tolist()]
+    found = _signal(variables, hints, source)
+    # A cell of matrices is runs if they have onsets, and else trials, which may differ in length.
+    is_cell = _is_cell(found) and bool(hints.read.onsets or len({x.shape for x in found}) > 1)
+    arrays = [_numeric(x, source) for x in (found if is_cell else [found])]
+    shape = arrays[0].shape
+    if not hints.strict and len(names) not in shape:
+        names = []
+    labels = hints.recipe.labels.variable or customary(variables, LABELS) or ""
+    n_labels = next((len(joined(v)) for n, v in variables.items() if key(n) == key(labels)), 0)
+    if order := trials_last(shape, len(names), n_labels, hints):
+        done.add(Correction.AXES)
+    in_doubt = source.lower().endswith(".mat") and n_labels != shape[0] and not _is_cell(found)
+    order = order or axes(shape, len(names), hints, source, notes, in_doubt)
+    arrays = [x.transpose(order) for x in arrays]
+    if len(shape) == 3:
+        return [trial for x in arrays for trial in x], names, True
+    return arrays, names, is_cell and not hints.read.onsets
+
+
+def _is_cell(value: Any) -> bool:
+    return isinstance(value, list) and {getattr(x, "ndim", 0) for x in value} == {2}
+
+
+def _signal(variables: dict[str, Any], hints: Hints, source: str) -> Any:
+    if (name := hints.stated("signal", variables)) and list(variables) != ["x"]:
+        return variable(variables, name, source, "read.signal")
+    arrays = {n: v for n, v in variables.items() if getattr(v, "ndim", 0) > 1 or _is_cell(v)}
+    arrays = arrays or variables
+    name = next(iter(arrays)) if len(arrays) == 1 else customary(arrays, _SIGNALS)
+    if name is None:
+        raise InputError(
+            f"{source}: which array is the signal? Set read.signal to one of: "
+            f"{listed(list(arrays), 20)}."
+        )
+    return arrays[name]
+
+
+def _numeric(found: Any, source: str) -> NDArray[Any]:
     signal = np.asarray(found)
     if signal.dtype.kind not in "fiu" or signal.ndim not in (2, 3) or not signal.size:
         raise InputError(
@@ -72,46 +139,6 @@ def _signal(variables: dict[str, Any], hints: Hints, source: str) -> NDArray[Any
             "(trials, samples, channels) or (samples, channels)."
         )
     return signal
-
-
-def _axes(
-    shape: tuple[int, ...], count: int, hints: Hints, source: str, notes: list[str]
-) -> list[int]:
-    """The axes of trials (if any), channels and samples. `count` channels are named."""
-    last = len(shape) - 1
-    fitting = [axis for axis in (last, last - 1) if shape[axis] == (count or len(hints.wanted))]
-    stated = [axis for axis in hints.read.axes if len(shape) == 3 or axis != "trials"]
-    stated = ["trials", *stated] if len(stated) == 2 < len(shape) else stated
-    if stated:
-        order = [stated.index(a) for a in ("trials", "channels", "samples") if a in stated]
-        if shape[order[-2]] == count or order[-2] in fitting or not (count or fitting):
-            return order
-    if count and count not in shape:
-        raise InputError(
-            f"{source} has shape {shape}, but {count} channels are named. Correct read.names."
-        )
-    if count and not fitting:
-        return [2, 0, 1]  # MATLAB's habit: channels, samples, trials.
-    if len(fitting) == 2 and not stated and len(shape) == 2:
-        raise InputError(f"{source} has shape {shape}: which axis is which? Set read.axes.")
-    channels = fitting[0] if fitting else _shorter_axis(shape, source, notes)
-    return [*range(last - 1), channels, 2 * last - 1 - channels]
-
-
-def _shorter_axis(shape: tuple[int, ...], source: str, notes: list[str]) -> int:
-    """The channels' axis by size alone: the last, unless that would be absurd."""
-    last = len(shape) - 1
-    if shape[last] <= shape[last - 1]:
-        return last
-    if shape[last] <= 300 and shape[last - 1] > 32:
-        raise InputError(
-            f"{source} has shape {shape}: are there {shape[last]} channels or {shape[last - 1]}? "
-            "Say so with --set prepare.read.axes=[trials,samples,channels] or "
-            "[trials,channels,samples]."
-        )
-    if last == 2:
-        notes.append("Arrays were read as (trials, channels, samples). If not, set read.axes")
-    return last - 1
 
 
 def _assumed_names(count: int, hints: Hints, notes: list[str]) -> list[str]:
@@ -122,8 +149,8 @@ def _assumed_names(count: int, hints: Hints, notes: list[str]) -> list[str]:
 
 
 def _rate(variables: dict[str, Any], hints: Hints, source: str, notes: list[str]) -> float:
-    own = _own(variables, _RATES)
-    if own is not None and np.size(own) == 1 and 0 < (rate := float(np.ravel(own)[0])) < np.inf:
+    own = np.ravel(variables.get(customary(variables, _RATES) or "", []))
+    if len({*own.tolist()}) == 1 and 0 < (rate := float(own[0])) < np.inf:
         return rate
     if hints.read.sfreq is None:
         return hints.unstated_rate(f"{source} does not say its sampling rate", notes)
@@ -144,17 +171,3 @@ def _fields(variables: dict[str, Any], hints: Hints, source: str, n: int) -> lis
             for index, entry in enumerate(fields):
                 entry[field] = tidy(values[index % len(values)])
     return fields
-
-
-def _events(
-    variables: dict[str, Any], hints: Hints, source: str, n_times: int, sfreq: float
-) -> list[Event]:
-    if not (name := hints.stated("marker", variables)):
-        return []
-    markers = np.ravel(variable(variables, name, source, "read.marker"))
-    if len(markers) != n_times:
-        raise InputError(
-            f"{source} has {n_times} samples, but {len(markers)} values of "
-            f"'{name}'. read.marker must name one value a sample."
-        )
-    return from_markers(markers, sfreq)

@@ -20,7 +20,7 @@ def read_variables(path: Path) -> dict[str, Any]:
     """A file's variables. Fields of a MATLAB struct have dotted names; .npy holds one, `x`."""
     extension = path.suffix.lower()
     if extension == ".mat":
-        return dict(_flatten(_read_mat(path), path))
+        return dict(_flatten(read_mat(path), path))
     if extension in (".npy", ".npz"):
         return _read_numpy(path)
     return read_pickle(path)
@@ -34,6 +34,15 @@ def variable(variables: dict[str, Any], name: str, source: object, setting: str)
             f"{source} has no '{name}'. Set {setting} to one of: {listed(list(variables), 20)}."
         )
     return variables[spelt]
+
+
+def joined(value: Any) -> Any:
+    """A variable as one array, also if it is a cell with a vector for each run."""
+    if isinstance(value, list) and any(isinstance(own, np.ndarray) for own in value):
+        parts = [np.atleast_1d(own) for own in value if np.size(own)]
+        if parts and len({part.shape for part in parts}) > 1:
+            return np.concatenate([part.ravel() for part in parts])
+    return np.atleast_1d(value)
 
 
 def _read_numpy(path: Path) -> dict[str, Any]:
@@ -56,7 +65,8 @@ def _read_numpy(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _read_mat(path: Path) -> dict[str, Any]:
+def read_mat(path: Path) -> dict[str, Any]:
+    """A MATLAB file's variables, with structs as dictionaries."""
     import h5py
     import pymatreader
     import scipy.io
@@ -75,6 +85,10 @@ def _flatten(values: dict[str, Any], path: Path, prefix: str = "") -> Iterator[t
     if prefix.count(".") > MAX_DEPTH:
         raise InputError(f"{path} nests structs more than {MAX_DEPTH} deep. Save plain arrays.")
     for name, value in values.items():
+        if name == "cfg" and {"label", "time"} <= {*values}:
+            continue  # FieldTrip's history of every step so far.
+        if isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
+            value = {field: [row.get(field, []) for row in value] for field in value[0]}
         if isinstance(value, dict):
             yield from _flatten(value, path, f"{prefix}{name}.")
         elif not name.startswith("__"):

@@ -2,59 +2,107 @@
 
 import importlib
 import logging
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from data.archives import unpack
-from data.errors import InputError, named
-from data.find.formats import READERS, extension, is_recording
+from data.errors import InputError, cause, named
+from data.find.formats import FORMATS, Format, extension, format_of, header_of, recordings, stem
 from data.names import listed
 from data.read.recording import Hints, Recording
+from data.read.truncation import check_whole
+
+# MNE demands these in lower case.
+_LOWER_CASE = (".set", ".vhdr", ".ahdr", ".fif", ".fif.gz", ".cnt", ".lay", ".cdt", ".nedf")
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
     """Silence the libraries' chatter. It changes the whole process, so threads run inside it."""
-    logger = logging.getLogger("mne")
-    was_disabled, logger.disabled = logger.disabled, True
+    loggers = {log: log.disabled for log in map(logging.getLogger, ("mne", "pyxdf.pyxdf"))}
     try:
+        for logger in loggers:
+            logger.disabled = True
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
-        logger.disabled = was_disabled
+        for logger, was_disabled in loggers.items():
+            logger.disabled = was_disabled
 
 
 @contextmanager
 def opened(path: Path, hints: Hints) -> Iterator[Recording]:
     """The recording in a file, or in a zip archive of one. Its pieces load inside the block."""
-    if path.suffix.lower() != ".zip":
+    path, zipped = header_of(path), path.suffix.lower() == ".zip"
+    if not zipped and (extension(path) not in _LOWER_CASE or path.name.endswith(extension(path))):
         yield _read(path, hints)
         return
     with tempfile.TemporaryDirectory(prefix="eeg-sweep-") as scratch:
         with named(path):
-            members = unpack(path, Path(scratch))
-        inside = [member for member in members if is_recording(member.name)]
-        inside = [member for member in inside if extension(member) == extension(path)] or inside
-        if len(inside) != 1:
-            raise InputError(
-                f"{path} must hold one recording, and holds "
-                f"{listed([member.name for member in inside])}. Unzip it."
-            )
+            inner = (_unpacked if zipped else _in_lower_case)(path, Path(scratch))
         try:
-            yield _read(inside[0], hints)
+            with opened(inner, hints) as recording:
+                yield recording
         except InputError as error:
-            raise InputError(str(error).replace(scratch, str(path))) from error
+            place = str(path if zipped else path.parent)
+            raise InputError(str(error).replace(scratch, place)) from error
+
+
+def _unpacked(path: Path, scratch: Path) -> Path:
+    names = [member.name for member in unpack(path, scratch) if member.suffix.lower() != ".zip"]
+    inside = [name for name in names if extension(name) == extension(path)]
+    inside = inside or recordings(scratch, names)
+    if len(inside) != 1:
+        raise InputError(f"{path} must hold one recording, and holds {listed(inside)}. Unzip it.")
+    return scratch / inside[0]
+
+
+def _in_lower_case(path: Path, scratch: Path) -> Path:
+    """The file under a lower-case extension, with its parts beside it."""
+    for part in path.parent.iterdir():
+        for name in {part.name, stem(part.name) + extension(part)}:
+            with suppress(FileExistsError):
+                (scratch / name).symlink_to(part.absolute())
+    return scratch / (stem(path.name) + extension(path))
 
 
 def _read(path: Path, hints: Hints) -> Recording:
-    if extension(path) not in READERS:
-        raise InputError(f"{path} is in no known format. Save it as one of: {', '.join(READERS)}.")
-    reader = importlib.import_module(f"data.read.{READERS[extension(path)]}")
+    if (kind := format_of(path)) is None:
+        raise InputError(f"{path} is in no known format. Save it as one of: {', '.join(FORMATS)}.")
     with named(path):
-        if path.stat().st_size == 0:
+        if path.is_file() and path.stat().st_size == 0:
             raise InputError(f"{path} is empty. Copy or download it again.")
-        recording: Recording = reader.read(path, hints)
+        check_whole(path)
+        try:
+            reader = importlib.import_module(f"data.read.{kind.reader}")
+            recording: Recording = reader.read(path, hints)
+        except Exception as error:  # Libraries have no one type for "cannot read this".
+            if isinstance(error, InputError) or (kind.common and not _lacking(error)):
+                raise
+            raise _not_read(path, kind, error) from error
     return recording
+
+
+def _lacking(error: Exception) -> str | None:
+    """The package whose absence raised this."""
+    if isinstance(error, ModuleNotFoundError):
+        return error.name
+    asked = re.search(r"pip install (\S+)", str(error))
+    return asked[1] if asked else None
+
+
+def _not_read(path: Path, kind: Format, error: Exception) -> InputError:
+    export = "convert it to EDF, BrainVision or FIF"
+    if package := _lacking(error):
+        return InputError(
+            f"{path} is in {kind.name} format, which is not read without the package {package}. "
+            f"Run `pip install {package}`, or {export}."
+        )
+    return InputError(
+        f"{path} is named as {kind.name} format, but was not read: {cause(error)}. Keep all the "
+        f"files of the recording together, or {export}."
+    )

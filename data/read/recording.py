@@ -1,39 +1,68 @@
-"""What every reader returns."""
+"""What every reader returns: runs of signal, each in one or more pieces on one clock."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from data.errors import InputError
 from data.names import key
-from data.recipes.schema import Read
+from data.recipes.corrections import Correction
+from data.recipes.schema import Read, Recipe
 
 Signal = NDArray[np.float32]
+# Reads the channels at these positions, as (channels, samples) in microvolts.
+Load = Callable[[list[int]], Signal]
 MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
 
 class Event(NamedTuple):
-    # Seconds from the start of its piece.
+    # Seconds on the clock of its run. NaN if its table gives none.
     onset: float
     duration: float
+    # Empty if its table gives none.
     name: str
+    # `rest` is a marker's resting level, `break` the start of a piece, and `aside` an event that
+    # is within an epoch but not at its time 0.
+    kind: Literal["event", "rest", "break", "aside"] = "event"
+    # Its place among the onsets of `read.onsets`, which is that of its label.
+    row: int | None = None
+
+
+class Piece(NamedTuple):
+    """Signal with no pause or cut in it."""
+
+    n_times: int
+    load: Load
+    # Seconds on the clock of its run.
+    start: float = 0.0
 
 
 @dataclass(frozen=True)
-class Piece:
-    """An unbroken stretch of signal: a continuous recording, or one trial of an array."""
+class Run:
+    """A continuous recording, or one trial that was cut before it was saved.
 
-    n_times: int
-    # Reads the channels at these positions, as (channels, samples) in microvolts.
-    load: Callable[[list[int]], Signal]
+    Its clock starts at its first sample and goes on through pauses.
+    """
+
+    pieces: list[Piece]
+    # In order of onset.
+    events: list[Event] = field(default_factory=list)
     # Seconds from the start of the file.
     origin: float = 0.0
-    events: list[Event] = field(default_factory=list)
     # `subject` and `session`, where the file itself says them.
     fields: dict[str, str] = field(default_factory=dict)
+    # For an epoch that has one: the time of its event.
+    zero: float | None = None
+    # Rows of a time stamp as the file has it and that time on the clock, if stamps only go forward.
+    stamps: NDArray[np.float64] | None = None
+    # Whether the file's time stamps start again within the run.
+    restarts: bool = False
+
+    def duration(self, sfreq: float) -> float:
+        return self.pieces[-1].start + self.pieces[-1].n_times / sfreq
 
 
 @dataclass(frozen=True)
@@ -42,29 +71,44 @@ class Recording:
 
     channels: list[str]
     sfreq: float
-    pieces: list[Piece]
-    # Whether each piece is a trial that was cut before it was saved.
+    runs: list[Run]
+    # Whether each run is a trial.
     epoched: bool = False
     # Channels that the file marks as not EEG.
     other: frozenset[str] = frozenset()
-    # The file's other arrays or columns, which may hold labels.
+    # The channels that serve as the `marker`, `time`, `subject` or `session`.
+    roles: dict[str, str] = field(default_factory=dict)
+    # The file's other arrays, which may hold labels.
     variables: dict[str, Any] = field(default_factory=dict)
+    # For a rate taken from time stamps: whether they are `regular` or `rough`.
+    estimate: Literal["regular", "rough"] | None = None
+    # The number that MNE gives the first sample, from which its files of events count.
+    first_sample: int = 0
+    # The later steps add to these two.
     notes: list[str] = field(default_factory=list)
+    corrections: set[Correction] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
 class Hints:
     """What a reader is told about a file that does not describe itself."""
 
-    read: Read
+    recipe: Recipe
     # Names for all of an array's channels, if the recipe gives them.
     names: list[str] = field(default_factory=list)
     # The channels that will be picked, if known.
     wanted: list[str] = field(default_factory=list)
-    # False for new recordings, which need not have every column and variable of the recipe.
-    strict: bool = True
     # For new recordings: the model's rate, which stands in if neither file nor recipe has one.
     model_sfreq: float | None = None
+
+    @property
+    def read(self) -> Read:
+        return self.recipe.read
+
+    @property
+    def strict(self) -> bool:
+        """False for new recordings, which need not have every column and variable of the recipe."""
+        return self.model_sfreq is None
 
     def stated(self, setting: str, present: Iterable[str]) -> str | None:
         """The column or variable that a `read` setting names, unless it is absent and may be."""

@@ -1,6 +1,5 @@
 """Noticing a file that was cut short. MNE reads what is left of one, with at most a warning."""
 
-import re
 import struct
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from data.errors import InputError
 
 def check_whole(path: Path) -> None:
     """Refuse a recording that holds less than its header promises."""
-    checks = {".edf": _edf, ".bdf": _edf, ".vhdr": _brainvision, ".fif": _fif}
+    checks = {".edf": _edf, ".bdf": _edf, ".gdf": _gdf, ".fif": _fif}
     if (check := checks.get(path.suffix.lower())) and (short := check(path)):
         raise InputError(f"{short} is truncated. Copy or download it again.")
 
@@ -30,18 +29,15 @@ def _edf(path: Path) -> Path | None:
     return path if size < whole(head[184:192]) + records * samples * width else None
 
 
-def _brainvision(path: Path) -> Path | None:
-    """The header seldom states a length, so whole frames and the last marker stand in for it."""
-    header = dict(re.findall(r"(?m)^(\w+)=(.*?)\s*$", path.read_text(errors="replace")))
-    data, markers = (path.parent / header.get(name, "") for name in ("DataFile", "MarkerFile"))
-    if header.get("DataFormat") != "BINARY" or not data.is_file():
-        return None
-    frame = int(header["NumberOfChannels"]) * (2 if "16" in header["BinaryFormat"] else 4)
-    text = markers.read_text(errors="replace") if markers.is_file() else ""
-    positions = re.findall(r"(?m)^Mk\d+=[^,]*,[^,]*,(\d+)", text)
-    promised = max([int(header.get("DataPoints", 0)), *(int(at) - 1 for at in positions)])
-    size = data.stat().st_size
-    return data if size % frame or size < promised * frame else None
+def _gdf(path: Path) -> Path | None:
+    """A sample takes at least a byte."""
+    with path.open("rb") as file:
+        if len(head := file.read(256)) < 256:
+            return path
+        records, _, signals = struct.unpack_from("<q8sH", head, 236)
+        file.seek(256 + 216 * signals)
+        samples = sum(int.from_bytes(file.read(4), "little") for _ in range(signals))
+    return path if path.stat().st_size < 256 * (signals + 1) + records * samples else None
 
 
 def _fif(path: Path) -> Path | None:

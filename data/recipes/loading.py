@@ -15,17 +15,23 @@ def built_in() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
 
 
-def read_recipe(recipe: str | Path) -> dict[str, Any]:
-    """The values in a built-in recipe or a recipe file, not yet checked."""
+def recipe_path(recipe: str | Path) -> Path:
+    """The file of a built-in recipe, or the user's own."""
     path = built_in().get(str(recipe).lower(), Path(recipe).expanduser())
     if not path.is_file():
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"The recipe {path} does not exist. Check the path.")
         raise unknown("recipe", str(recipe), built_in())
-    values = read_yaml(path)
+    return path
+
+
+def read_recipe(recipe: str | Path, cohort: str = "") -> dict[str, Any]:
+    """The values in a recipe, not yet checked. One that is just `recipe.yaml` is named `cohort`."""
+    path = recipe_path(recipe)
+    values = read_yaml(path, legacy=True)
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a recipe: it must hold `name: value` lines.")
-    return {"name": path.stem} | values
+    return {"name": cohort if cohort and path.stem.lower() == "recipe" else path.stem} | values
 
 
 def checked(values: Mapping[str, Any], source: str) -> Recipe:

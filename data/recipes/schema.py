@@ -3,7 +3,15 @@
 from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    JsonValue,
+    field_validator,
+    model_validator,
+)
 
 from data.names import key, tidy
 
@@ -56,6 +64,9 @@ class Read(Section):
     subject: Text | None = None
     session: Text | None = None
     events: Texts = []
+    onsets: Text | None = None
+    onsets_in: Literal["samples-from-0", "samples-from-1", "seconds"] | None = None
+    bits: Literal[16, 32] | None = None
 
     @field_validator("axes")
     @classmethod
@@ -88,7 +99,7 @@ class Windows(Section):
     length: Positive | None = None
     step: Positive | None = None
     events: Texts = []
-    offset: Annotated[float, Field(ge=-1e6, le=1e6)] = 0
+    offset: Annotated[float, Field(ge=-1e6, le=1e6)] | None = None
     span: Positive | Literal["event"] | None = None
     skip: Texts = []
     one_trial: bool = False
@@ -125,6 +136,7 @@ class Labels(Section):
     column: Text | None = None
     columns: Texts = []
     every: Positive | None = None
+    otherwise: Text | None = None
     reaction_time: ReactionTime | None = None
     unlabelled: Annotated[Literal["drop", "keep", "refuse"], BeforeValidator(_lower)] = "drop"
 
@@ -143,6 +155,8 @@ class Labels(Section):
             raise ValueError("give `classes` or `targets`, not both")
         if any(low >= high for low, high in self.targets.values()):
             raise ValueError("each target needs its scale as [lowest, highest]")
+        if self.otherwise and self.targets:
+            raise ValueError("`otherwise` names a class, so it does not go with `targets`")
         if "reaction-time" in self.source and not self.reaction_time:
             raise ValueError("give `reaction_time.response`, the event of a response")
         owners: dict[str, str] = {}
@@ -178,6 +192,8 @@ class Recipe(Section):
     ignore: Texts = []
     subjects: Texts = []
     table: Table | None = None
+    # Arguments for the class of a MOABB data set.
+    moabb: dict[str, JsonValue] = {}
     read: Read = Read()
     channels: Texts = []
     exclude: Texts = []
@@ -231,6 +247,11 @@ class Recipe(Section):
     def named_channels(self) -> list[str]:
         """The channels that the recipe lists. It lists none by saying `all`, or nothing."""
         return [] if [name.lower() for name in self.channels] == ["all"] else self.channels
+
+    @property
+    def reference_channels(self) -> list[str]:
+        """The channels to read for the reference alone."""
+        return [] if [name.lower() for name in self.reference] == ["average"] else self.reference
 
     def plain(self) -> dict[str, Any]:
         """The recipe as JSON values, without the keys that it leaves at their defaults."""

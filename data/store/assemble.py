@@ -1,6 +1,6 @@
 """Joining the files' parts into one stored cohort."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from data.cohort import UNLABELLED, Cohort, Drop, Meta
 from data.errors import InputError
-from data.find.sources import Found
-from data.label import reactions
-from data.label.classes import among, classify, mirrored, scaled
-from data.label.values import Missing, Value
-from data.names import key, listed
+from data.find.found import Found
+from data.label.classes import mirrored, scaled
+from data.label.values import UNANNOTATED, Missing, Value
+from data.names import listed
 from data.recipes.schema import Recipe
-from data.store import arrow, checks
+from data.store import arrow, checks, settle
 from data.store.spool import Origin, Part, Window
 from data.window.channels import read_names
 
@@ -34,19 +33,16 @@ def assemble(
 
     `known` are the outputs of a saved model, which the cohort then has too.
     """
-    warnings = checks.notes(parts) + _spell_subjects_alike(parts)
-    _judge_reactions(parts, recipe)
+    warnings = checks.notes(parts) + settle.spell_subjects_alike(parts)
+    settle.judge_reactions(parts, recipe)
     outputs = list(recipe.labels.targets)
+    texts = {value for part in parts for value in part.values if isinstance(value, str)}
     if labelled and not outputs:
-        outputs = _name_classes(parts, found, recipe, known, warnings)
+        outputs = settle.name_classes(parts, found, recipe, known, warnings)
     mirror = mirrored(recipe.mirror, outputs) if recipe.mirror else recipe.mirror
     keep = not labelled or recipe.labels.unlabelled == "keep"
     rows, masks = _select(parts, recipe, keep)
-    drops = found.drops + [
-        Drop(origin.subject, origin.recording, reason, count)
-        for part in parts
-        for (origin, reason), count in part.drops.items()
-    ]
+    drops = found.drops + _listed([part.drops for part in parts])
     if not any(not labelled or not isinstance(row.value, Missing) for row in rows):
         raise _nothing_left(drops, rows, warnings, labelled)
     if labelled and known is None and not recipe.labels.targets:
@@ -55,6 +51,7 @@ def assemble(
     meta = _meta(rows, outputs, recipe, shape.n_times / shape.sfreq)
     digests = [row.window.digest for row in rows]
     warnings += checks.amplitudes(parts) + checks.duplicates(meta, digests)
+    warnings += checks.code_pages(parts, found, {*texts, *outputs})
     if labelled and known is None:
         warnings += checks.subjects(meta, outputs, drops, recipe)
     cohort = Cohort(
@@ -65,11 +62,22 @@ def assemble(
         outputs=tuple(outputs),
         task="regression" if recipe.labels.targets else "classification",
         name=recipe.name,
+        simulated=found.simulated,
         recipe=_resolved(recipe, parts[0], mirror, outputs),
         drops=tuple(drops),
+        unused=tuple(_listed([part.unused for part in parts])),
         warnings=tuple(warnings),
+        corrections=checks.corrections(parts),
     )
     return arrow.write(cohort, _blocks(parts, masks), digests)
+
+
+def _listed(counts: list[Counter[tuple[Origin, str]]]) -> list[Drop]:
+    return [
+        Drop(origin.subject, origin.recording, reason, count)
+        for own in counts
+        for (origin, reason), count in own.items()
+    ]
 
 
 def _resolved(
@@ -84,54 +92,6 @@ def _resolved(
     return values
 
 
-def _spell_subjects_alike(parts: list[Part]) -> list[str]:
-    """`01`, `1` and `s01`, `S1` are one subject each, who must not be in two folds."""
-    spellings: dict[str, dict[str, None]] = defaultdict(dict)
-    for part in parts:
-        for at, origin in enumerate(part.origins):
-            known = spellings[key(origin.subject)]
-            known[origin.subject] = None
-            part.origins[at] = origin._replace(subject=next(iter(known)))
-    return [f"Taken for one subject: {listed([*s])}." for s in spellings.values() if len(s) > 1]
-
-
-def _judge_reactions(parts: list[Part], recipe: Recipe) -> None:
-    if (rule := recipe.labels.reaction_time) is None:
-        return
-    places = defaultdict(list)
-    for part in parts:
-        for at, origin in enumerate(part.origins):
-            places[origin.subject].append((part, at))
-    for own in places.values():
-        judged = reactions.judge([part.values[at] for part, at in own], rule)
-        for (part, at), value in zip(own, judged, strict=True):
-            part.values[at] = value
-
-
-def _name_classes(
-    parts: list[Part],
-    found: Found,
-    recipe: Recipe,
-    known: Sequence[str] | None,
-    warnings: list[str],
-) -> list[str]:
-    seen: dict[str, str] = {}
-    for part in parts:
-        where = str(part.source.companions.get("labels", part.source.path))
-        for window in part.windows:
-            if isinstance(value := part.values[window.trial], str):
-                seen.setdefault(value, where)
-    names, classes = classify(seen, recipe.labels, found.classes, warnings)
-    if known is not None:
-        names, classes = list(known), {text: among(known, name) for text, name in classes.items()}
-    for part in parts:
-        part.values = [classes.get(v, v) if isinstance(v, str) else v for v in part.values]
-    # -1 is the customary mark of an unlabelled window.
-    if strays := [t for t, name in classes.items() if isinstance(name, Missing) and t != "-1"]:
-        warnings.append(f"These labels are in no class, so they are not used: {listed(strays)}.")
-    return names
-
-
 def _select(parts: list[Part], recipe: Recipe, keep: bool) -> tuple[list[_Row], list[list[bool]]]:
     """The windows that stay, and for each part which of its own those are."""
     rows, masks, first_trial = [], [], 0
@@ -141,7 +101,7 @@ def _select(parts: list[Part], recipe: Recipe, keep: bool) -> tuple[list[_Row], 
             origin, value = part.origins[window.trial], part.values[window.trial]
             mask.append(keep or not isinstance(value, Missing))
             if mask[-1]:
-                rows.append(_Row(origin, first_trial + window.trial, window, value))
+                rows.append(_Row(origin, first_trial + part.numbers[window.trial], window, value))
             elif recipe.labels.unlabelled == "refuse":
                 raise InputError(
                     f"{part.source.companions.get('labels', part.source.path)}: trial "
@@ -151,7 +111,7 @@ def _select(parts: list[Part], recipe: Recipe, keep: bool) -> tuple[list[_Row], 
             elif isinstance(value, Missing):
                 part.drops[origin, value.reason] += 1
         masks.append(mask)
-        first_trial += len(part.origins)
+        first_trial += len(part.origins) + 1
     return rows, masks
 
 
@@ -180,6 +140,8 @@ def _occurring(
         raise InputError(
             f"All labelled windows are of the class '{present.pop()}', and it takes two to "
             f"classify. Left out: {_dropped(drops, rows)}. Add recordings, or check `labels`."
+            + " labels.otherwise names a class for the time that has no annotation."
+            * any(drop.reason == UNANNOTATED.reason for drop in drops)
         )
     if absent := [name for name in names if name not in present]:
         warnings.append(f"These classes have no window and are left out: {listed(absent)}.")

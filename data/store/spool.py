@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,15 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.errors import InputError
-from data.find.sources import Source
+from data.find.found import Source
+from data.label.ledger import Ledger
 from data.label.values import Value
 from data.names import key, listed
-from data.read.recording import Piece, Recording, Signal
+from data.read.recording import Recording, Run, Signal
+from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
 from data.store import arrow
-from data.window import cut, preprocess
+from data.window import preprocess
 from data.window.plan import Plan, Shape
 from data.window.reject import Judge
+from data.window.stretches import Stretch
 
 
 class Origin(NamedTuple):
@@ -46,68 +49,89 @@ class Part:
     # An entry a trial, also for trials that kept no window.
     origins: list[Origin]
     values: list[Value]
+    # Entries share a number if they are one trial with a break in it.
+    numbers: list[int]
     windows: list[Window] = field(default_factory=list)
     drops: Counter[tuple[Origin, str]] = field(default_factory=Counter)
+    unused: Counter[tuple[Origin, str]] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    corrections: set[Correction] = field(default_factory=set)
     # The standard deviation of each channel, in a sample of the windows.
     spreads: list[NDArray[np.float32]] = field(default_factory=list)
 
 
 def spool(
-    source: Source, recording: Recording, plan: Plan, values: list[Value], recipe: Recipe, to: Path
+    source: Source,
+    recording: Recording,
+    plan: Plan,
+    values: list[Value],
+    ledger: Ledger,
+    recipe: Recipe,
+    to: Path,
 ) -> Part:
-    """Write the windows that are kept into a file, and count the others."""
-    origins = [_origin(source, trial.stretch.piece) for trial in plan.trials]
-    part = Part(source, plan.shape, to, origins, values, notes=recording.notes)
+    """Write the windows that are kept into a file, and count the others and the events."""
+    of_run = {id(run): _origin(source, run) for run in recording.runs}
+    origins = [of_run[id(trial.stretch.run)] for trial in plan.trials]
+    numbers = [*accumulate(int(not trial.continues) for trial in plan.trials)]
+    part = Part(source, plan.shape, to, origins, values, numbers)
+    part.notes, part.corrections = recording.notes, recording.corrections
     if not plan.trials:
-        part.drops[_origin(source, recording.pieces[0]), "file with none of the events"] += 1
-        names = sorted({event.name for piece in recording.pieces for event in piece.events})
+        part.drops[of_run[id(recording.runs[0])], "file with none of the events"] += 1
+        names = sorted({event.name for run in recording.runs for event in run.events} - {""})
         part.notes.append(f"No event is one of windows.events. The events: {listed(names, 12)}")
+    if not recording.epoched and any(len(run.pieces) > 1 for run in recording.runs):
+        part.notes.append(
+            "Pauses, lost samples or boundaries break the signal. No window spans one"
+        )
+    for run, faulty, unused in ledger.account():
+        part.drops.update({(of_run[id(run)], reason): n for reason, n in faulty.items()})
+        part.unused.update({(of_run[id(run)], reason): n for reason, n in unused.items()})
     with to.open("wb") as file:
-        for window in _windows(part, recording, plan.trials, plan.picks, recipe):
+        for window in _windows(part, recording, plan, recipe):
             file.write(window.data)
     return part
 
 
-def _windows(
-    part: Part, recording: Recording, trials: list[cut.Trial], picks: list[int], recipe: Recipe
-) -> Iterator[Signal]:
+def _windows(part: Part, recording: Recording, plan: Plan, recipe: Recipe) -> Iterator[Signal]:
     """The windows that are kept, entered in `part` as they pass."""
     chosen = {key(subject) for subject in recipe.subjects}
-    every = sum(len(trial.starts) for trial in trials) // 64 + 1
-    for _, group in groupby(enumerate(trials), lambda pair: id(pair[1].stretch)):
-        signal = judge = None
+    every = sum(len(trial.starts) for trial in plan.trials) // 64 + 1
+    judges = {id(run): Judge(run, recipe) for run in recording.runs}
+    for _, group in groupby(enumerate(plan.trials), lambda pair: id(pair[1].stretch)):
+        loaded = None
         for index, trial in group:
             origin, stretch = part.origins[index], trial.stretch
+            judge = judges[id(stretch.run)]
             if chosen and key(origin.subject) not in chosen:
                 part.drops[origin, "subject not chosen"] += len(trial.starts)
                 continue
             if not trial.starts or not stretch.n_times:
                 part.drops[origin, "shorter than a window"] += 1
                 continue
-            if signal is None or judge is None:
-                signal, judge = _signal(part, recording, stretch, picks, recipe)
+            signal, gaps = loaded = loaded or _signal(part, recording, stretch, plan.picks, recipe)
+            skipped = judge.skipped(trial)
             for first in trial.starts:
-                if reason := judge.reason(trial, first, signal):
+                if reason := skipped or judge.reason(trial, first, signal, gaps):
                     part.drops[origin, reason] += 1
                     continue
                 window = np.ascontiguousarray(signal[:, first : first + trial.length])
                 if len(part.windows) % every == 0:
                     part.spreads.append((window - window[:, :1]).std(axis=1))
-                start = stretch.piece.origin + stretch.seconds(first)
+                start = stretch.run.origin + stretch.seconds(first)
                 part.windows.append(Window(index, start, *arrow.digests(window[np.newaxis])))
                 yield window
 
 
 def _signal(
-    part: Part, recording: Recording, stretch: cut.Stretch, picks: list[int], recipe: Recipe
-) -> tuple[Signal, Judge]:
+    part: Part, recording: Recording, stretch: Stretch, picks: list[int], recipe: Recipe
+) -> tuple[Signal, NDArray[np.float64]]:
+    """A stretch's preprocessed signal, and the times at which samples were missing."""
     signal = stretch.piece.load(picks)[:, stretch.kept]
     gaps = np.asarray(~np.isfinite(signal).all(axis=0))
     times = stretch.lead + np.flatnonzero(gaps) / recording.sfreq
     if len(times) and not recipe.reject.gaps:
         channel = recording.channels[picks[np.isfinite(signal[:, gaps.argmax()]).argmin()]]
-        trial = round(stretch.piece.origin * recording.sfreq / stretch.piece.n_times) + 1
+        trial = [*map(id, recording.runs)].index(id(stretch.run)) + 1
         where = f"in trial {trial}" if recording.epoched else f"at {times[0]:.2f} s"
         raise InputError(
             f"{part.source.path} has NaN or infinite samples, first {where} of {channel}. "
@@ -118,10 +142,10 @@ def _signal(
     n_chans = len(part.shape.channels)
     rate = round(recording.sfreq, 4)
     signal = preprocess.preprocess(signal, n_chans, rate, stretch.sfreq, recipe)
-    return signal, Judge(stretch, times, recipe)
+    return signal, times
 
 
-def _origin(source: Source, piece: Piece) -> Origin:
-    fields = source.fields | piece.fields
-    within = f"#{'/'.join(piece.fields.values())}" if piece.fields else ""
+def _origin(source: Source, run: Run) -> Origin:
+    fields = source.fields | run.fields
+    within = f"#{'/'.join(run.fields.values())}" if run.fields else ""
     return Origin(fields.get("subject", "1"), fields.get("session", "1"), source.name + within)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from data.errors import InputError
 
+MAX_WINDOWS = 5_000_000
+
 
 class Budget:
     """Counts the bytes that the recordings ask for, from any thread."""
@@ -13,15 +15,17 @@ class Budget:
     def __init__(self, max_gb: float, folder: Path, total_input: int) -> None:
         self._max_gb, self._folder, self._total_input = max_gb, folder, total_input
         self._free = shutil.disk_usage(folder).free
-        self._asked = self._read = 0
+        self._asked = self._read = self._windows = 0
         self._lock = threading.Lock()
 
-    def reserve(self, size: int, input_size: int) -> None:
-        """Claim `size` bytes for a file of `input_size`, or refuse the whole cohort."""
+    def reserve(self, windows: int, size: int, input_size: int) -> None:
+        """Claim `windows` of `size` bytes in all for a file of `input_size`, or refuse."""
         with self._lock:
             self._asked += size
+            self._windows += windows
             self._read += input_size
-            expected = self._asked * max(self._total_input / max(self._read, 1), 1)
+            to_come = max(self._total_input / max(self._read, 1), 1)
+            expected, count = self._asked * to_come, self._windows
             # The files still to come may differ, so the forecast counts only when it is far out.
             needed = max(self._asked, expected / 2)
         if needed > self._max_gb * 1e9:
@@ -29,6 +33,11 @@ class Budget:
                 f"The windows would take about {expected / 1e9:,.3g} GB, over the limit of "
                 f"{self._max_gb:g} GB. Lengthen windows.step, resample, pick fewer channels, or "
                 "raise max_gb."
+            )
+        if max(count, count * to_come / 2) > MAX_WINDOWS:
+            raise InputError(
+                f"There would be about {count * to_come:,.0f} windows, over the limit of "
+                f"{MAX_WINDOWS:,}. Lengthen windows.step or windows.length, which are in seconds."
             )
         if 2 * needed > self._free:
             raise InputError(

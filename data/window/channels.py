@@ -1,47 +1,39 @@
 """Picking channels by name."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from data.errors import InputError
-from data.names import key, listed, number, tidy
+from data.names import key, listed, number
+from data.read.channel_names import SENSORS, channel_key, default_channels, original, plain
 from data.read.recording import Recording
+from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
 from data.tables import read_rows, under_header
 
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_DECORATION = re.compile(r"^eeg[ :_.\-]+(?=[a-z])|[ _\-](ref|le|avg)$|\.+$| ?[(\[].?v[)\]]$", re.I)
-_NOT_EEG = re.compile(
-    r"e[ock]g|emg|\bexg\d|aux|status|stim|trig|marker|event|annot|resp|temp|gsr|eda|ppg|pleth|spo2"
-    r"|acc|gyro|photic|position|counter|battery",
-    re.IGNORECASE,
-)
+
+def reserved(recording: Recording, recipe: Recipe) -> dict[str, str]:
+    """The channels that say something about the windows, and so must not be in them."""
+    by_events = recipe.windows.events or "events" in recipe.label_sources
+    return {name: role for name, role in recording.roles.items() if by_events or role != "marker"}
 
 
-def plain(name: str) -> str:
-    """A channel's name without prefix, reference suffix, unit or padding dots."""
-    return _DECORATION.sub("", tidy(name)) or name
+def own_channels(recording: Recording, recipe: Recipe) -> list[str]:
+    """The channels to use if the recipe lists none."""
+    names, taken = recording.channels, reserved(recording, recipe)
+    own = [name for name in default_channels(names, recording.other, recipe) if name not in taken]
+    everything = default_channels(names, (), recipe.model_copy(update={"channels": ["all"]}))
+    obvious = (name for name in everything if name in recording.other or SENSORS.search(name))
+    if {*everything} - {*own} - {*(() if recipe.channels else obvious)}:
+        recording.corrections.add(Correction.CHANNELS)
+    return [plain(name) for name in own]
 
 
-def channel_key(name: str) -> str:
-    """What all spellings of a channel share."""
-    return "-".join(_OLD_NAMES.get(part, part) for part in key(plain(name)).split("-"))
-
-
-def default_channels(recording: Recording, recipe: Recipe) -> list[str]:
-    """The EEG channels, or with `channels: all` every channel, less the excluded ones."""
-    excluded = {channel_key(name) for name in recipe.exclude}
-    return [
-        plain(name)
-        for name in recording.channels
-        if (recipe.channels or not (name in recording.other or _NOT_EEG.search(name)))
-        and channel_key(name) not in excluded
-    ]
-
-
-def positions(wanted: Sequence[str], present: Sequence[str], source: object) -> list[int]:
+def positions(wanted: Sequence[str], recording: Recording, source: object) -> list[int]:
     """Where each wanted channel is. An exact spelling wins over an equivalent one."""
+    present = recording.channels
     keys = [channel_key(name) for name in present]
     picks, missing = [], []
     for name in wanted:
@@ -53,6 +45,11 @@ def positions(wanted: Sequence[str], present: Sequence[str], source: object) -> 
                 f"{source}: {listed([present[at] for at in found])} could each be {name}. "
                 "Give the exact name in `channels`."
             )
+        if found and found[0] in picks:
+            raise InputError(
+                f"`channels` names one channel twice: {listed([*wanted], 70)}. Keep one."
+            )
+        found = found or _among_copies(original(name, wanted), recording, source)
         picks += found
         missing += [] if found else [name]
     if missing:
@@ -60,9 +57,26 @@ def positions(wanted: Sequence[str], present: Sequence[str], source: object) -> 
             f"{source} lacks the channel{'s' * (len(missing) > 1)} {listed(missing, 40)}. It has "
             f"{len(present)}: {listed([*present], 70)}. All recordings need the same `channels`."
         )
-    if len(set(picks)) < len(picks):
-        raise InputError(f"`channels` names one channel twice: {listed([*wanted], 70)}. Keep one.")
     return picks
+
+
+def _among_copies(name: str, recording: Recording, source: object) -> list[int]:
+    """The first of the channels that share this name, provided that they share their samples."""
+    present = recording.channels
+    copies = [
+        at
+        for at, own in enumerate(present)
+        if channel_key(original(own, present)) == channel_key(name)
+    ]
+    if len(copies) > 1:
+        for piece in (piece for run in recording.runs for piece in run.pieces):
+            first, *others = piece.load(copies)
+            if not all(np.array_equal(first, other, equal_nan=True) for other in others):
+                raise InputError(
+                    f"{source} has {len(copies)} channels named {name}, which differ. Choose in "
+                    f"`channels` from: {listed([present[at] for at in copies])}."
+                )
+    return copies[:1]
 
 
 def read_names(path: Path) -> list[str]:

@@ -1,35 +1,15 @@
 """Where the trials and their windows lie. No samples are read here."""
 
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from data.errors import InputError
-from data.names import key
-from data.read.recording import Event, Piece
-from data.recipes.schema import Crop, Windows
-from data.window.preprocess import resampled_length
-
-# Times closer than this are the same instant.
-TICK = 1e-5
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """What cropping leaves of a piece, and the rate that it will have."""
-
-    piece: Piece
-    kept: slice
-    # Seconds from the piece's start to the first kept sample.
-    lead: float
-    sfreq: float
-    n_times: int
-
-    def sample(self, seconds: float) -> int:
-        return round((seconds - self.lead) * self.sfreq)
-
-    def seconds(self, sample: int) -> float:
-        return self.lead + sample / self.sfreq
+from data.read.recording import Event
+from data.recipes.schema import Windows
+from data.window.events import TICK, is_named, placed
+from data.window.stretches import Stretch
 
 
 @dataclass(frozen=True)
@@ -39,64 +19,76 @@ class Trial:
     stretch: Stretch
     starts: range
     length: int
-    # For a trial cut at an event: that event, then all others until the next such event.
+    # For a trial at an event: that event, then all others until the next such event.
     events: tuple[Event, ...] = ()
+    # Whether this is more of the trial before it, after a break.
+    continues: bool = False
 
 
-def crop(piece: Piece, limits: Crop, sfreq: float, target: float) -> Stretch:
-    first = min(round(limits.start * sfreq), piece.n_times)
-    last = max(piece.n_times - round(limits.end * sfreq), first)
-    if limits.duration:
-        last = min(last, first + round(limits.duration * sfreq))
-    n_times = resampled_length(last - first, sfreq, target)
-    return Stretch(piece, slice(first, last), first / sfreq, target, n_times)
+def at_events(stretches: list[Stretch], anchors: list[Event], windows: Windows) -> Iterator[Trial]:
+    """A trial at each anchor, in the piece that the anchor falls in or follows."""
+    rate, events = stretches[0].sfreq, placed(stretches[0].run)
+    length, offset = _samples(windows.length or 0, rate), windows.offset or 0
+    onsets = [event.onset for event in events]
+    starts = [stretch.piece.start for stretch in stretches]
+    ends = [*(event.onset for event in anchors[1:]), float("inf")]
+    for anchor, end in zip(anchors, ends, strict=False):
+        stretch = stretches[max(bisect_right(starts, anchor.onset + 0.5 / rate) - 1, 0)]
+        seconds = anchor.duration - offset if windows.span == "event" else windows.span
+        span = length if seconds is None else round(float(seconds) * rate)
+        first = stretch.sample(anchor.onset) + round(offset * rate)
+        during = events[bisect_left(onsets, anchor.onset - TICK) : bisect_left(onsets, end - TICK)]
+        others = (event for event in during if event is not anchor)
+        yield Trial(stretch, _starts(first, span, length, windows, rate), length, (anchor, *others))
 
 
-def is_named(event: Event, names: Iterable[str]) -> bool:
-    """Whether the event has one of these names, in full or after its last slash."""
-    spellings = {key(event.name), key(event.name.rpartition("/")[2])}
-    return any(key(name) in spellings for name in names)
+def sliding(stretches: list[Stretch], windows: Windows) -> Iterator[Trial]:
+    """The windows of each piece of a run, from that piece's start."""
+    for stretch in stretches:
+        begin = round(max(windows.offset or 0, 0) * stretch.sfreq)
+        begin += stretch.sample(stretches[0].lead)
+        trial = _filled(stretch, max(begin, 0), begin, windows)
+        yield replace(trial, continues=stretch is not stretches[0])
 
 
-def anchors(piece: Piece, windows: Windows) -> list[Event]:
-    """The events at which trials are cut. `*` is every event but a marker column's zeros."""
-    if "*" in windows.events:
-        return [event for event in piece.events if event.name != "0"]
-    return [event for event in piece.events if is_named(event, windows.events)]
+def of_epoch(stretch: Stretch, anchors: list[Event], windows: Windows) -> Trial:
+    """The windows of a trial that was cut before it was saved.
 
-
-def cut(stretch: Stretch, windows: Windows, epoched: bool) -> list[Trial]:
-    """The trials of a piece. With no events to cut at, the piece is one."""
-    rate = stretch.sfreq
-    if windows.events and not epoched:
-        return list(_at_events(stretch, windows))
-    # Trials that were cut at their events already have no need of the offset.
-    first = 0 if windows.events else max(round(windows.offset * rate), 0)
-    span = stretch.n_times - first
-    if isinstance(windows.span, float):
-        span = min(span, round(windows.span * rate))
-    length = _samples(windows.length, rate) if windows.length else max(span, 1)
-    return [Trial(stretch, _starts(first, span, length, windows, rate), length)]
+    Where it has a time 0, `offset` counts from there. One that starts where the recipe would cut it
+    is filled with windows, like one that has no time 0.
+    """
+    run, rate = stretch.run, stretch.sfreq
+    if run.zero is None or (windows.offset is None and not windows.events):
+        first = 0 if windows.events else max(round((windows.offset or 0) * rate), 0)
+    elif windows.offset is None:
+        first = max(stretch.sample(run.zero), 0)
+    else:
+        first = stretch.sample(run.zero) + round(windows.offset * rate)
+    if first and windows.events and windows.span is None:
+        windows = windows.model_copy(update={"span": windows.length})
+    trial = _filled(stretch, first, first, windows)
+    own = [event for event in run.events if event.kind != "aside"]
+    # As in a continuous recording, a later event counts if it comes before the next trial's.
+    later = [e for e in run.events if e.kind == "aside" and anchors and e.onset > (run.zero or 0)]
+    follow = takewhile(
+        lambda e: "*" not in windows.events and not is_named(e, windows.events), later
+    )
+    return replace(trial, events=(*anchors[:1], *(e for e in own if e not in anchors[:1]), *follow))
 
 
 def singly(trial: Trial) -> list[Trial]:
     """Each sliding window of a continuous recording as a trial of its own."""
-    return [replace(trial, starts=range(at, at + 1)) for at in trial.starts] or [trial]
+    each = [Trial(trial.stretch, range(at, at + 1), trial.length) for at in trial.starts]
+    return each or [trial]
 
 
-def _at_events(stretch: Stretch, windows: Windows) -> Iterator[Trial]:
-    rate, events = stretch.sfreq, stretch.piece.events
-    length = _samples(windows.length or 0, rate)
-    onsets = [event.onset for event in events]
-    found = anchors(stretch.piece, windows)
-    ends = [*(event.onset for event in found[1:]), float("inf")]
-    for anchor, end in zip(found, ends, strict=False):
-        seconds = anchor.duration - windows.offset if windows.span == "event" else windows.span
-        span = length if seconds is None else round(float(seconds) * rate)
-        first = stretch.sample(anchor.onset) + round(windows.offset * rate)
-        during = events[bisect_left(onsets, anchor.onset - TICK) : bisect_left(onsets, end - TICK)]
-        others = (event for event in during if event is not anchor)
-        yield Trial(stretch, _starts(first, span, length, windows, rate), length, (anchor, *others))
+def _filled(stretch: Stretch, first: int, begin: int, windows: Windows) -> Trial:
+    """Windows from sample `first` to the stretch's end, or to that of a span from `begin`."""
+    rate, span = stretch.sfreq, stretch.n_times - first
+    if isinstance(windows.span, float):
+        span = min(span, begin - first + round(windows.span * rate))
+    length = _samples(windows.length, rate) if windows.length else max(span, 1)
+    return Trial(stretch, _starts(first, span, length, windows, rate), length)
 
 
 def _starts(first: int, span: int, length: int, windows: Windows, rate: float) -> range:

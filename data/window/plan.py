@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from data.errors import InputError
-from data.find.sources import Source
+from data.find.found import Source
 from data.names import listed
+from data.read.channel_names import channel_key
 from data.read.recording import Recording
-from data.recipes.schema import Recipe, Windows
-from data.window import cut, preprocess
+from data.recipes.schema import Recipe
+from data.window import preprocess
 from data.window.budget import Budget
-from data.window.channels import channel_key, default_channels, positions
+from data.window.channels import own_channels, positions, reserved
+from data.window.cut import Trial
+from data.window.trials import trials_of
 
 
 class Shape(NamedTuple):
@@ -20,6 +23,9 @@ class Shape(NamedTuple):
     sfreq: float
     n_times: int
     owner: str
+    # The owner's own rate, and its `Recording.estimate`.
+    rate: float
+    estimate: str | None
 
 
 class Plan(NamedTuple):
@@ -28,7 +34,7 @@ class Plan(NamedTuple):
     shape: Shape
     # Where the cohort's channels are in the recording, and then those of the reference.
     picks: list[int]
-    trials: list[cut.Trial]
+    trials: list[Trial]
 
 
 @dataclass(frozen=True)
@@ -37,33 +43,48 @@ class Planner:
 
     recipe: Recipe
     budget: Budget
-    shape: Shape | None
     labelled: bool
-    # Whether the files are for a saved model, and so may differ from those it was trained on.
-    new: bool
+    # For new recordings, the rate of the saved model that they are for.
+    model_sfreq: float | None
+    shape: Shape | None = None
 
     def plan(self, source: Source, recording: Recording) -> Plan:
         channels = self._channels(source, recording)
-        picks = positions(channels, recording.channels, source.path)
-        picks += positions(
-            preprocess.reference_channels(self.recipe), recording.channels, source.path
-        )
+        picks = positions(channels, recording, source.path)
+        picks += positions(self.recipe.reference_channels, recording, source.path)
+        self._check_roles(source, recording, picks)
         sfreq = self._rate(source, recording)
-        trials = self._trials(source, recording, sfreq, len(channels))
-        shape = self._shape(source, recording, Shape(channels, sfreq, 0, source.name), trials)
-        return Plan(shape, picks, trials)
+
+        def reserve(windows: int, samples: int) -> None:
+            self.budget.reserve(windows, 4 * len(channels) * samples, source.size)
+
+        trials = trials_of(recording, self.recipe, sfreq, self.labelled, reserve, source.path)
+        preprocess.check_growth(recording, len(channels), sfreq, source.path)
+        own = Shape(channels, sfreq, 0, source.name, recording.sfreq, recording.estimate)
+        return Plan(self._shape(source, recording, own, trials), picks, trials)
+
+    def _check_roles(self, source: Source, recording: Recording, picks: list[int]) -> None:
+        roles = reserved(recording, self.recipe) if self.labelled else {}
+        for name in (recording.channels[pick] for pick in picks):
+            if name in roles:
+                raise InputError(
+                    f"{source.path}: {name} is both the {roles[name]} and a channel, so a model "
+                    "would learn from it and not from the EEG. Take it out of `channels`."
+                )
 
     def _channels(self, source: Source, recording: Recording) -> list[str]:
         if self.recipe.named_channels:
             return self.recipe.named_channels
-        own = default_channels(recording, self.recipe)
+        own = own_channels(recording, self.recipe)
         if not own:
             raise InputError(
                 f"{source.path} has no EEG channel among {listed(recording.channels)}. "
                 "List the ones to use in `channels`."
             )
         if self.shape is None:
-            known = {*map(channel_key, [*own, *self.recipe.exclude, *recording.other])}
+            known = {
+                *map(channel_key, [*own, *self.recipe.exclude, *recording.other, *recording.roles])
+            }
             if left := [name for name in recording.channels if channel_key(name) not in known]:
                 recording.notes.append(f"Not taken for EEG, by their names: {listed(left)}")
             return own
@@ -79,48 +100,24 @@ class Planner:
 
     def _rate(self, source: Source, recording: Recording) -> float:
         preprocess.check_filters(self.recipe, recording.sfreq, source.path)
-        sfreq = float(self.recipe.resample or round(recording.sfreq, 4))
+        given = self.model_sfreq or self.recipe.resample
+        sfreq = float(given or round(recording.sfreq, 4))
+        if self.shape and not self.model_sfreq:
+            _check_estimates(source, recording, self.shape, bool(given))
         if self.shape and sfreq != self.shape.sfreq:
             raise InputError(
                 f"{source.path} is sampled at {sfreq:g} Hz, but {self.shape.owner} at "
                 f"{self.shape.sfreq:g} Hz. Bring them to one rate with --set prepare.resample="
                 f"{min(sfreq, self.shape.sfreq):g}."
             )
-        if not self.recipe.resample and self.recipe.read.sfreq not in (None, recording.sfreq):
+        if not given and self.recipe.read.sfreq not in (None, recording.sfreq):
             recording.notes.append(
                 f"The files' own rate of {sfreq:g} Hz was used. To change it, set `resample`"
             )
         return sfreq
 
-    def _trials(
-        self, source: Source, recording: Recording, sfreq: float, n_chans: int
-    ) -> list[cut.Trial]:
-        windows = self._windows_for(recording)
-        trials = []
-        for piece in recording.pieces:
-            stretch = cut.crop(piece, self.recipe.crop, recording.sfreq, sfreq)
-            trials += cut.cut(stretch, windows, recording.epoched)
-        size = sum(4 * n_chans * trial.length * len(trial.starts) for trial in trials)
-        self.budget.reserve(size, source.size)
-        if recording.epoched or windows.events or windows.one_trial:
-            return trials
-        return [single for trial in trials for single in cut.singly(trial)]
-
-    def _windows_for(self, recording: Recording) -> Windows:
-        """The recipe's windows. A new recording without the recipe's events gets sliding ones."""
-        windows = self.recipe.windows
-        if self.labelled or recording.epoched or not windows.events:
-            return windows
-        if any(cut.anchors(piece, windows) for piece in recording.pieces):
-            return windows
-        recording.notes.append(
-            f"Windows slide, for lack of the events {listed(windows.events)} that the model was "
-            "trained on"
-        )
-        return Windows(length=windows.length, step=windows.step)
-
     def _shape(
-        self, source: Source, recording: Recording, own: Shape, trials: list[cut.Trial]
+        self, source: Source, recording: Recording, own: Shape, trials: list[Trial]
     ) -> Shape:
         length = round((self.recipe.windows.length or 0) * own.sfreq) or trials[0].length
         shape = self.shape or own._replace(n_times=length)
@@ -131,3 +128,15 @@ class Planner:
                 f"{shape.n_times}. Make the shapes equal, or set windows.length in seconds."
             )
         return shape
+
+
+def _check_estimates(source: Source, recording: Recording, first: Shape, resampled: bool) -> None:
+    """Resampling two wrong estimates of one rate would stretch the files differently."""
+    estimates = {recording.estimate, first.estimate} - {None}
+    doubtful = "rough" in estimates and abs(recording.sfreq / first.rate - 1) < 0.15
+    if recording.sfreq != first.rate and (doubtful or (estimates and not resampled)):
+        raise InputError(
+            f"{source.path} seems to be sampled at {recording.sfreq:g} Hz, but {first.owner} at "
+            f"{first.rate:g} Hz. A rate from a time column is an estimate: give the true one with "
+            "--sfreq HZ." + " If they truly differ, set prepare.resample." * (not doubtful)
+        )

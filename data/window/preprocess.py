@@ -7,16 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.errors import InputError
-from data.read.recording import Signal
+from data.read.recording import Recording, Signal
 from data.recipes.schema import Recipe
 
 _ORDER = 4
 _NOTCH_QUALITY = 30
-
-
-def reference_channels(recipe: Recipe) -> list[str]:
-    """The channels to read for the reference alone."""
-    return [] if [name.lower() for name in recipe.reference] == ["average"] else recipe.reference
 
 
 def resampled_length(n_times: int, sfreq: float, target: float) -> int:
@@ -31,6 +26,17 @@ def check_filters(recipe: Recipe, sfreq: float, source: object) -> None:
         raise InputError(
             f"{source} is sampled at {sfreq:g} Hz, so `bandpass` and `notch` must stay below "
             f"{sfreq / 2:g} Hz, not {highest:g}."
+        )
+
+
+def check_growth(recording: Recording, n_chans: int, target: float, source: object) -> None:
+    """Refuse to resample a piece to many times its size, if that is gigabytes."""
+    longest = max(piece.n_times for run in recording.runs for piece in run.pieces)
+    size = 4 * max(n_chans, 4) * longest * target / recording.sfreq
+    if target > 4 * recording.sfreq and size > 2e9:
+        raise InputError(
+            f"{source} would take {size / 1e9:,.3g} GB if resampled from {recording.sfreq:g} Hz to "
+            f"{target:g}. Lower `resample`, which is in Hz."
         )
 
 

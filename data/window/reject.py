@@ -1,37 +1,52 @@
 """Why a window is left out."""
 
+from bisect import bisect_right
+from itertools import accumulate
+
 import numpy as np
 from numpy.typing import NDArray
 
-from data.read.recording import Signal
+from data.read.recording import Run, Signal
 from data.recipes.schema import Recipe
-from data.window.cut import TICK, Stretch, Trial, is_named
+from data.window.cut import Trial
+from data.window.events import TICK, is_named, placed
 
 
 class Judge:
-    """Judges the windows of one piece."""
+    """Judges the windows of one run."""
 
-    def __init__(self, stretch: Stretch, gaps: NDArray[np.float64], recipe: Recipe) -> None:
-        """`gaps` are the times of NaN or infinite samples, in seconds from the piece's start."""
-        self._stretch, self._gaps, self._recipe = stretch, gaps, recipe
+    def __init__(self, run: Run, recipe: Recipe) -> None:
+        self._recipe = recipe
         prefixes = tuple(name.casefold() for name in recipe.reject.annotations)
-        self._bad = [e for e in stretch.piece.events if e.name.casefold().startswith(prefixes)]
-        self._bad_from = np.array([event.onset for event in self._bad])
-        self._bad_to = np.array([event.onset + event.duration for event in self._bad])
+        events = (event for event in placed(run) if event.kind != "break")
+        self._bad = [event for event in events if event.name.casefold().startswith(prefixes)]
+        self._bad.sort(key=lambda event: event.onset)
+        self._bad_from = [event.onset for event in self._bad]
+        self._reach = list(accumulate((e.onset + e.duration for e in self._bad), max))
 
-    def reason(self, trial: Trial, first: int, signal: Signal) -> str | None:
-        """Why the window that starts at sample `first` is rejected, if it is."""
-        last = first + trial.length
-        for event in trial.events:
-            if is_named(event, self._recipe.windows.skip):
-                return f"trial marked {event.name}"
-        if first < 0 or last > self._stretch.n_times:
-            return "window outside the recording"
-        start, stop = self._stretch.seconds(first), self._stretch.seconds(last)
-        marked = (self._bad_from < stop - TICK) & (self._bad_to > start + TICK)
-        if marked.any():
-            return f"marked {self._bad[marked.argmax()].name}"
-        if np.searchsorted(self._gaps, start - TICK) < np.searchsorted(self._gaps, stop - TICK):
+    def skipped(self, trial: Trial) -> str | None:
+        """Why a whole trial is rejected, if it is."""
+        marks = (event for event in trial.events if is_named(event, self._recipe.windows.skip))
+        return next((f"trial marked {event.name}" for event in marks), None)
+
+    def reason(
+        self, trial: Trial, first: int, signal: Signal, gaps: NDArray[np.float64]
+    ) -> str | None:
+        """Why the window that starts at sample `first` is rejected, if it is.
+
+        `gaps` are the times of NaN or infinite samples.
+        """
+        stretch, last = trial.stretch, first + trial.length
+        if first < 0 or last > stretch.n_times:
+            outermost = stretch.run.pieces[0 if first < 0 else -1]
+            if stretch.piece is outermost:
+                return "window outside the recording"
+            return "window in or across a break in the recording"
+        start, stop = stretch.seconds(first), stretch.seconds(last)
+        at = bisect_right(self._reach, start + TICK)
+        if at < len(self._bad) and self._bad_from[at] < stop - TICK:
+            return f"marked {self._bad[at].name}"
+        if len(gaps) and np.searchsorted(gaps, start - TICK) < np.searchsorted(gaps, stop - TICK):
             return "NaN or infinite samples"
         return self._by_amplitude(signal[:, first:last])
 

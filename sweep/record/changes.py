@@ -45,6 +45,9 @@ def _data_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterat
     details = [c for key in shown for c in _differences(before[key], after[key], f"data.{key}")]
     if before["fingerprint"] != after["fingerprint"]:
         yield from details[:5] or ["the data's samples or labels are different"]
+        if "corrections" not in before:  # Release 0.1.0 made the study, and misread such files.
+            for correction in after.get("corrections", ()):
+                yield f"reading has been corrected since the study began: {correction}"
     else:
         old, new = (side["recipe"].get("normalize") for side in (before, after))
         yield from _differences(old, new, "prepare.normalize")

@@ -55,7 +55,6 @@ def test_a_workbook_with_a_title_and_notes(tmp_path):
     ("content", "message"),
     [
         (f"{TABLE}1,control,3\n".encode(), r"line 2 \(patient\) and line 5 \(control\)"),
-        (TABLE.replace("patient", "âgé").encode("cp1252"), "line 2.*UTF-8"),
         (TABLE.replace("subject", "who").encode(), "no header with 'Subject'"),
         (TABLE.replace("group", "arm").encode(), "no columns named 'group'"),
         (TABLE.replace("\n0", "\nP").encode(), "No row .* fits"),
@@ -99,7 +98,6 @@ def test_csv_recordings(tmp_path, form):
         ("0.03,3.5", "0.03,3.5uV", "line 5: C3 is '3.5uV'"),
         ("0.03,3.5", "0.03,", "NaN or infinite"),
         ("time", "clock", "--sfreq"),
-        ("C4", "C3", "repeats a heading"),
     ],
 )
 def test_unclear_recordings_are_explained(tmp_path, old, new, message):

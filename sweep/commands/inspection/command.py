@@ -25,7 +25,7 @@ def inspect_data(settings: Settings, *, as_json: bool = False, **views: Any) -> 
             raise
         from data.draft import draft
 
-        print(draft(settings.data))
+        print(draft(Path(settings.data), settings.sfreq))
         print(
             "That is a draft. Save it as recipe.yaml, edit it, and add --recipe recipe.yaml.",
             file=sys.stderr,

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from data.cohort import Cohort
+from data.cohort import Cohort, Drop
 from sweep.commands.inspection.sampling import Rows
 from sweep.display.text import plain
 
@@ -46,16 +46,21 @@ def overview(cohort: Cohort, console: Console) -> None:
 
 
 def cautions(cohort: Cohort, console: Console) -> None:
-    """What was dropped, by reason, and the warnings."""
+    """What was dropped and which events went unused, by reason, and the warnings."""
+    _by_reason("Dropped", cohort.drops, console)
+    _by_reason("Events not used,", cohort.unused, console)
+    for warning in cohort.warnings:
+        line(f"Warning: {warning}", console)
+
+
+def _by_reason(heading: str, drops: Iterable[Drop], console: Console) -> None:
     reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for drop in cohort.drops:
+    for drop in drops:
         reasons[drop.reason][drop.subject or drop.recording] += drop.count
     for reason, counts in reasons.items():
         most = [f"{name}: {count:,}" for name, count in counts.most_common(NAMED)]
         more = f", and {len(counts) - NAMED} more" if len(counts) > NAMED else ""
-        line(f"Dropped {counts.total():,}: {reason} ({', '.join(most)}{more})", console)
-    for warning in cohort.warnings:
-        line(f"Warning: {warning}", console)
+        line(f"{heading} {counts.total():,}: {reason} ({', '.join(most)}{more})", console)
 
 
 def stationarity(results: Iterable["Assessment"], console: Console) -> None:

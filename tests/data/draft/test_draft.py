@@ -20,14 +20,14 @@ def drafted(folder, tmp_path, **options):
         ("p1_rest.edf p1_task.edf p2_rest.edf p2_task.edf", "{subject}_{label}.edf"),
         ("S1/S1R04.edf S1/S1R08.edf S2/S2R04.edf", "{subject}/{subject}{session}.edf"),
         (
-            "a/sub-1_run-1.set a/sub-1_run-2.set b/sub-2_run-1.set",
+            "ec/sub-1_run-1.set ec/sub-1_run-2.set eo/sub-2_run-1.set",
             "{label}/sub-{subject}_run-{session}.set",
         ),
         ("ann/x_1.csv bob/y.csv", "{subject}/*.csv"),
     ],
 )
 def test_guessed_patterns(files, pattern):
-    assert guess_pattern(files.split()) == pattern
+    assert guess_pattern(files.split()).pattern == pattern
 
 
 def test_events_become_classes(tmp_path):

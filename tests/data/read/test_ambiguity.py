@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 
 from data.errors import InputError
-from data.read.events import read_events
+from data.read.events import from_sheet
 from data.read.opening import opened
 from data.read.recording import Hints
-from data.recipes.schema import Read
+from data.recipes.schema import Read, Recipe
+from data.tables import read_table
 from tests.data.helpers import labels, noise, with_recipe
 
 
 def samples(folder, text, **read):
     (folder / "s1.csv").write_text(text)
-    with opened(folder / "s1.csv", Hints(Read(sfreq=100, **read))) as recording:
-        return recording.pieces[0].load([0, 1]).T
+    with opened(folder / "s1.csv", Hints(Recipe(read=Read(sfreq=100, **read)))) as recording:
+        return recording.runs[0].pieces[0].load([0, 1]).T
 
 
 @pytest.mark.parametrize("text", ["C3;C4\n980;1\n1,250;2\n", 'C3,C4\n980.5,1\n"1,250",2\n'])
@@ -31,7 +32,7 @@ def test_other_numbers_settle_a_comma(tmp_path):
 def test_an_onset_that_may_be_thousands_is_refused(tmp_path):
     (tmp_path / "events.tsv").write_text("onset\tlabel\n980\ta\n1,250\tb\n")
     with pytest.raises(InputError, match="onset has '1,250'"):
-        read_events(tmp_path / "events.tsv")
+        from_sheet(read_table(tmp_path / "events.tsv", ["onset"]), None)
 
 
 def test_a_row_of_nan_keeps_its_place(tmp_path):

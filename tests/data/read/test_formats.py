@@ -62,7 +62,7 @@ def test_a_truncated_fdt_and_zip_are_named(tmp_path):
     for folder, name in (("a", "s1.fdt"), ("b", "s1.set.zip")):
         check(with_recipe(tmp_path / folder, files="*.set{:(.zip)?}", **CUED))
         os.truncate(tmp_path / folder / name, 9000)
-        with pytest.raises(InputError, match=r"s1\.set.*truncated"):
+        with pytest.raises(InputError, match=rf"{name}.*truncated"):
             with_recipe(tmp_path / folder, files="*.set{:(.zip)?}", **CUED)
 
 

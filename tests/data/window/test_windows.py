@@ -5,7 +5,7 @@ import pytest
 
 from data.errors import InputError
 from data.prepare import from_arrays
-from data.window.channels import channel_key
+from data.read.channel_names import channel_key
 from tests.data import writers
 from tests.data.helpers import NAMES, dropped, labels, noise, warned, with_recipe
 

@@ -1,0 +1,144 @@
+"""File names as columns of words, and what each column looks like."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
+
+_DATE = (
+    r"(?:(?:19|20)\d\d[-_.]?(?:0\d|1[0-2])[-_.]?[0-3]\d|[0-3]\d[-.][0-3]\d[-.](?:19|20)\d\d)"
+    r"(?:[-_.T ]{1,3}[0-2]\d[-_.:h]?[0-5]\d(?:[-_.:m]?[0-5]\d)?)?(?!\d)"
+)
+_WORD = re.compile(rf"{_DATE}|[^/_\-. ]+")
+# Names that run the subject and the session together: Sleep-EDF's, Graz's, and such as S001R04.
+_JOINED = [
+    (r"S[CT]\d{3}", r"\d", r"[A-Z]0"),
+    (r"B\d\d", r"\d\d", "[TE]"),
+    (r"[^\W\d_]+\d+", r"[^\W\d_]\w*", ""),
+]
+_SUBJECT = (
+    r"sub|subj|sbj|subject|participant|patient|pat|pt|mouse|rat|animal|id|vp|pp|user|person"
+    r"|volunteer|proband|p"
+)
+_SESSION = (
+    r"ses|sess|session|run|r|day|d|night|trial|t|block|visit|v|week|rec|recording|take|part"
+    r"|seg|segment|epoch|rep|file"
+)
+_CONDITIONS = re.compile(
+    r"rest(ing)?|task|base(line)?|relax(ed)?|stress(ed)?|left|right|feet|foot|tongue|hands?"
+    r"|(eyes)?(open|closed?)|e[oc]|(ab)?normal|patients?|controls?|healthy|hc|ad|pd|mdd|adhd|sham"
+    r"|active|pre|post|before|after|high|low|medium|(non)?target|(non?)?seizure|(inter|pre)?ictal"
+    r"|wake|awake|sleep|drowsy|alert|focus(ed)?|neutral|positive|negative|happy|sad|math|arithmetic"
+    r"|stroop|meditation|music|yes|no|on|off|(class|cond|condition|group|label)\w+",
+    re.IGNORECASE,
+)
+
+
+class Kind(Enum):
+    CONSTANT = auto()
+    DATE = auto()
+    # Train, test and the like.
+    SPLIT = auto()
+    SUBJECT = auto()
+    SESSION = auto()
+    CONDITION = auto()
+    # Letters and a number, such as chb01; only a number; anything else.
+    CODE = auto()
+    NUMBER = auto()
+    WORDS = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    # A word for each file.
+    words: tuple[str, ...]
+    # The text from the column before it.
+    gap: str
+    kind: Kind
+    # What a word must fit, where separators do not delimit it.
+    shape: str = ""
+
+    @property
+    def count(self) -> int:
+        return len(set(self.words))
+
+
+def columns_of(stems: list[str]) -> tuple[list[Column], str]:
+    """The columns of the paths that are laid out like most, and the text after the last."""
+    layouts = [tuple(_WORD.split(stem)) for stem in stems]
+    layout, count = Counter(layouts).most_common(1)[0]
+    if count < 0.7 * len(stems):
+        return _irregular(stems)
+    rows = [_WORD.findall(s) for s, own in zip(stems, layouts, strict=True) if own == layout]
+    columns: list[Column] = []
+    for gap, words in zip(layout, zip(*rows, strict=True), strict=False):
+        columns += _parted(words, gap, columns)
+    return columns, layout[-1]
+
+
+def _irregular(stems: list[str]) -> tuple[list[Column], str]:
+    """Where names differ in layout: a subject wherever it is named, or folders and a first word."""
+    named = rf"(?<![^\W_])(?:{_SUBJECT})[-_ ]?\d+"
+    found = [re.search(named, stem, re.IGNORECASE) for stem in stems]
+    if all(found) and len({match[0] for match in found if match}) > 1:
+        words = tuple(match[0] for match in found if match)
+        in_name = all("/" not in match.string[match.end() :] for match in found if match)
+        return [Column(words, "*", Kind.SUBJECT, named)], "*" if in_name else "**"
+    depth = min(stem.count("/") for stem in stems)
+    columns: list[Column] = []
+    for words in zip(*(stem.split("/")[:depth] for stem in stems), strict=True):
+        columns.append(_column(words, "/" if columns else "", columns))
+    deeper = "**/" if any(stem.count("/") > depth for stem in stems) else ""
+    if any(column.count > 1 for column in columns):
+        return columns, f"/{deeper}*"
+    first = tuple(re.split(r"[_\-. ]", stem.rpartition("/")[2])[0] for stem in stems)
+    return [_column(first, "", [], r"[^/_. -]+")], "*"
+
+
+def _parted(words: tuple[str, ...], gap: str, before: list[Column]) -> list[Column]:
+    """One column, or two if its words join a subject and something else."""
+    for earlier in before:
+        pairs = list(zip(words, earlier.words, strict=True))
+        if earlier.count > 1 and all(word != own and word.startswith(own) for word, own in pairs):
+            rest = tuple(word.removeprefix(own) for word, own in pairs)
+            return [Column(earlier.words, gap, earlier.kind), _column(rest, "", [])]
+    for head, tail, end in _JOINED if len(set(words)) > 1 else ():
+        found = [re.fullmatch(f"({head})({tail})({end})", word) for word in words]
+        if all(found):
+            heads, tails, ends = (tuple(match[at] for match in found if match) for at in (1, 2, 3))
+            kind = Kind.CONSTANT if len(set(tails)) == 1 else _column(tails, "", []).kind
+            rest_kind = kind if kind in (Kind.CONSTANT, Kind.CONDITION) else Kind.SESSION
+            if not end:
+                return [_column(heads, gap, before, head), Column(tails, "", rest_kind)]
+            return [
+                Column(heads, gap, Kind.SUBJECT, head),
+                Column(tails, "", Kind.SESSION, tail),
+                Column(ends, "", Kind.SPLIT, end),
+            ]
+    return [_column(words, gap, before)]
+
+
+def _column(words: tuple[str, ...], gap: str, before: list[Column], shape: str = "") -> Column:
+    def each(pattern: str, prefix: str = "") -> bool:
+        return all(re.fullmatch(pattern, prefix + word, re.IGNORECASE) for word in set(words))
+
+    cue = before[-1].words[0] if before and before[-1].count == 1 and "/" not in gap else ""
+    if len(set(words)) == 1:
+        kind = Kind.CONSTANT
+    elif each(_DATE) or each(r"1\d{9}(\d{3})?"):
+        kind, forms = Kind.DATE, {re.sub(r"\d", "0", word) for word in words}
+        shape = "|".join(re.escape(form).replace("0", r"\d") for form in sorted(forms))
+    elif each(r"train(ing)?|test(ing)?|val(id(ation)?)?|eval|dev"):
+        kind = Kind.SPLIT
+    elif each(rf"({_SUBJECT})\W?\d+") or re.fullmatch(_SUBJECT, cue, re.IGNORECASE):
+        kind = Kind.SUBJECT
+    elif each(rf"({_SESSION})\W?\d+") or re.fullmatch(_SESSION, cue, re.IGNORECASE):
+        kind = Kind.SESSION
+    elif (
+        2 * sum(bool(_CONDITIONS.fullmatch(w)) for w in set(words)) >= len(set(words))
+        or cue == "task"
+    ):
+        kind = Kind.CONDITION
+    else:
+        kind = Kind.NUMBER if each(r"\d+") else Kind.CODE if each(r"\D+\d+") else Kind.WORDS
+    return Column(words, gap, kind, shape)

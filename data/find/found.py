@@ -1,0 +1,39 @@
+"""What finding gives."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from data.cohort import Drop
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file to read."""
+
+    path: Path
+    # As the cohort calls it: relative to the data folder.
+    name: str
+    # From the path and the table: `subject`, `session`, `label` and any others.
+    fields: dict[str, str] = field(default_factory=dict)
+    # The files that the recipe names for it, where they exist: `labels`, `events`, `names`.
+    companions: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def subject(self) -> str:
+        return self.fields.get("subject", "1")
+
+    @property
+    def size(self) -> int:
+        """The size of the file, or 0 for a recording held in memory."""
+        return self.path.stat().st_size if self.path.is_file() else 0
+
+
+@dataclass(frozen=True)
+class Found:
+    sources: list[Source]
+    drops: list[Drop] = field(default_factory=list)
+    # The file of class names, if the recipe names one.
+    classes: Path | None = None
+    # The text files that concern all recordings: that one, the table and the recipe.
+    shared: tuple[Path, ...] = ()
+    simulated: bool = False

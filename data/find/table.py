@@ -1,0 +1,62 @@
+"""Fields that a table gives each recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from data.cohort import Drop
+from data.errors import InputError
+from data.find.found import Source
+from data.find.patterns import fill
+from data.names import is_blank, key, listed, tidy
+from data.recipes.schema import Table
+from data.tables import Sheet, read_table
+
+
+def with_fields(sources: list[Source], table: Table, path: Path, drops: list[Drop]) -> list[Source]:
+    """The sources with the fields that the table gives them."""
+    sheet = read_table(path, list(table.match), table.sheet, table.header_rows)
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for index, cells in enumerate(zip(*map(sheet.column, table.match), strict=True)):
+        rows.setdefault(tuple(map(key, cells)), []).append(index)
+    aliases = {key(name): alias for name, alias in table.aliases.items()}
+    columns: dict[str, list[str]] = {}
+    joined, matched = [], False
+    for source in sources:
+        fields = {name: aliases.get(key(text), text) for name, text in source.fields.items()}
+        wanted = [_filled(template, fields) for template in table.match.values()]
+        at = rows.get(tuple(map(key, wanted)), [])
+        matched |= bool(at)
+        taken = {}
+        for name, template in table.take.items():
+            heading = _filled(template, fields)
+            if heading not in columns and (heading == template or sheet.has(heading)):
+                columns[heading] = sheet.column(heading)
+            if heading in columns and (cell := _cell(sheet, columns[heading], at, wanted)):
+                taken[name] = cell
+        if lacking := {"subject", "session"} & set(table.take) - set(taken):
+            drops.append(Drop("", source.name, f"file with no {min(lacking)} in {path.name}", 1))
+        else:
+            joined.append(replace(source, fields=source.fields | taken))
+    if not matched or not joined:
+        example = listed([", ".join(cells) for cells in rows], 3)
+        raise InputError(
+            f"No row of {path} fits a recording: the last was looked up as {listed(wanted)}, and "
+            f"the table has {example}. Correct table.match."
+        )
+    return joined
+
+
+def _filled(template: str, fields: dict[str, str]) -> str:
+    text = fill(template, fields)
+    if text is None:
+        raise InputError(f"The table's '{template}' may use only the fields {listed([*fields])}.")
+    return text
+
+
+def _cell(sheet: Sheet, column: list[str], rows: Sequence[int], wanted: list[str]) -> str | None:
+    cells = {key(column[row]): row for row in rows if not is_blank(column[row])}
+    if len(cells) > 1:
+        lines = " and ".join(f"line {sheet.rows[r].line} ({column[r]})" for r in cells.values())
+        raise InputError(f"{sheet.path} disagrees about {listed(wanted)}: {lines}. Keep one.")
+    return next((tidy(column[row]) for row in cells.values()), None)

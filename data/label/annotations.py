@@ -1,0 +1,95 @@
+"""Labels from events: a trial's own, or those that last over its windows."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from data.label.ledger import Ledger
+from data.label.timeline import Timeline
+from data.label.values import NO_LABEL, UNANNOTATED, Missing
+from data.read.clock import is_boundary
+from data.read.recording import Event, Recording, Run
+from data.recipes.corrections import Correction
+from data.recipes.schema import Recipe
+from data.window.cut import Trial
+from data.window.events import is_bad, is_named, placed
+
+UNCOVERED = "covers no whole window"
+
+
+@dataclass
+class Annotator:
+    """Finds the name of the event that labels each trial of one recording."""
+
+    recording: Recording
+    recipe: Recipe
+    ledger: Ledger
+    _timelines: dict[int, Timeline] = field(default_factory=dict)
+
+    def name(self, trial: Trial) -> str | Missing:
+        if not (trial.events or self.recording.epoched):
+            run = trial.stretch.run
+            if id(run) not in self._timelines:
+                self._timelines[id(run)] = self._own_timeline(run)
+            return self.covering(trial, self._timelines[id(run)])
+        if naming := [event for event in trial.events if self._is_class(event)]:
+            self.ledger.passed(naming[:1], "gave the trial before it its label")
+            return naming[0].name
+        if trial.events:
+            return Missing(f"label '{trial.events[0].name}' is in no class")
+        return Missing("no event at time 0") if trial.stretch.run.events else NO_LABEL
+
+    def timeline(self, events: Sequence[Event], lesser: Sequence[Event], run: Run) -> Timeline:
+        """Of `events`, or where there is none of the `lesser`, or else of `labels.otherwise`."""
+        events = [event for event in events if not is_boundary(event)]
+        layers = [[e for e in events if e.name], [*lesser, *(e for e in events if not e.name)]]
+        lasting = [event.duration for event in events if event.duration > 0]
+        if otherwise := self.recipe.labels.otherwise:
+            layers.append([Event(-1.0, math.inf, otherwise)])
+            if layers[0] and not lasting:
+                self.recording.notes.append(f"No event has a duration, so all is {otherwise}")
+        duration = run.duration(self.recording.sfreq)
+        if (
+            len(lasting) > 1
+            and not self.recording.epoched
+            and statistics.median_low(lasting) > duration
+        ):
+            self.recording.notes.append(
+                "Events last longer than the recording. Are they in seconds?"
+            )
+        timeline = Timeline(layers, self.recording.sfreq)
+        if timeline.overlaps:
+            self.recording.corrections.add(Correction.NESTED)
+        return timeline
+
+    def covering(self, trial: Trial, timeline: Timeline, origin: float = 0.0) -> str | Missing:
+        """The name that holds for all of a trial, whose run begins at `origin`."""
+        if trial.starts:
+            slack = 0.75 / min(trial.stretch.sfreq, self.recording.sfreq)
+            start = origin + trial.stretch.seconds(trial.starts[0])
+            stop = origin + trial.stretch.seconds(trial.starts[-1] + trial.length)
+            if events := timeline.covering(start + slack, stop - slack):
+                self.ledger.used(events)
+                return events[0].name
+        return UNANNOTATED
+
+    def _is_class(self, event: Event) -> bool:
+        """Any event stands for a class, unless the classes list their own."""
+        names = self.recipe.labels.spellings
+        return not names or is_named(event, names)
+
+    def _own_timeline(self, run: Run) -> Timeline:
+        sound = [event for event in placed(run) if not is_bad(event, self.recipe)]
+        events = [event for event in sound if event.kind == "event" and self._is_class(event)]
+        lesser = [event for event in sound if event.kind == "rest" and self._is_class(event)]
+        if self.recipe.labels.otherwise:
+            # Time under an annotation that is in no class is annotated all the same.
+            lesser = [event for event in lesser if self.recipe.labels.spellings]
+            lesser += [
+                e for e in run.events if e.kind == "event" and not (e.name and self._is_class(e))
+            ]
+        if len(sound) < len(placed(run)) and not self.recipe.labels.spellings:
+            self.recording.corrections.add(Correction.NESTED)
+        self.ledger.passed(events, UNCOVERED)
+        return self.timeline(events, lesser, run)

@@ -1,0 +1,67 @@
+"""Which axis of an array is which."""
+
+from data.errors import InputError
+from data.read.recording import Hints
+
+
+def trials_last(
+    shape: tuple[int, ...], count: int, n_labels: int, hints: Hints
+) -> list[int] | None:
+    """MATLAB's order, if the number of labels or of wanted channels shows it."""
+    if len(shape) != 3 or hints.read.axes:
+        return None
+    known = count or len(hints.wanted)
+    if n_labels == shape[2] != shape[0]:
+        channels = shape.index(known) if known in shape[:2] else int(shape[1] < shape[0])
+        return [2, channels, 1 - channels]
+    unnamed = not count and n_labels != shape[0] and shape[0] == known not in shape[1:]
+    return [2, 0, 1] if unnamed and shape[1] > shape[0] else None
+
+
+def axes(
+    shape: tuple[int, ...], count: int, hints: Hints, source: str, notes: list[str], in_doubt: bool
+) -> list[int]:
+    """The axes of trials (if any), channels and samples. `count` channels are named.
+
+    `in_doubt` says that the trials may well come last.
+    """
+    last = len(shape) - 1
+    fitting = [axis for axis in (last, last - 1) if shape[axis] == (count or len(hints.wanted))]
+    stated = [axis for axis in hints.read.axes if len(shape) == 3 or axis != "trials"]
+    stated = ["trials", *stated] if len(stated) == 2 < len(shape) else stated
+    if stated:
+        order = [stated.index(a) for a in ("trials", "channels", "samples") if a in stated]
+        if shape[order[-2]] == count or order[-2] in fitting or not (count or fitting):
+            return order
+    if count and count not in shape:
+        raise InputError(
+            f"{source} has shape {shape}, but {count} channels are named. Correct read.names."
+        )
+    if count and not fitting:
+        return [2, 0, 1]  # MATLAB's habit: channels, samples, trials.
+    if len(fitting) == 2 and not stated and len(shape) == 2:
+        raise InputError(f"{source} has shape {shape}: which axis is which? Set read.axes.")
+    channels = fitting[0] if fitting else _shorter_axis(shape, source, notes, in_doubt)
+    return [*range(last - 1), channels, 2 * last - 1 - channels]
+
+
+def _shorter_axis(shape: tuple[int, ...], source: str, notes: list[str], in_doubt: bool) -> int:
+    """The channels' axis by size alone: the last, unless that would be absurd."""
+    last = len(shape) - 1
+    if shape[last] <= shape[last - 1]:
+        if last == 2 and in_doubt:
+            notes.append(
+                f"Arrays were read as (trials, samples, channels), with {shape[2]} channels. If "
+                "trials come last, as is usual in MATLAB, set read.axes: "
+                "[channels, samples, trials]"
+            )
+        return last
+    if shape[last] <= 300 and shape[last - 1] > 32:
+        raise InputError(
+            f"{source} has shape {shape}: are there {shape[last]} channels or {shape[last - 1]}? "
+            "Say so with --set prepare.read.axes=[trials,samples,channels] or "
+            "[trials,channels,samples]."
+        )
+    if last == 2:
+        notes.append("Arrays were read as (trials, channels, samples). If not, set read.axes")
+    return last - 1

@@ -1,0 +1,79 @@
+"""What a channel's name says: which electrode it is, or that it is not EEG."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from data.names import key, tidy
+from data.recipes.schema import Recipe
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_DECORATION = re.compile(r"^eeg[ :_.\-]+(?=[a-z])|[ _\-](ref|le|avg)$|\.+$| ?[(\[].?v[)\]]$", re.I)
+_COPY = re.compile(r"-(\d+|[a-z])$")
+# Other organs, and what amplifiers add.
+SENSORS = re.compile(
+    r"e[ock]g|emg|\bexg\d|aux|status|stim|trig|marker|event|annot|resp|temp|gsr|eda|ppg|pleth|spo2"
+    r"|acc|gyro|photic|position|counter|battery",
+    re.IGNORECASE,
+)
+# What headsets and clinical systems export beside the signal. Whole words only.
+_EXTRAS = re.compile(
+    r"(?<![a-z])("
+    r"delta|theta|alpha|beta[lh]?|gamma|pow|attention|meditation|mellow|concentration"
+    r"|hsi|cq|eq|rawcq|quality|contact|impedance|headbandon|interpolated|validation|rssi"
+    r"|mot|motion|mag|magnetometer|quaternion|optics?|pm|mc|fe|elements|sync|blink"
+    r"|time|(original)?timestamps?|clock|date|index|packet|package|sequence"
+    r"|not used|unused|other|digital|analog"
+    r"|[lr]oc|ibi|bursts|suppr|pulse|heart|hr|sao2|vns|snore|airflow|thorax|abdomen|chin"
+    r")(?![a-z])|^[\W_]*$|^[\W_]+-\d+$",
+    re.IGNORECASE,
+)
+_ELECTRODE = r"((fp|af|fc|ft|cp|tp|po|cb|[fctpoinam])(\d{1,2}h?|z)|[acfpt]{2}[cfopt](\d{1,2}h?|z))"
+_SCALP = re.compile(rf"(raw[ _])?{_ELECTRODE}(\s?[-:/]\s?\w+)*", re.IGNORECASE)
+
+
+def plain(name: str) -> str:
+    """A channel's name without prefix, reference suffix, unit or padding dots."""
+    return _DECORATION.sub("", tidy(name)) or name
+
+
+def channel_key(name: str) -> str:
+    """What all spellings of a channel share."""
+    return "-".join(_OLD_NAMES.get(part, part) for part in key(plain(name)).split("-"))
+
+
+def is_scalp(name: str) -> bool:
+    """Whether this names an electrode of the 10-5 system, or a pair that starts with one."""
+    return bool(_SCALP.fullmatch(plain(name)))
+
+
+def is_extra(name: str) -> bool:
+    """Whether the name says that the channel is not EEG."""
+    return bool(SENSORS.search(name) or (_EXTRAS.search(name) and not is_scalp(name)))
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Repeated names with `-0`, `-1` and so on after them, as MNE has them."""
+    totals, seen = Counter(names), Counter[str]()
+    result = []
+    for name in names:
+        result.append(f"{name}-{seen[name]}" if name and totals[name] > 1 else name)
+        seen[name] += 1
+    return result
+
+
+def original(name: str, names: Collection[str]) -> str:
+    """The name that the file gives a channel, if it gives that name to several."""
+    stem = _COPY.sub("", name)
+    return stem if {f"{stem}-0", f"{stem}-1"} <= set(names) else name
+
+
+def default_channels(names: Sequence[str], other: Collection[str], recipe: Recipe) -> list[str]:
+    """The EEG channels, or with `channels: all` every channel, less the excluded ones."""
+    excluded = {channel_key(name) for name in recipe.exclude}
+    return [
+        name
+        for name in names
+        if (recipe.channels or not (name in other or is_extra(name)))
+        and excluded.isdisjoint(map(channel_key, (name, original(name, names))))
+    ]

@@ -1,0 +1,104 @@
+"""The one time base: breaking signal into pieces, and putting events on their clock."""
+
+import math
+import re
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import accumulate
+
+import numpy as np
+
+from data.read.recording import Event, Load, Piece, Run, Signal
+
+# As EEGLAB, MNE and BrainVision mark a cut.
+_BOUNDARY = re.compile(r"(^|/)((bad|edge)[ _])?boundary$|(^|/)new segment(/|$)", re.IGNORECASE)
+
+
+def is_boundary(event: Event) -> bool:
+    return bool(_BOUNDARY.search(event.name))
+
+
+def in_order(events: Iterable[Event]) -> list[Event]:
+    """By onset, with those that have none at the end."""
+    return sorted(events, key=lambda event: math.inf if math.isnan(event.onset) else event.onset)
+
+
+def split(whole: Piece, firsts: Sequence[int], starts: Sequence[float]) -> list[Piece]:
+    """The pieces that begin at these samples and times. The signal is read once for them all."""
+    if len(firsts) == 1:
+        return [whole]
+    read = lru_cache(maxsize=1)(lambda picks: whole.load(list(picks)))
+    bounds = zip(firsts, [*firsts[1:], whole.n_times], starts, strict=True)
+    return [
+        Piece(last - first, partial(_part, lambda picks: read(tuple(picks)), first, last), start)
+        for first, last, start in bounds
+    ]
+
+
+def _part(load: Load, first: int, last: int, picks: list[int]) -> Signal:
+    return load(picks)[:, first:last]
+
+
+def from_samples(events: Iterable[Event], pieces: Sequence[Piece], sfreq: float) -> list[Event]:
+    """Events that were timed by counting samples, on the clock that counts pauses too."""
+    if len(pieces) == 1:
+        return list(events)
+    counted = [n / sfreq for n in accumulate((piece.n_times for piece in pieces[:-1]), initial=0)]
+
+    def paused(seconds: float) -> float:
+        at = max(bisect_right(counted, seconds) - 1, 0)
+        return pieces[at].start - counted[at]
+
+    moved = []
+    for event in events:
+        before = paused(event.onset + 0.25 / sfreq)
+        within = max(paused(event.onset + event.duration - 0.25 / sfreq) - before, 0)
+        moved.append(event._replace(onset=event.onset + before, duration=event.duration + within))
+    return moved
+
+
+def from_stamps(events: Iterable[Event], run: Run) -> list[Event]:
+    """Events that carry time stamps like those of the run's samples, on its clock."""
+    assert run.stamps is not None
+    stamps, clock = run.stamps.T
+    return [
+        event._replace(onset=event.onset - float(np.interp(event.onset, stamps, stamps - clock)))
+        for event in events
+    ]
+
+
+def at_boundaries(run: Run, sfreq: float) -> Run:
+    """The run with a new piece at each boundary among its events."""
+    starts = [piece.start for piece in run.pieces]
+    cuts: list[set[int]] = [{0} for _ in starts]
+    events = []
+    for event in run.events:
+        if is_boundary(event) and math.isfinite(event.onset):
+            at = max(bisect_right(starts, event.onset) - 1, 0)
+            # EEGLAB puts a boundary between two samples. Its duration is that of what was cut out.
+            first = math.ceil((event.onset - starts[at]) * sfreq - 0.25)
+            if 0 < first < run.pieces[at].n_times:
+                cuts[at].add(first)
+            event = Event(starts[at] + first / sfreq, 0.0, event.name, "break")
+        events.append(event)
+    pieces = []
+    for piece, firsts in zip(run.pieces, map(sorted, cuts), strict=True):
+        pieces += split(piece, firsts, [piece.start + first / sfreq for first in firsts])
+    return replace(run, pieces=pieces, events=in_order(events))
+
+
+def in_epoch(events: Sequence[Event], zero: float, duration: float, sfreq: float) -> list[Event]:
+    """An epoch's own events, as lasting all of it, and then the others.
+
+    Its own are those at time 0, or else the one that goes on then, or else its only one.
+    """
+    real = [event for event in events if event.kind != "rest"] or list(events)
+    own = [event for event in real if abs(event.onset - zero) < 1.01 / sfreq]
+    own = own or (real if len(real) == 1 else [])
+    own = (
+        own or [event for event in real if event.onset <= zero < event.onset + event.duration][-1:]
+    )
+    others = [event._replace(kind="aside") for event in real if event not in own]
+    return [Event(0.0, duration, event.name) for event in own] + others

@@ -1,0 +1,126 @@
+"""Recordings saved as a table: a row a sample, a column a channel."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from data.names import listed, tidy
+from data.read.channel_names import is_extra
+from data.read.clock import from_samples, in_epoch, in_order
+from data.read.delimited import holds_numbers, numbers, read_samples
+from data.read.markers import from_markers
+from data.read.recording import Event, Hints, Piece, Recording, Run, Signal
+from data.read.roles import Roles, roles_of
+from data.read.time_column import Timed, timed
+from data.recipes.corrections import Correction
+from data.recipes.schema import UNITS
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    samples = read_samples(path, hints.names)
+    roles, names = roles_of(path, samples, hints), list(samples.frame.columns)
+    frame, remarks = _without_event_rows(samples.frame, roles)
+    grouping = {r: name for r, name in roles.columns.items() if r in ("subject", "session")}
+    bounds = _changes(frame, list(grouping.values()))
+    notes: list[str] = []
+    time = timed(path, frame, roles, bounds, hints, notes)
+    epochs = _epochs(time, roles, len(frame))
+    runs: list[Run] = []
+    for first, last in pairwise([*(epochs or bounds), len(frame)]):
+        rows = frame.iloc[first:last]
+        run = time.timing.run(
+            Piece(len(rows), partial(_load, path, rows, hints)), first, time.sfreq
+        )
+        events = _events(rows, run, roles, time, first) + [
+            Event((at - first) / time.sfreq, 0.0, name)
+            for at, name in remarks
+            if first <= min(at, len(frame) - 1) < last
+        ]
+        events = in_order(from_samples(events, run.pieces, time.sfreq))
+        zero = round(-time.timing.smooth[first] * time.sfreq) / time.sfreq if epochs else None
+        if zero is not None:
+            events = in_epoch(events, zero, run.duration(time.sfreq), time.sfreq)
+        origin = runs[-1].origin + runs[-1].duration(time.sfreq) if runs else 0.0
+        fields = {role: tidy(rows[name].iloc[0]) for role, name in grouping.items()}
+        stamps = run.stamps if time.in_seconds else None
+        runs.append(
+            replace(run, events=events, origin=origin, fields=fields, zero=zero, stamps=stamps)
+        )
+    wordy = [name for name in names if name not in roles.other and not holds_numbers(frame[name])]
+    if (unknown := [name for name in wordy if not is_extra(name)]) and not hints.wanted:
+        notes.append(f"Columns without numbers were left out: {listed(unknown)}")
+    recording = Recording(
+        names,
+        time.sfreq,
+        runs,
+        bool(epochs),
+        frozenset([*roles.other, *wordy]),
+        {name: role for role, name in roles.columns.items() if role not in ("counter", "trial")},
+        estimate=time.estimate,
+        notes=notes,
+    )
+    applied = {
+        Correction.BREAKS: epochs or len(frame) < len(samples.frame),
+        Correction.RATE: time.estimate == "rough" or (roles.sfreq and not hints.read.sfreq),
+        Correction.CHANNELS: not samples.headed and roles.other,
+        Correction.MARKER: hints.recipe.labels.column and not hints.recipe.labels.file,
+    }
+    recording.corrections.update(correction for correction, did in applied.items() if did)
+    return recording
+
+
+def _without_event_rows(
+    frame: pd.DataFrame, roles: Roles
+) -> tuple[pd.DataFrame, list[tuple[int, str]]]:
+    """The rows of samples, and each marker that has a row of its own with the sample after it."""
+    marker = roles.columns.get("marker")
+    signal = [name for name in frame.columns if name not in roles.other]
+    if marker is None or not signal:
+        return frame, []
+    marked, empty = frame[marker].notna().to_numpy(), frame[signal].isna().all(axis=1).to_numpy()
+    if not marked.any() or marked.all() or (marked & ~empty).any():
+        return frame, []
+    places = np.cumsum(~marked)[marked].tolist()
+    return frame[~marked], list(zip(places, map(tidy, frame[marker][marked].tolist()), strict=True))
+
+
+def _changes(frame: pd.DataFrame, columns: list[str]) -> list[int]:
+    """The first row, and those at which any of these columns changes."""
+    values = frame[columns].ffill().to_numpy()
+    return [0, *(np.flatnonzero((values[1:] != values[:-1]).any(axis=1)) + 1).tolist()]
+
+
+def _epochs(time: Timed, roles: Roles, n_rows: int) -> list[int]:
+    """The first row of each epoch, if time starts again alike in trials of one length."""
+    firsts = time.timing.firsts
+    if len(firsts) < 2 or not time.in_seconds or {*firsts[1:]} != time.timing.restarts:
+        return []
+    begins = time.timing.smooth[firsts]
+    alike = np.ptp(begins) < 0.5 / time.sfreq and len({*np.diff([*firsts, n_rows])}) == 1
+    return firsts if alike and ("trial" in roles.columns or begins[0] < -0.5 / time.sfreq) else []
+
+
+def _events(rows: pd.DataFrame, run: Run, roles: Roles, time: Timed, first: int) -> list[Event]:
+    """The marker's events, timed by counting samples. One goes on over a gap in its trial."""
+    if not (marker := roles.columns.get("marker")):
+        return []
+    firsts = np.cumsum([piece.n_times for piece in run.pieces[:-1]]).tolist()
+    trials = {*_changes(rows, [trial])} if (trial := roles.columns.get("trial")) else set()
+    anew = [at for at in firsts if first + at in time.timing.restarts or at in trials]
+    return from_markers(rows[marker].to_numpy(), time.sfreq, anew)
+
+
+def _load(path: Path, rows: pd.DataFrame, hints: Hints, picks: list[int]) -> Signal:
+    columns = (rows.iloc[:, pick] for pick in picks)
+    return np.stack([hints.microvolts(numbers(path, c), _unit(str(c.name))) for c in columns])
+
+
+def _unit(heading: str) -> str | None:
+    """The unit that ends a heading such as `C3 (mV)`."""
+    stated = re.search(r"[(\[](\w?v)[)\]]$", heading, re.IGNORECASE)
+    return UNITS.get(stated[1].casefold()) if stated else None

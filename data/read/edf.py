@@ -1,0 +1,135 @@
+"""EDF, BDF and GDF: MNE reads the samples, and EDF+'s annotations give the clock."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from data.errors import InputError
+from data.names import tidy
+from data.read.channel_names import channel_key, default_channels, original
+from data.read.raws import from_raw, not_eeg
+from data.read.recording import MICROVOLTS, Event, Hints, Recording
+from data.recipes.corrections import Correction
+from data.recipes.schema import UNITS
+
+# A list of annotations: an onset, perhaps a duration, and texts.
+_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*?)\x14?\x00")
+
+
+def read(path: Path, hints: Hints) -> Recording:
+    is_gdf = path.suffix.lower() == ".gdf"
+    options = {} if is_gdf else {"encoding": "latin1", "exclude_after_unique": True}
+    opener = partial(mne.io.read_raw, path, **options)
+    raw = everything = opener()
+    if faster := _faster(raw, hints):
+        raw = opener(exclude=faster)
+    events, onsets, notes = (None, [], []) if is_gdf else _annotations(path, everything)
+    recording = from_raw(
+        raw,
+        hints,
+        path,
+        events=events,
+        factors=_factors(raw, hints),
+        breaks=_breaks(path, raw, onsets),
+        marker=partial(_codes, opener, everything),
+        unread=tuple(faster),
+    )
+    recording.notes.extend(notes)
+    if faster:
+        recording.corrections.add(Correction.OWN_RATE)
+    return recording
+
+
+def _rates(raw: Any) -> dict[str, int]:
+    """Each channel's samples a record."""
+    header = raw._raw_extras[0]
+    return dict(zip(raw.ch_names, header["n_samps"][header["sel"]].tolist(), strict=True))
+
+
+def _faster(raw: Any, hints: Hints) -> list[str]:
+    """Unused channels whose rate MNE would give to all. With `resample` that does no harm."""
+    rates, recipe = _rates(raw), hints.recipe
+    if recipe.resample or len({*rates.values()}) == 1:
+        return []
+    wanted = hints.wanted or default_channels(raw.ch_names, not_eeg(raw), recipe)
+    keys = {*map(channel_key, [*wanted, *recipe.reference])}
+    used = [n for n in rates if keys & {channel_key(n), channel_key(original(n, rates))}]
+    fastest = max(map(rates.__getitem__, used), default=max(rates.values()))
+    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    return [name for name, rate in rates.items() if rate > fastest and kinds[name] != "stim"]
+
+
+def _factors(raw: Any, hints: Hints) -> NDArray[np.float64]:
+    """MNE gives volts, except where a unit is blank or spelt in a way that it does not know."""
+    factors = np.full(len(raw.ch_names), 1e6)
+    for at in np.flatnonzero(raw._raw_extras[0]["units"] == 1):
+        unit = raw._orig_units.get(raw.ch_names[at], "").casefold()
+        factors[at] = MICROVOLTS[UNITS.get(unit, hints.read.unit)]
+    return factors
+
+
+def _codes(opener: Callable[..., Any], raw: Any, name: str) -> tuple[NDArray[Any], float]:
+    """A marker's codes at its own rate, and with its own scale, which MNE cuts to whole numbers."""
+    is_bdf = raw.filenames[0].suffix.lower() == ".bdf"
+    if is_bdf and raw.get_channel_types([name]) == ["stim"]:
+        # BioSemi keeps the amplifier's state in the upper bits.
+        return raw.get_data([name])[0].round().astype(np.int64) & 0xFFFF, raw.info["sfreq"]
+    alone = opener(include=[name], stim_channel=None)
+    return alone.get_data()[0] / alone._raw_extras[0]["units"][0], alone.info["sfreq"]
+
+
+def _records(path: Path, raw: Any) -> Iterator[bytes]:
+    """The annotations of each record. MNE's own are without those after its last sample."""
+    header = raw._raw_extras[0]
+    ends = np.cumsum([0, *header["n_samps"]]) * header["dtype_byte"]
+    if len(header["tal_idx"]):
+        shape = (int(header["n_records"]), int(ends[-1]))
+        records = np.asarray(np.memmap(path, np.uint8, "r", header["data_offset"], shape))
+        columns = np.hstack([records[:, ends[at] : ends[at + 1]] for at in header["tal_idx"]])
+        yield from (row.tobytes() + b"\0" for row in columns)
+
+
+def _annotations(path: Path, raw: Any) -> tuple[list[Event], list[float], list[str]]:
+    """The events and the onset of each record, from that of the first; and remarks."""
+    lists = [_LIST.findall(record) for record in _records(path, raw)]
+    # A record's first list gives its onset, and its first text is empty.
+    onsets = [float(own[0][0]) for own in lists if own and own[0][2][:1] in (b"", b"\x14")]
+    zero = onsets[0] if onsets else 0.0
+    events, notes, of_channels = [], [], set()
+    for onset, duration, texts in (entry for own in lists for entry in own):
+        for text in filter(None, texts.split(b"\x14")):
+            try:
+                name = text.decode()
+            except UnicodeDecodeError:
+                name = text.decode("latin1")
+                notes.append(f"Annotations such as '{tidy(name)}' were read as Latin-1")
+            name, _, channel = name.partition("@@")  # MNE writes one for each of its channels.
+            event = Event(round(float(onset) - zero, 6), float(duration or 0), tidy(name))
+            if not (channel and event in of_channels):
+                events.append(event)
+            if channel:
+                of_channels.add(event)
+    return sorted(events, key=lambda e: e[:2]), [onset - zero for onset in onsets], notes[:1]
+
+
+def _breaks(path: Path, raw: Any, onsets: list[float]) -> tuple[list[int], list[float]]:
+    """The first sample and the time of each piece of a file that says it is discontinuous."""
+    with path.open("rb") as file:
+        if file.read(197)[192:] not in (b"EDF+D", b"BDF+D"):
+            return [0], [0.0]
+    sfreq, n_records = raw.info["sfreq"], int(raw._raw_extras[0]["n_records"])
+    size = int(raw.n_times) // n_records
+    pauses = np.diff(onsets) - size / sfreq
+    if len(onsets) != n_records or (pauses < -1 / sfreq).any():
+        raise InputError(
+            f"{path} is discontinuous (EDF+D), but its records do not each say when they begin, "
+            "in order. Export it again."
+        )
+    records = [0, *(np.flatnonzero(pauses > 0.75 / sfreq) + 1).tolist()]
+    return [record * size for record in records], [onsets[record] for record in records]

@@ -1,0 +1,59 @@
+"""The events of a continuous array: a marker for each sample, or a list of onsets."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.errors import InputError
+from data.names import is_blank, tidy
+from data.read.clock import in_order
+from data.read.containers import variable
+from data.read.markers import from_markers
+from data.read.recording import Event, Hints
+
+
+def events_of(
+    variables: dict[str, Any], hints: Hints, source: str, lengths: list[int], sfreq: float
+) -> list[list[Event]]:
+    """The events of each run, whose numbers of samples are `lengths`."""
+
+    def of_runs(setting: str) -> list[NDArray[Any]] | None:
+        if not (name := hints.stated(setting, variables)):
+            return None
+        value = variable(variables, name, source, f"read.{setting}")
+        if len(lengths) > 1 and len(value) != len(lengths):
+            raise InputError(f"{source} has {len(lengths)} runs, but '{name}' has {len(value)}.")
+        return [np.ravel(own) for own in (value if len(lengths) > 1 else [value])]
+
+    onsets, markers = of_runs("onsets"), of_runs("marker")
+    counts, each = (lengths, "sample") if onsets is None else ([*map(len, onsets)], "onset")
+    if markers and [*map(len, markers)] != counts:
+        raise InputError(
+            f"{source} has {sum(counts)} {each}s, but {sum(map(len, markers))} values of "
+            f"'{hints.read.marker}'. read.marker must name one value for each {each}."
+            + " If it holds onsets, name it as read.onsets."
+            * (onsets is None)
+        )
+    if onsets is None:
+        return [from_markers(own, sfreq) for own in markers] if markers else [[] for _ in lengths]
+    runs, row = [], 0
+    for at, own in enumerate(onsets):
+        names = [*map(tidy, markers[at].tolist())] if markers else ["onset"] * len(own)
+        pairs = enumerate(zip(_seconds(own, hints, source, sfreq), names, strict=True), row)
+        runs.append(in_order(Event(t, 0, "" if is_blank(n) else n, row=i) for i, (t, n) in pairs))
+        row += len(own)
+    return runs
+
+
+def _seconds(onsets: NDArray[Any], hints: Hints, source: str, sfreq: float) -> list[float]:
+    """By default onsets are samples, counted as the file's language counts."""
+    from_one = source.lower().endswith(".mat")
+    unit = hints.read.onsets_in or f"samples-from-{int(from_one)}"
+    onsets = onsets.astype(np.float64)
+    if unit != "seconds" and not hints.read.onsets_in and (onsets % 1 > 0).any():
+        raise InputError(
+            f"{source}: '{hints.read.onsets}' does not hold whole samples. If it holds seconds, "
+            "set read.onsets_in: seconds."
+        )
+    return list((onsets if unit == "seconds" else (onsets - int(unit[-1])) / sfreq).tolist())

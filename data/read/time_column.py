@@ -1,0 +1,99 @@
+"""A table's rate and pieces, from its time column and its counter."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from data.read.delimited import holds_numbers, numbers
+from data.read.recording import Hints
+from data.read.roles import Roles
+from data.read.stamps import Floats, Timing, counted, timing, typical_step
+from data.tables import column_key
+
+# Hz. Stamps that imply less do not count seconds, or their rows are not samples of EEG.
+_SLOWEST = 20
+
+
+class Timed(NamedTuple):
+    sfreq: float
+    timing: Timing
+    estimate: Literal["regular", "rough"] | None
+    # Whether the stamps say the time in seconds, and not only the order of the samples.
+    in_seconds: bool
+
+
+def timed(
+    path: Path,
+    frame: pd.DataFrame,
+    roles: Roles,
+    anew: Sequence[int],
+    hints: Hints,
+    notes: list[str],
+) -> Timed:
+    """The stated rate, or else the one that the stamps imply. Recordings begin at rows `anew`."""
+    time, counter = roles.columns.get("time"), roles.columns.get("counter")
+    stamps, dated = _seconds(path, frame[time]) if time else (np.zeros(1), False)
+    counts = None
+    if counter and frame[counter].dtype.kind in "fiu":
+        counts = counted(frame[counter].to_numpy(float))
+    step, sfreq = typical_step(stamps), hints.read.sfreq or roles.sfreq
+    step *= np.isfinite(stamps).mean()
+    if (
+        step
+        and 1 / step >= _SLOWEST
+        and (found := timing(stamps, counts, anew)).implied >= _SLOWEST
+    ):
+        if not sfreq:
+            notes.append(
+                f"The rate of {found.sfreq:g} Hz is an estimate from the time column. "
+                "--sfreq sets it"
+            )
+            return Timed(found.sfreq, found, "rough" if found.rough else "regular", True)
+        if abs(found.implied / sfreq - 1) > 0.02 and found.sfreq != sfreq:
+            notes.append(f"The time column implies {found.implied:.0f} Hz, not {sfreq:g} Hz")
+        return Timed(sfreq, found, None, True)
+    sfreq = sfreq or hints.unstated_rate(_no_rate(path, time, step, dated), notes)
+    if not step:
+        stamps = (np.arange(len(frame)) if counts is None else counts) / sfreq
+        return Timed(sfreq, timing(stamps, counts, anew) if len(frame) > 1 else _ONE, None, False)
+    # Plain numbers may count samples, milliseconds or microseconds.
+    units = () if dated else (1, 1e3 / sfreq, 1e6 / sfreq)
+    unit = next((unit for unit in units if abs(step / unit - 1) < 0.05), None)
+    if unit is None:
+        notes.append(f"The time column implies {1 / step:.3g} Hz, not {sfreq:g} Hz")
+    return Timed(sfreq, timing(stamps / (unit or step) / sfreq, counts, anew), None, bool(unit))
+
+
+_ONE = Timing(0, 0, False, [0], set(), np.zeros(1))
+
+
+def _no_rate(path: Path, time: str | None, step: float, dated: bool) -> str:
+    if not step:
+        why = f"'{time}' does not advance" if time else "it has no time column"
+    elif dated:
+        return (
+            f"{path}: '{time}' implies {1 / step:.3g} Hz, too few rows a second for EEG. Record "
+            "every sample (in Mind Monitor, the interval Constant). Or, if the stamps are wrong, "
+            "the rate is unknown"
+        )
+    else:
+        why = f"'{time}' implies {1 / step:.3g} Hz, so it does not seem to count seconds"
+    return f"{path} does not say its sampling rate: {why}"
+
+
+def _seconds(path: Path, column: pd.Series) -> tuple[Floats, bool]:
+    """The stamps, and whether they are surely times."""
+    if column.dtype.kind not in "mM" and holds_numbers(column):
+        in_ms = re.search(r"ms[)\]]?$", column_key(str(column.name))) is not None
+        stamps = numbers(path, column)
+        first = stamps[np.isfinite(stamps).argmax()]
+        # Seconds since 1970 have ten digits, and milliseconds thirteen.
+        return stamps / (1000 if in_ms or 1e11 < first < 1e13 else 1), 1e9 < first < 1e13
+    if column.dtype.kind not in "mM":
+        column = pd.to_datetime(column, format="mixed", errors="coerce", utc=True)
+    elapsed = column - column.iloc[column.notna().argmax()]
+    return np.asarray(elapsed.dt.total_seconds(), np.float64), True

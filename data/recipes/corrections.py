@@ -1,0 +1,23 @@
+"""The ways in which a recipe now gives other windows than it did in release 0.1.0."""
+
+from enum import StrEnum
+
+
+class Correction(StrEnum):
+    """Each reads as the reason why a cohort has changed."""
+
+    BREAKS = "a pause, lost samples or a boundary now ends a piece, and no window spans two"
+    RATE = "the rate that time stamps imply is no longer thrown off by jitter or gaps"
+    OWN_RATE = "a faster channel that is not used no longer sets the rate"
+    OFFSET = "in a file of epochs, windows now count from the event at time 0"
+    EPOCH_EVENT = "an epoch is now chosen and labelled by its event at time 0"
+    EVENTS = (
+        "class 0 now counts as an event, and boundaries, bad stretches and resting levels do not"
+    )
+    EVENT_TIMES = "a file of events is now placed by the recording's own clock"
+    MARKER = "events are now read from the column or channel that the recipe names"
+    NESTED = "where annotations overlap, the innermost now gives the label"
+    CHANNELS = "markers, counters, clocks and other channels that are not EEG are now left out"
+    NAMES = "the channel names of a FieldTrip struct are now read"
+    AXES = "the trials' axis of an array is now told by the number of its labels or channels"
+    BIDS = "a BIDS recording's events now come from the events.tsv that applies to it, or none"

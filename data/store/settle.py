@@ -1,0 +1,60 @@
+"""What depends on all files together: who is one subject, and which the classes are."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from data.find.found import Found
+from data.label import reactions
+from data.label.classes import among, classify
+from data.label.values import Missing
+from data.names import key, listed
+from data.recipes.schema import Recipe
+from data.store.spool import Part
+
+
+def spell_subjects_alike(parts: list[Part]) -> list[str]:
+    """`01`, `1` and `s01`, `S1` are one subject each, who must not be in two folds."""
+    spellings: dict[str, dict[str, None]] = defaultdict(dict)
+    for part in parts:
+        for at, origin in enumerate(part.origins):
+            known = spellings[key(origin.subject)]
+            known[origin.subject] = None
+            part.origins[at] = origin._replace(subject=next(iter(known)))
+    return [f"Taken for one subject: {listed([*s])}." for s in spellings.values() if len(s) > 1]
+
+
+def judge_reactions(parts: list[Part], recipe: Recipe) -> None:
+    if (rule := recipe.labels.reaction_time) is None:
+        return
+    places = defaultdict(list)
+    for part in parts:
+        for at, origin in enumerate(part.origins):
+            places[origin.subject].append((part, at))
+    for own in places.values():
+        judged = reactions.judge([part.values[at] for part, at in own], rule)
+        for (part, at), value in zip(own, judged, strict=True):
+            part.values[at] = value
+
+
+def name_classes(
+    parts: list[Part],
+    found: Found,
+    recipe: Recipe,
+    known: Sequence[str] | None,
+    warnings: list[str],
+) -> list[str]:
+    seen: dict[str, str] = {}
+    for part in parts:
+        where = str(part.source.companions.get("labels", part.source.path))
+        for window in part.windows:
+            if isinstance(value := part.values[window.trial], str):
+                seen.setdefault(value, where)
+    names, classes = classify(seen, recipe.labels, found.classes, warnings)
+    if known is not None:
+        names, classes = list(known), {text: among(known, name) for text, name in classes.items()}
+    for part in parts:
+        part.values = [classes.get(v, v) if isinstance(v, str) else v for v in part.values]
+    # -1 is the customary mark of an unlabelled window.
+    if strays := [t for t, name in classes.items() if isinstance(name, Missing) and t != "-1"]:
+        warnings.append(f"These labels are in no class, so they are not used: {listed(strays)}.")
+    return names
