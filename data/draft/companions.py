@@ -27,9 +27,14 @@ _GROUPS = re.compile(
 _NOT_GROUPS = re.compile(r"sex|gender|geschlecht|hand|age|alter|site|weight|height", re.IGNORECASE)
 
 
+def candidates(folder: Folder) -> list[str]:
+    """The files that are named like those of events or labels."""
+    return [f for f in folder.files if is_companion(f) and not _ABOUT_OTHERS.search(f)]
+
+
 def companion(folder: Folder, matches: Matches) -> str | None:
     """A template that names a file of events or labels for most recordings, each its own."""
-    files = [f for f in folder.files if is_companion(f) and not _ABOUT_OTHERS.search(f)]
+    files = candidates(folder)
     each = {file: {"stem": stem(file)} | fields for file, fields in list(matches.items())[:50]}
     templates: dict[str, None] = {}
     for file, fields in list(each.items())[:3]:
@@ -66,13 +71,15 @@ def variables(seen: Seen) -> dict[str, str]:
         with suppress(ValueError):
             array = np.atleast_1d(np.squeeze(joined(value)))
             if array.dtype.kind in "fiub" or key(name.rpartition(".")[2]) in ("y", "labels"):
-                sizes[name] = len(array)
+                sizes[name] = array.size if isinstance(value, list) else len(array)
     if seen.recording.epoched:
-        labels = customary({n: 0 for n, size in sizes.items() if size == seen.shape[0]}, LABELS)
-        return {"labels": labels} if labels else {}
+        of_trials = {name: size for name, size in sizes.items() if size == seen.shape[0]}
+        if labels := customary(of_trials, LABELS):
+            return {"labels": labels}
+        # Otherwise its trials may be runs, each with onsets of its own.
     if not (labels := customary(sizes, LABELS)):
         return {}
-    if sizes[labels] == seen.shape[1]:
+    if sizes[labels] == seen.shape[1] and not seen.recording.epoched:
         return {"marker": labels}
     onsets = customary({n: 0 for n, size in sizes.items() if size == sizes[labels]}, _ONSETS)
     return {"labels": labels, "onsets": onsets} if onsets else {}

@@ -62,7 +62,9 @@ def guess_table(folder: Folder, matches: Matches, draft: Draft) -> None:
 
 def _counts(event: Event) -> bool:
     marks = event.kind == "aside" or is_boundary(event) or is_bad(event, Recipe())
-    return bool(event.name) and not marks
+    # Unscored sleep, and what Mind Monitor notes by itself.
+    remarks = event.name.endswith("stage ?") or event.name.startswith("/muse/")
+    return bool(event.name) and not (marks or remarks)
 
 
 def _classes(source: str, names: list[str], draft: Draft) -> None:
@@ -85,6 +87,8 @@ def _from_events(events: list[Event], epoched: bool, draft: Draft) -> bool:
     if len(kinds) < 2 and (epoched or lasts < 1):
         return False
     _classes("events", kinds, draft)
+    if counts.total() == len(counts) > 1 and lasts < 1:
+        draft.say("labels", "Each event occurs only once, so these may be remarks and no classes.")
     if len(kinds) == 1:
         draft.say("labels", "Time that has no annotation is a class too.")
         draft.put("labels", otherwise="other")
@@ -97,6 +101,11 @@ def _from_events(events: list[Event], epoched: bool, draft: Draft) -> bool:
 
 def _from_companion(folder: Folder, matches: Matches, first: Seen, draft: Draft) -> bool:
     if not (template := companions.companion(folder, matches)):
+        if unused := companions.candidates(folder):
+            draft.say(
+                "labels",
+                f"Not used, as no one pattern ties them to the recordings: {listed(unused, 4)}",
+            )
         return False
     events: list[Event] = []
     for file, fields in list(matches.items())[:50]:
@@ -129,6 +138,8 @@ def _from_variables(first: Seen, draft: Draft) -> bool:
     if "onsets" in found:
         draft.say("read", f"{found['onsets']} seems to hold the first sample of each trial.")
         draft.put("read", onsets=found["onsets"])
+        draft.comments["windows"] = ["From each onset. Set the trial's own offset and length."]
+        draft.put("windows", offset=0, length=2)
     if "labels" in found:
         draft.put("labels", variable=found["labels"])
         value = first.recording.variables[found["labels"]]

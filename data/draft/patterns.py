@@ -4,16 +4,20 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from data.draft.tokens import Column, Kind, columns_of
+from data.draft.tokens import MONTH, NAMES, SUBJECT, Column, Kind, columns_of
 from data.find.formats import extension
 
-_NAMES = (Kind.SUBJECT, Kind.CODE, Kind.WORDS, Kind.NUMBER)
+_ONE_SUBJECT = rf"(?!p300)({SUBJECT}|s)\d+"
+# A year, a month or a short date, which may also be somebody's name or number.
+_TIME = rf"20[0-3]\d|{MONTH}|\d\d(0[1-9]|1[0-2])[0-3]\d[a-z]?"
 
 
 class Guess(NamedTuple):
     pattern: str
     # Patterns that take another part of the names for the subject, where that could be right.
     rivals: list[str]
+    # Whether the subject is a number with nothing to say what it counts.
+    bare: bool = False
 
 
 def guess_pattern(files: list[str]) -> Guess:
@@ -26,38 +30,51 @@ def guess_pattern(files: list[str]) -> Guess:
     columns, end = columns_of(stems)
     subjects: Sequence[Column | None] = _subjects(columns) or (None,)
     patterns = [_pattern(columns, column) + end + suffix for column in subjects]
-    return Guess(patterns[0], patterns[1:])
+    bare = subjects[0] is not None and subjects[0].kind == Kind.NUMBER
+    return Guess(patterns[0], patterns[1:], bare)
 
 
 def _subjects(columns: list[Column]) -> list[Column]:
     """The column that most likely holds the subject, and then others that well might."""
-    alike = {_grouping(column): column for column in reversed(columns) if column.kind in _NAMES}
-    found = [column for column in columns if any(column is own for own in alike.values())]
-    if named := [column for column in columns if column.kind == Kind.SUBJECT]:
-        return list({_grouping(column): column for column in reversed(named)}.values())[::-1]
+    if named := _each_once([column for column in columns if column.kind == Kind.SUBJECT]):
+        return named
+    found = _each_once([column for column in columns if column.kind in NAMES])
+    only = [column for column in columns if column.count == 1 and column.fits(_ONE_SUBJECT)]
+    if only and all(column.kind == Kind.NUMBER for column in found):
+        return [only[0], *found]
     if not found:
         # Nothing else varies, so R01 or T01 may be people after all.
-        sessions = [column for column in columns if column.kind == Kind.SESSION]
-        return [
-            c
-            for c in sessions[:1]
-            if len(c.words[0].rstrip("0123456789")) == 1 and c is _first(columns)
-        ]
+        sessions = [column for column in columns if column.kind == Kind.SESSION][:1]
+        return [c for c in sessions if c.fits(r"[a-z]\d+") and c is _first(columns)]
     best = found[0]
     for column in found[1:]:
-        # Within a subject, a number counts files. Words that every subject has name conditions.
-        counts = column.kind == Kind.NUMBER and best.kind in (Kind.CODE, Kind.NUMBER)
-        coded = column.kind == Kind.CODE and best.kind == Kind.WORDS and _crossed(best, column)
-        within = best.kind == Kind.CODE or _nested(best, column)
-        if not (counts or within) and column.count + coded > best.count:
-            best = column
-    if best.kind != Kind.CODE:
-        return [best, *(column for column in found if column is not best)]
-    later = found[found.index(best) + 1 :]
-    return [
-        best,
-        *(c for c in found if c is not best and not (c in later and c.kind == Kind.NUMBER)),
-    ]
+        best = column if _likelier(column, best) else best
+    # After a code such as chb01, a number counts files.
+    later = found[found.index(best) + 1 :] if best.kind == Kind.CODE else []
+    counters = [column for column in later if column.kind == Kind.NUMBER]
+    return [best, *(column for column in found if column is not best and column not in counters)]
+
+
+def _likelier(later: Column, earlier: Column) -> bool:
+    """Whether a later part of the names is the subject. As a rule the earlier one is."""
+    if later.fits(_TIME) or earlier.fits(_TIME):
+        return later.kind != Kind.NUMBER and not later.fits(_TIME)
+    if earlier.kind == Kind.CODE or _nested(earlier, later):
+        return False
+    if later.kind == Kind.NUMBER:  # A few short numbers count a subject's files.
+        many = later.count > 6 or later.fits(r"\d\d+")
+        return earlier.kind == Kind.WORDS and many and later.count > earlier.count
+    # Words that every subject has name conditions.
+    coded = later.kind == Kind.CODE and earlier.kind == Kind.WORDS and _crossed(earlier, later)
+    return later.count + coded > earlier.count
+
+
+def _each_once(columns: list[Column]) -> list[Column]:
+    """The first of those that divide the files alike."""
+    firsts: dict[tuple[int, ...], Column] = {}
+    for column in columns:
+        firsts.setdefault(_grouping(column), column)
+    return list(firsts.values())
 
 
 def _first(columns: list[Column]) -> Column:
@@ -84,7 +101,9 @@ def _pattern(columns: list[Column], subject: Column | None) -> str:
         c for c in columns if c.kind != Kind.CONSTANT and not (subject and c.words == subject.words)
     ]
     labels = [c for c in others if c.kind == Kind.CONDITION] or [
-        c for c in others if c.kind == Kind.WORDS and c.count <= min(len(c.words) / 2, 12)
+        c
+        for c in others
+        if c.kind == Kind.WORDS and c.count <= min(len(c.words) / 2, 12) and not c.fits(_TIME)
     ]
     sessions = [c for c in others if c.kind == Kind.SESSION] or [
         c for c in others if c.kind in (Kind.CODE, Kind.DATE, Kind.NUMBER)
@@ -99,7 +118,7 @@ def _pattern(columns: list[Column], subject: Column | None) -> str:
         field = next(
             (name for name, own in fields.items() if own and own.words == column.words), ""
         )
-        if column.count == 1 and not column.shape:
+        if column.count == 1 and not (column.shape or field):
             text = re.sub(r"[*?{}]", "?", column.words[0])
         elif column.shape:
             text = f"{{{field}:{column.shape}}}"

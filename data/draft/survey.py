@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data.draft.lines import Draft
 from data.errors import InputError
+from data.find.formats import format_of
 from data.names import listed
 from data.read.channel_names import channel_key, default_channels, is_scalp, original, plain
 from data.read.clock import at_boundaries
@@ -33,6 +35,8 @@ class Seen(NamedTuple):
     events: list[Event]
     # Channels that hold a few whole numbers, as a marker does.
     coded: list[str]
+    # Columns that stand still or count, as no EEG does.
+    steady: list[str]
     shape: tuple[int, int, int]
 
 
@@ -104,14 +108,29 @@ def _one(path: Path, recipe: Recipe) -> Seen:
         ]
         coded = [name for name in odd[:16] if _is_coded(recording, name)]
         events = [event for run in runs for event in run.events]
-        return Seen(recording, events, coded, (len(runs), piece.n_times, len(recording.channels)))
+        own = default_channels(recording.channels, recording.other, recipe)
+        is_table = (kind := format_of(path)) is not None and kind.reader == "columns"
+        steady = [n for n in own if is_table and not is_scalp(n) and _is_steady(recording, n)]
+        shape = (len(runs), piece.n_times, len(recording.channels))
+        return Seen(recording, events, coded, steady, shape)
+
+
+def _samples(recording: Recording, name: str) -> NDArray[np.float32]:
+    """A channel's longest piece, or nothing if it cannot be read: trying the draft will say why."""
+    piece = max(recording.runs[0].pieces, key=lambda piece: piece.n_times)
+    try:
+        return np.nan_to_num(piece.load([recording.channels.index(name)])[0])
+    except InputError:
+        return np.empty(0, np.float32)
+
+
+def _is_steady(recording: Recording, name: str) -> bool:
+    steps = np.diff(_samples(recording, name))
+    return len(steps) > 50 and bool(np.mean(steps == np.median(steps)) > 0.9)
 
 
 def _is_coded(recording: Recording, name: str) -> bool:
-    piece = max(recording.runs[0].pieces, key=lambda piece: piece.n_times)
-    try:
-        values = np.nan_to_num(piece.load([recording.channels.index(name)])[0])
-    except InputError:
+    if not len(values := _samples(recording, name)):
         return False
     whole = np.abs(values - np.rint(values)).max() < 0.05
     return bool(whole and 1 < len(np.unique(values)) <= 32 and np.mean(np.diff(values) != 0) < 0.1)
@@ -139,9 +158,12 @@ def _trials_last(seen: list[Seen]) -> bool:
 def _channels(seen: list[Seen], draft: Draft) -> None:
     """The EEG channels that all files have."""
     first, lists = seen[0].recording, []
+    unlike = set.intersection(*({*own.steady} for own in seen))
+    motion = [name for name in first.channels if name.lower() in ("x", "y", "z")]
+    unlike.update(motion if 3 == len(motion) < len(first.channels) else ())
     for own in seen:
         names, recording = own.recording.channels, own.recording
-        other = {*recording.other, *recording.roles, *own.coded}
+        other = {*recording.other, *recording.roles, *own.coded, *unlike}
         eeg = [original(name, names) for name in default_channels(names, other, Recipe())]
         # Among electrodes of the 10-5 system, another name is most likely another sensor.
         scalp = [name for name in eeg if is_scalp(name)]

@@ -80,6 +80,8 @@ def _files(folder: Folder, recipe: Draft) -> Matches:
         recipe.say("files", "No part of the names looks like a subject, so all are taken for one.")
     elif guess.rivals:
         recipe.say("files", "The names are ambiguous: which part is the subject? It could also be")
+    elif guess.bare:
+        recipe.say("files", "The subject is a bare number. Does it count people, and not trials?")
     elif len(subjects) == len(matches) > 1:
         recipe.say("files", "Each file is taken for a subject. Is nobody in two of them?")
     for rival in guess.rivals:
@@ -133,11 +135,11 @@ def _tried(folder: Folder, recipe: Draft) -> list[str]:
             recipe.put("reject", gaps=True)
             return _tried(folder, recipe)
         return [f"It does not run yet: {error}"]
-    counts = Counter(cohort.meta.y.tolist())
+    counts, people = Counter(cohort.meta.y.tolist()), len({*cohort.meta.subject})
     classes = listed([f"{name} {counts[at]:,}" for at, name in enumerate(cohort.outputs)], 12)
     return [
         f"Tried on {len(sources)} of {len(found.sources)} files: {len(cohort.x):,} windows "
-        f"({classes}) of {len({*cohort.meta.subject})} subjects, and "
+        f"({classes}) of {people} subject{'s' * (people != 1)}, and "
         f"{sum(drop.count for drop in cohort.drops):,} dropped.",
         *(f"Warning: {warning}" for warning in cohort.warnings[:5]),
     ]

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = (
-    r"(?:(?:19|20)\d\d[-_.]?(?:0\d|1[0-2])[-_.]?[0-3]\d|[0-3]\d[-.][0-3]\d[-.](?:19|20)\d\d)"
+    r"(?:(?:19|20)\d\d[-_.]?(?:0\d|1[0-2])[-_.]?[0-3]\d|[0-3]?\d[-.][0-3]?\d[-.](?:19|20)\d\d"
+    rf"|[0-3]\d_[0-3]\d_(?:19|20)\d\d|[0-3]?\d[-_]?{MONTH}[-_]?(?:19|20)?\d\d)"
     r"(?:[-_.T ]{1,3}[0-2]\d[-_.:h]?[0-5]\d(?:[-_.:m]?[0-5]\d)?)?(?!\d)"
 )
 _WORD = re.compile(rf"{_DATE}|[^/_\-. ]+")
@@ -16,13 +18,13 @@ _JOINED = [
     (r"B\d\d", r"\d\d", "[TE]"),
     (r"[^\W\d_]+\d+", r"[^\W\d_]\w*", ""),
 ]
-_SUBJECT = (
+SUBJECT = (
     r"sub|subj|sbj|subject|participant|patient|pat|pt|mouse|rat|animal|id|vp|pp|user|person"
     r"|volunteer|proband|p"
 )
 _SESSION = (
     r"ses|sess|session|run|r|day|d|night|trial|t|block|visit|v|week|rec|recording|take|part"
-    r"|seg|segment|epoch|rep|file"
+    r"|seg|segment|epoch|rep|file|exp|experiment|test|phase|round|series|scan|measurement|time|tp"
 )
 _CONDITIONS = re.compile(
     r"rest(ing)?|task|base(line)?|relax(ed)?|stress(ed)?|left|right|feet|foot|tongue|hands?"
@@ -48,6 +50,10 @@ class Kind(Enum):
     WORDS = auto()
 
 
+# The kinds that may be subjects.
+NAMES = (Kind.SUBJECT, Kind.CODE, Kind.WORDS, Kind.NUMBER)
+
+
 @dataclass(frozen=True)
 class Column:
     # A word for each file.
@@ -62,6 +68,9 @@ class Column:
     def count(self) -> int:
         return len(set(self.words))
 
+    def fits(self, pattern: str) -> bool:
+        return all(re.fullmatch(pattern, word, re.IGNORECASE) for word in set(self.words))
+
 
 def columns_of(stems: list[str]) -> tuple[list[Column], str]:
     """The columns of the paths that are laid out like most, and the text after the last."""
@@ -73,12 +82,18 @@ def columns_of(stems: list[str]) -> tuple[list[Column], str]:
     columns: list[Column] = []
     for gap, words in zip(layout, zip(*rows, strict=True), strict=False):
         columns += _parted(words, gap, columns)
+    # As the TUH corpus has it: in anna_s001_t000, s001 is a session.
+    for before, own, after in zip(columns, columns[1:], columns[2:], strict=False):
+        if before.kind in NAMES and own.fits(r"s\d+") and after.fits(r"t\d+") and own.count > 1:
+            columns = [
+                replace(c, kind=Kind.SESSION) if c.words == own.words else c for c in columns
+            ]
     return columns, layout[-1]
 
 
 def _irregular(stems: list[str]) -> tuple[list[Column], str]:
     """Where names differ in layout: a subject wherever it is named, or folders and a first word."""
-    named = rf"(?<![^\W_])(?:{_SUBJECT})[-_ ]?\d+"
+    named = rf"(?<![^\W_])(?:{SUBJECT})[-_ ]?\d+"
     found = [re.search(named, stem, re.IGNORECASE) for stem in stems]
     if all(found) and len({match[0] for match in found if match}) > 1:
         words = tuple(match[0] for match in found if match)
@@ -119,18 +134,15 @@ def _parted(words: tuple[str, ...], gap: str, before: list[Column]) -> list[Colu
 
 
 def _column(words: tuple[str, ...], gap: str, before: list[Column], shape: str = "") -> Column:
-    def each(pattern: str, prefix: str = "") -> bool:
-        return all(re.fullmatch(pattern, prefix + word, re.IGNORECASE) for word in set(words))
-
+    each = Column(words, gap, Kind.WORDS).fits
     cue = before[-1].words[0] if before and before[-1].count == 1 and "/" not in gap else ""
     if len(set(words)) == 1:
         kind = Kind.CONSTANT
     elif each(_DATE) or each(r"1\d{9}(\d{3})?"):
-        kind, forms = Kind.DATE, {re.sub(r"\d", "0", word) for word in words}
-        shape = "|".join(re.escape(form).replace("0", r"\d") for form in sorted(forms))
+        kind, shape = Kind.DATE, "|".join(sorted({*map(_form, words)}))
     elif each(r"train(ing)?|test(ing)?|val(id(ation)?)?|eval|dev"):
         kind = Kind.SPLIT
-    elif each(rf"({_SUBJECT})\W?\d+") or re.fullmatch(_SUBJECT, cue, re.IGNORECASE):
+    elif each(rf"({SUBJECT})\W?\d+") or re.fullmatch(SUBJECT, cue, re.IGNORECASE):
         kind = Kind.SUBJECT
     elif each(rf"({_SESSION})\W?\d+") or re.fullmatch(_SESSION, cue, re.IGNORECASE):
         kind = Kind.SESSION
@@ -140,5 +152,14 @@ def _column(words: tuple[str, ...], gap: str, before: list[Column], shape: str =
     ):
         kind = Kind.CONDITION
     else:
-        kind = Kind.NUMBER if each(r"\d+") else Kind.CODE if each(r"\D+\d+") else Kind.WORDS
+        coded = each(r"\D+\d+[a-z]?")
+        kind = Kind.NUMBER if each(r"\d+\+?") else Kind.CODE if coded else Kind.WORDS
     return Column(words, gap, kind, shape)
+
+
+def _form(date: str) -> str:
+    """An expression for dates that are written like this one."""
+    runs = re.findall(r"\d+|[a-zA-Z]{3}|.", date)
+    return "".join(
+        r"\d+" if r.isdigit() else "[a-z]+" if len(r) == 3 else r.replace(".", r"\.") for r in runs
+    )

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
@@ -88,8 +88,7 @@ def _build(
     """`recipe` makes the recipe to use from the one that the data set implies."""
     source = f"The recipe of {name}"
     choices = checked({k: stated.get(k) for k in ("moabb", "subjects")}, source)
-    # MOABB's libraries print, and the standard output may have to hold JSON alone.
-    with redirect_stdout(sys.stderr), quiet():
+    with quiet():
         from data.read.moabb import from_sessions
 
         dataset = _dataset(name, choices.moabb)

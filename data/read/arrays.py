@@ -64,6 +64,8 @@ def from_variables(variables: dict[str, Any], hints: Hints, source: str) -> Reco
         )
         for at, signal in enumerate(signals)
     ]
+    if hints.read.onsets and len(runs) > 1:
+        variables = {name: _over_runs(value) for name, value in variables.items()}
     roles = dict.fromkeys(marker, "marker")
     return Recording(
         names,
@@ -76,6 +78,13 @@ def from_variables(variables: dict[str, Any], hints: Hints, source: str) -> Reco
         notes=notes,
         corrections=corrections,
     )
+
+
+def _over_runs(value: Any) -> Any:
+    """A cell with a vector for each run as one vector, like the onsets."""
+    if isinstance(value, list) and value and all(getattr(own, "ndim", 0) < 2 for own in value):
+        return np.concatenate([np.ravel(own) for own in value])
+    return value
 
 
 def _load(signal: NDArray[Any], hints: Hints, picks: list[int]) -> Signal:

@@ -59,8 +59,8 @@ def _shorter_axis(shape: tuple[int, ...], source: str, notes: list[str], in_doub
     if shape[last] <= 300 and shape[last - 1] > 32:
         raise InputError(
             f"{source} has shape {shape}: are there {shape[last]} channels or {shape[last - 1]}? "
-            "Say so with --set prepare.read.axes=[trials,samples,channels] or "
-            "[trials,channels,samples]."
+            "Say so with --set prepare.read.axes=[trials,samples,channels], "
+            "[trials,channels,samples] or, as is usual in MATLAB, [channels,samples,trials]."
         )
     if last == 2:
         notes.append("Arrays were read as (trials, channels, samples). If not, set read.axes")

@@ -22,6 +22,7 @@ _EXTRAS = re.compile(
     r"delta|theta|alpha|beta[lh]?|gamma|pow|attention|meditation|mellow|concentration"
     r"|hsi|cq|eq|rawcq|quality|contact|impedance|headbandon|interpolated|validation|rssi"
     r"|mot|motion|mag|magnetometer|quaternion|optics?|pm|mc|fe|elements|sync|blink"
+    r"|gyr|bat|valid|cnt|dt"
     r"|time|(original)?timestamps?|clock|date|index|packet|package|sequence"
     r"|not used|unused|other|digital|analog"
     r"|[lr]oc|ibi|bursts|suppr|pulse|heart|hr|sao2|vns|snore|airflow|thorax|abdomen|chin"

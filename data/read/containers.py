@@ -40,7 +40,7 @@ def joined(value: Any) -> Any:
     """A variable as one array, also if it is a cell with a vector for each run."""
     if isinstance(value, list) and any(isinstance(own, np.ndarray) for own in value):
         parts = [np.atleast_1d(own) for own in value if np.size(own)]
-        if parts and len({part.shape for part in parts}) > 1:
+        if parts and (len(parts) < len(value) or len({part.shape for part in parts}) > 1):
             return np.concatenate([part.ravel() for part in parts])
     return np.atleast_1d(value)
 

@@ -103,6 +103,9 @@ def _is_note(row: Row, samples: Row) -> bool:
 def _header(path: Path, above: list[Row], samples: Row) -> list[str] | None:
     """The last full row above the samples that is not a row of units."""
     filled = sum(map(bool, samples.cells))
+    for cell in (cell for row in above for cell in row.cells if cell.startswith("labels:")):
+        if len(names := cell.removeprefix("labels:").split()) == filled:  # Emotiv's TestBench.
+            return names
     rows = [row.cells for row in above if not (_is_note(row, samples) and filled > 2)]
     full = [cells for cells in rows if sum(map(bool, cells)) >= max(filled - 1, 1)]
     for cells in reversed(full):

@@ -3,10 +3,11 @@
 import importlib
 import logging
 import re
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
 from data.archives import unpack
@@ -27,7 +28,8 @@ def quiet() -> Iterator[None]:
     try:
         for logger in loggers:
             logger.disabled = True
-        with warnings.catch_warnings(action="ignore"):
+        # Some readers print, and the standard output may have to hold JSON or a draft alone.
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(sys.stderr):
             yield
     finally:
         for logger, was_disabled in loggers.items():

@@ -16,17 +16,21 @@ from data.tables import column_key
 
 # For each role, the customary headings as `column_key` spells them, the likeliest first.
 _HEADINGS = {
-    "time": [r"(time|timestamps?|t|seconds)[(\[]?(s|sec|ms)?[)\]]?"],
+    "time": [r"(time|timestamps?|t|seconds)[(\[]?(s|sec|ms)?[)\]]?", r"time:\d+hz"],
     "marker": [
         *(column_key(name) for name in LABEL_COLUMNS if name != "y"),
-        *(r"marker(\d+|channel|valueint)", "elements"),
+        *(r"marker(\d+|channel|valueint)", "elements", "eventid"),
     ],
-    "counter": ["sampleindex|(eeg|packet|sample)?counter|packagenum"],
+    "counter": ["sampleindex|(eeg|packet|sample)?counter|packagenum|cnt"],
     "trial": ["epoch|trial"],
 }
 _NOT_SIGNAL = {"index", "sample", "samples", "subject", "session"}
-_RATE = re.compile(r"sampl\w* ?(?:rate|freq\w*)\W{0,9}(?:hz\W+)?(?:eeg_)?(\d+\.?\d*)\s*(k?)", re.I)
+_RATE = re.compile(
+    r"(?:sampl\w* ?(?:rate|freq\w*)\W{0,9}|sampling:)(?:hz\W+)?(?:eeg_)?(\d+\.?\d*)\s*(k?)", re.I
+)
 _UNICORN_RATE = 250.0
+# The number of channels of an OpenBCI board, by the number of columns that BrainFlow writes.
+_BRAINFLOW = {15: 4, 24: 8, 32: 16}
 
 
 @dataclass
@@ -50,7 +54,7 @@ def roles_of(path: Path, samples: Samples, hints: Hints) -> Roles:
             roles.other.update(found)
     if rate := _RATE.search(samples.preamble):
         roles.sfreq = float(rate[1]) * (1000 if rate[2] else 1) or None
-    elif "validationindicator" in keys.values():
+    elif "validationindicator" in keys.values() or {"cnt", "bat", "valid"} <= {*keys.values()}:
         roles.sfreq = _UNICORN_RATE
     if not samples.headed:
         _by_layout(samples, roles)
@@ -74,7 +78,7 @@ def _named(path: Path, names: list[str], wanted: str, role: str) -> str:
 
 
 def _by_layout(samples: Samples, roles: Roles) -> None:
-    """OpenBCI's and Unicorn's programs may write no headings. Any file may have a clock."""
+    """OpenBCI's, BrainFlow's and Unicorn's files may have no headings. Any may have a clock."""
     frame, names = samples.frame, list(samples.frame.columns)
     if clocks := [name for name in names if _is_clock(frame[name])]:
         roles.columns.setdefault("time", clocks[0])
@@ -86,6 +90,9 @@ def _by_layout(samples: Samples, roles: Roles) -> None:
         count = int(stated[1]) if stated else max(len(numeric) - 4, 1)
         roles.columns["counter"] = names[0]
         roles.other.update(names[1 + count :])
+    elif len(names) in _BRAINFLOW and names[-2] in clocks:
+        roles.columns |= {"counter": names[0], "marker": names[-1]}
+        roles.other.update(names[1 + _BRAINFLOW[len(names)] :])
     elif (
         len(names) in (17, 18) and _counts(frame[names[15]]) and frame[names[16]].isin([0, 1]).all()
     ):

@@ -79,13 +79,13 @@ def timing(stamps: Floats, counts: NDArray[Any] | None = None, anew: Iterable[in
     restarts = {*(np.flatnonzero(back) + 1).tolist(), *anew} - {0, len(stamps)}
     bounds = [0, *sorted(restarts), len(stamps)]
     within = np.delete(steps / np.diff(counts), [at - 1 for at in restarts])
-    period, even = _first_period(within if (within > 0).any() else np.abs(steps))
-    evenly = 1 / period
+    period = _mean_step(within if (within > 0).any() else np.abs(steps))
+    period = _median_slope(stamps, counts, bounds, period)
     for _ in range(2):
         late = stamps - stamps[0] - period * counts
         block = _block(steps, period)
         jitter, wander = _noise(late, bounds, block)
-        least = max(0.6 * period, 0.5 * jitter, 3 * wander)
+        least = max(0.6 * period, min(2 * jitter, 2.5 * period), 0.5 * jitter, 3 * wander)
         firsts = [
             first + at
             for first, last in pairwise(bounds)
@@ -94,7 +94,8 @@ def timing(stamps: Floats, counts: NDArray[Any] | None = None, anew: Iterable[in
         smooth, slope = _fitted(stamps, counts, firsts)
         period = slope if slope > 0 else period
     longest = period * int(np.diff([*firsts, len(stamps)]).max())
-    sfreq = _customary(1 / period, evenly if even else 1 / period, 3 * jitter / longest)
+    likeliest = _within_packets(within, period) if jitter > 2 * period else period
+    sfreq = _customary(1 / period, 1 / likeliest, 3 * jitter / longest)
     lost = (np.flatnonzero(np.diff(counts) > 1) + 1).tolist()
     rough = jitter > period or abs(sfreq * period - 1) > 0.001
     return Timing(1 / period, sfreq, bool(rough), sorted({*firsts, *lost}), restarts, smooth)
@@ -109,14 +110,30 @@ def _filled(stamps: Floats, counts: Floats) -> Floats:
     return np.interp(counts, counts[known], (stamps - slope * counts)[known]) + slope * counts
 
 
-def _first_period(steps: Floats) -> tuple[float, bool]:
-    """A guess at the period, and whether most single steps show it."""
+def _mean_step(steps: Floats) -> float:
+    """A guess at the period, which short gaps make too long."""
     steps = steps[steps <= max(0.5, 10 * np.median(steps[steps > 0]))]
-    middle = float(np.median(steps))
-    even = steps[np.abs(steps - middle) < 0.35 * middle]
-    if len(even) >= 0.6 * len(steps) and even.sum() >= 0.5 * steps.sum():
-        return float(even.mean()), True
-    return float(steps.mean() if steps.mean() > 0 else np.abs(steps).mean()), False
+    return float(steps.mean() if steps.mean() > 0 else np.abs(steps).mean())
+
+
+def _median_slope(stamps: Floats, counts: Floats, bounds: list[int], guess: float) -> float:
+    """The period over short stretches, of which few hold a gap. They end where packets do."""
+    slopes = [np.empty(0)]
+    for first, last in pairwise(bounds):
+        ends = first + np.flatnonzero(np.diff(stamps[first:last]) > guess / 4)
+        lag = max(round(len(ends) * min(1 / 12, 1 / (guess * (last - first)))), 1)
+        early, late = ends[:-lag], ends[lag:]
+        slopes.append((stamps[late] - stamps[early]) / (counts[late] - counts[early]))
+    found = np.concatenate(slopes)
+    slope = float(np.median(found)) if len(found) else 0.0
+    return slope if slope > 0 else guess
+
+
+def _within_packets(steps: Floats, period: float) -> float:
+    """The period by which a program dated each packet's samples back, if it did."""
+    even = steps[np.abs(steps - period) < 0.35 * period]
+    alike = len(even) >= 0.7 * len(steps) and abs(even.mean() / period - 1) < 0.05
+    return float(even.mean()) if alike else period
 
 
 def _block(steps: Floats, period: float) -> int:
@@ -145,19 +162,23 @@ def _breaks(late: Floats, period: float, block: int, least: float, jitters: bool
     if len(found) > max(len(late) / 50, 5) and np.median(rises[found - 1]) < 1.5 * period:
         found = found[rises[found - 1] > 1.5 * period]  # So many single steps are rounding.
     firsts = [0]
+    heights = []
     for at in found.tolist():
         # After a stall, samples arrive in a burst until they have caught up.
-        horizon = max(2 * block, round(2 * rises[at - 1] / period)) if jitters else block
+        burst = round(2 * rises[at - 1] / period)
+        horizon = max(2 * block, burst) if jitters else block
         rise = late[at : at + horizon].min() - late[max(firsts[-1], at - block) : at].min()
-        stalled = late[at] - late[at : at + round(2 * rises[at - 1] / period) + 1].min()
-        unsure = jitters and at > len(late) - block and rise < 4 * least
-        if (
-            rise > least
-            and stalled < 0.9 * (late[at] - late[at - 1]) + least * jitters
-            and not unsure
-        ):
+        stalled = late[at] - late[at : at + burst + 1].min()
+        if rise > least and stalled < 0.9 * (late[at] - late[at - 1]) + least * jitters:
             firsts.append(at)
-    return firsts
+            heights.append(rise)
+    # Just before a large break or the end, a few late packets look like a small lasting rise.
+    after = zip([*firsts[2:], len(late)], [*heights[1:], np.inf], strict=True)
+    return [0] + [
+        at
+        for at, rise, (end, following) in zip(firsts[1:], heights, after, strict=False)
+        if not jitters or end - at >= block or rise > min(4 * least, following / 1.5)
+    ]
 
 
 def _fitted(stamps: Floats, counts: Floats, firsts: list[int]) -> tuple[Floats, float]:

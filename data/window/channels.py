@@ -1,5 +1,6 @@
 """Picking channels by name."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -49,7 +50,10 @@ def positions(wanted: Sequence[str], recording: Recording, source: object) -> li
             raise InputError(
                 f"`channels` names one channel twice: {listed([*wanted], 70)}. Keep one."
             )
-        found = found or _among_copies(original(name, wanted), recording, source)
+        # A name that MNE numbers in some files may occur once in others.
+        found = found or _among_copies(
+            re.sub(r"(?<=.)-[01]$", "", original(name, wanted)), recording, source
+        )
         picks += found
         missing += [] if found else [name]
     if missing:

@@ -54,7 +54,7 @@ def sliding(stretches: list[Stretch], windows: Windows) -> Iterator[Trial]:
 def of_epoch(stretch: Stretch, anchors: list[Event], windows: Windows) -> Trial:
     """The windows of a trial that was cut before it was saved.
 
-    Where it has a time 0, `offset` counts from there. One that starts where the recipe would cut it
+    Where it has a time 0, `offset` counts from there. With no `offset`, one that has no baseline
     is filled with windows, like one that has no time 0.
     """
     run, rate = stretch.run, stretch.sfreq
@@ -64,7 +64,8 @@ def of_epoch(stretch: Stretch, anchors: list[Event], windows: Windows) -> Trial:
         first = max(stretch.sample(run.zero), 0)
     else:
         first = stretch.sample(run.zero) + round(windows.offset * rate)
-    if first and windows.events and windows.span is None:
+    timed = run.zero is not None and (first or windows.offset)
+    if timed and windows.events and windows.span is None:
         windows = windows.model_copy(update={"span": windows.length})
     trial = _filled(stretch, first, first, windows)
     own = [event for event in run.events if event.kind != "aside"]

@@ -1,10 +1,13 @@
 """Label tables, hypnograms and CSV recordings as people save them."""
 
+import re
+
 import numpy as np
 import openpyxl
 import pytest
 
 from data.errors import InputError
+from data.prepare import prepare
 from tests.data.helpers import dropped, labels, noise, warned, with_recipe
 
 SAVED = {
@@ -12,6 +15,13 @@ SAVED = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "UTF-16 with no mark": lambda text: text.encode("utf-16-le"),
+    "German Excel": lambda text: (
+        f"Größe\r\n{text}".replace(",", ";").replace(".", ",").encode("cp1252")
+    ),
+    "bars": lambda text: text.replace(",", "|").encode(),
+    "quotes": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text).encode(),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "a title": lambda text: f"Study of 2024, second wave\n\n{text}".encode(),
     "blank rows": lambda text: text.replace("\n", "\n,,\n\n").encode(),
@@ -39,6 +49,26 @@ def test_label_tables(tmp_path, form):
     assert dropped(cohort) == {"no label in labels.csv": 1}
     scores = by_table(tmp_path, column="score", targets={"score": [0, 10]})
     assert scores.meta.y.tolist() == [[0.25], [0.75]]
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_tables_of_events(tmp_path, form):
+    np.save(tmp_path / "s.npy", np.tile(np.arange(40.0), (2, 1)).T)
+    (tmp_path / "e.csv").write_bytes(SAVED[form]("onset,duration,label\n0.5,1,a\n2.5,0.5,b\n"))
+    read, windows = {"sfreq": 10, "events": "e.csv"}, {"events": ["a", "b"], "length": 1}
+    cohort = with_recipe(tmp_path, files="s.npy", read=read, windows=windows)
+    assert (cohort.x[:, 0, 0].tolist(), cohort.meta.y.tolist()) == ([5, 25], [0, 1])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_recipes_saved_again(tmp_path, encoding, end):
+    np.savez(tmp_path / "s.npz", x=noise(2, 20, 2), y=[0, 1], sfreq=10)
+    text = "files: s.npz\nlabels:\n  variable: y\n  classes: {müde: 0, wach: 1}\n"
+    (tmp_path / "recipe.yaml").write_bytes(text.replace("\n", end).encode(encoding))
+    cohort = prepare(tmp_path, tmp_path / "recipe.yaml")
+    assert (labels(cohort), cohort.name) == (["müde", "wach"], tmp_path.name)
+    assert warned(cohort, "cp1252") == (encoding == "cp1252")
 
 
 def test_a_workbook_with_a_title_and_notes(tmp_path):

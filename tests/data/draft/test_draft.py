@@ -1,9 +1,15 @@
 """A drafted recipe runs as it stands where the files say enough."""
 
+import itertools
+
+import mne
+import numpy as np
 import pytest
+import scipy.io
 
 from data.draft import draft
 from data.draft.patterns import guess_pattern
+from data.find.patterns import fields_in
 from data.prepare import prepare
 from tests.data import writers
 from tests.data.helpers import NAMES, noise
@@ -28,6 +34,73 @@ def drafted(folder, tmp_path, **options):
 )
 def test_guessed_patterns(files, pattern):
     assert guess_pattern(files.split()).pattern == pattern
+
+
+@pytest.mark.parametrize(
+    ("template", "subjects", "others"),
+    [
+        ("{s}_{o}_t000", "aaaaaaab aaaaaaac", "s001 s002 s003"),
+        ("{s}/{s}_{o}", "chb01 chb17a", "01 02 03 16+"),
+        ("{o}/{s}", "s01 s02", "session1 session2 session3"),
+        ("{o}_{s}", "AB CD", "trial1 trial2 trial3"),
+        ("{o}_{s}", "1001 1002", "night1 night2 night3"),
+        ("{s}_{o}", "ann bob", "1 2 3 4"),
+        ("{s}_{o}", "subject1", "1 2 3"),
+        ("{s}{o}", "A01 A02", "T E"),
+        ("{o}_{s}", "ann bob", "2021-03-01 2021-03-02 2022-04-01"),
+        ("{o}_{s}", "ann bob", "1.3.2021 2.3.2021 15.4.2021"),
+        ("{o}_{s}", "ann bob", "12Mar2021 13Mar2021 01Apr2021"),
+        ("{o}_{s}", "ann bob", "210301 210302 210303"),
+        ("{s}/data_{o}", "ann bob", "2017-09-13-15.30.01 2018-04-15-21.18.48 2018-05-16-11.10.00"),
+    ],
+)
+def test_a_session_trial_or_date_is_neither_subject_nor_label(template, subjects, others):
+    pairs = itertools.product(subjects.split(), others.split())
+    files = {template.format(s=subject, o=other) + ".edf": subject for subject, other in pairs}
+    pattern = guess_pattern(list(files)).pattern
+    assert {file: fields_in(pattern, file)["subject"] for file in files} == files
+    assert "{label" not in pattern
+
+
+def test_ambiguous_names_show_each_candidates_subjects(tmp_path):
+    for seed, name in enumerate(["1_1", "1_2", "1_3", "2_1", "2_2", "2_3"]):
+        writers.edf(tmp_path / f"{name}.edf", noise(3, 200, seed=seed), 100, NAMES)
+    text = draft(tmp_path)
+    assert "ambiguous" in text
+    assert "subject (2): 1, 2" in text
+    assert "'{session}_{subject}.edf', with the subjects 1, 2, 3" in text
+    assert "It does not run yet" in text
+
+
+def test_a_clinical_corpus(tmp_path):
+    names = ["EEG FP1-REF", "EEG T3-REF", "EEG ROC-REF", "EEG EKG1-REF", "IBI", "BURSTS", "SUPPR"]
+    files = ["normal/aab_s001", "normal/aac_s002", "abnormal/aad_s001", "abnormal/aae_s002"]
+    for seed, file in enumerate(files):
+        writers.edf(tmp_path / f"eeg/{file}_t000.edf", noise(7, 200, seed=seed), 100, names)
+    cohort = drafted(tmp_path / "eeg", tmp_path)
+    assert (cohort.channels, cohort.outputs) == (("FP1", "T3"), ("abnormal", "normal"))
+    assert cohort.meta.subject.tolist() == ["aab", "aac", "aad", "aae"]
+
+
+def test_files_of_events_are_found_and_are_no_recordings(tmp_path):
+    for seed in (1, 2):
+        writers.fif(tmp_path / f"eeg/s{seed}_raw.fif", noise(3, 900, seed=seed), 100, NAMES)
+        events = np.c_[[100, 300, 500, 700], [0] * 4, [1, 2, 1, 2]]
+        mne.write_events(tmp_path / f"eeg/s{seed}-eve.fif", events)
+    assert drafted(tmp_path / "eeg", tmp_path).meta.y.tolist() == [0, 1] * 4
+
+
+@pytest.mark.parametrize(
+    ("arrays", "shape"),
+    [
+        ({"data": noise(8, 200, 6), "labels": [1, 2] * 3}, (6, 8, 200)),
+        ({"data": {"X": noise(900, 3), "trial": [1, 301, 601], "y": [1, 2, 1]}}, (3, 3, 200)),
+    ],
+)
+def test_matlab_files(tmp_path, arrays, shape):
+    (tmp_path / "eeg").mkdir()
+    scipy.io.savemat(tmp_path / "eeg/s1.mat", arrays | {"fs": 100})
+    assert drafted(tmp_path / "eeg", tmp_path).x.shape == shape
 
 
 def test_events_become_classes(tmp_path):
