@@ -1,10 +1,10 @@
-# An autoscaling cluster on AWS: a small head, and one to eight GPU workers. Fill in the image,
+# An autoscaling cluster on AWS: a small head, and up to eight GPU workers. Fill in the image,
 # then, from the project's folder, with AWS credentials set up:
 #
 #     pip install -c constraints.txt ".[aws]"
 #     ray up docs/cluster-aws.yaml
 #     python sweep/run.py
-#     ray down docs/cluster-aws.yaml      # the head and one worker are billed until you do
+#     ray down docs/cluster-aws.yaml      # the head is billed until you do
 #
 # This file is checked against Ray's schema. It has not been run on AWS.
 
@@ -35,8 +35,8 @@ available_node_types:
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 200, VolumeType: gp3, Encrypted: true}
   gpu:
-    # A study sizes its GPU shares by a card that it can see, so one worker stays up.
-    min_workers: 1
+    # A study asks for its first worker, and waits some minutes for it. 1 keeps one ready.
+    min_workers: 0
     max_workers: 8
     resources: {CPU: 8, GPU: 1}
     node_config:
@@ -62,6 +62,8 @@ rsync_exclude: [/raw, /class.txt, __pycache__]
 setup_commands:
   - sudo apt-get -o DPkg::Lock::Timeout=600 update && sudo apt-get -o DPkg::Lock::Timeout=600 install -y python3-venv
   - test -x ~/.eeg-sweep/venv/bin/pip || "$(command -v python3.11 || command -v python3)" -m venv ~/.eeg-sweep/venv
+  # PyTorch for this node's driver and cards. To choose it yourself, add an index's URL to the line.
+  - cd ~/.eeg-sweep/src && ~/.eeg-sweep/venv/bin/python -I sweep/cluster/builds.py constraints.txt
   - cd ~/.eeg-sweep/src && ~/.eeg-sweep/venv/bin/pip install --quiet -c constraints.txt ".[aws]"
   - grep -qs .eeg-sweep/venv ~/.bashrc || printf '\n%s\n' 'export PATH="$PATH:$HOME/.eeg-sweep/venv/bin"' >> ~/.bashrc
 head_setup_commands: []

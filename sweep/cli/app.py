@@ -188,6 +188,18 @@ def fit(
     raise typer.Exit(fit(options.settings("evaluate"), to))
 
 
+@app.command()
+def doctor(
+    address: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Ray cluster, or `local` for this machine.")
+    ] = None,
+) -> None:
+    """Check this machine or every node of the cluster. Exit status 0 means a study can run."""
+    from sweep.commands.doctor import doctor
+
+    raise typer.Exit(doctor(address))
+
+
 app.command()(predict)
 
 

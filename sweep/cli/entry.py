@@ -1,6 +1,8 @@
 """The program's way in and out: the default command, signals, and errors as exit statuses."""
 
+import atexit
 import errno
+import gc
 import os
 import signal
 import sqlite3
@@ -21,6 +23,11 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
     if not arguments or (arguments[0].startswith("-") and arguments[0] not in ("--help", "-h")):
         arguments.insert(0, "run")
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+    if argv is None:
+        # Collecting cycles among the libraries' objects takes a fifth of the time to import
+        # them, and most of the time to exit.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     received: list[int] = []
 
     def interrupt(number: int, frame: FrameType | None) -> None:

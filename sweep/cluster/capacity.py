@@ -1,55 +1,51 @@
-"""What a machine or a cluster has to offer, and the share of it that a job takes."""
+"""What a machine or a cluster has to offer. Finding that out is the quick part of `doctor`."""
 
-import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-from sweep.cluster.fleet import Fleet
-from sweep.cluster.runtime import logical_gpus
-from sweep.display.terminal import say
+from data.errors import InputError
+from sweep.cluster import cards
+from sweep.cluster.cards import GIB, Card
+from sweep.cluster.cpus import usable_cpus
+from sweep.cluster.fleet import Fleet, wanted
 
-GIB = 2**30
-# The size assumed of a GPU that Ray counts but CUDA does not see.
-LOGICAL_CARD = 16 * GIB
+if TYPE_CHECKING:
+    from sweep.training.network import Network
 
-# By Ray's node id. Asking starts a process that imports PyTorch, and a study looks often.
-_smallest_cards: dict[str, int] = {}
-
-
-@dataclass(frozen=True)
-class Share:
-    """CPUs, and a fraction of one GPU."""
-
-    cpus: float
-    gpus: float
-
-    def larger(self) -> "Share | None":
-        """The share to retry with after running out of GPU memory, if there is one."""
-        if not 0 < self.gpus < 1:
-            return None
-        return replace(self, gpus=fraction(int(1 / self.gpus + 1e-6) // 2))
-
-    def __str__(self) -> str:
-        return f"{self.cpus:g} CPU" + (f" and {self.gpus:g} GPU" if self.gpus else "")
-
-
-def fraction(jobs: int) -> float:
-    """The share that fits `jobs` on a card. Ray counts in ten-thousandths."""
-    return 10_000 // max(1, jobs) / 10_000
+# What every job imports.
+LIBRARIES = ("torch", "numba", "sklearn", "pyarrow", "safetensors")
+_NO_CUDA = "Ray counts it, but it is no CUDA device. Start that node's Ray with --num-gpus=0."
 
 
 @dataclass(frozen=True)
 class Node:
-    """One machine. `card` is the memory of its smallest GPU, in bytes."""
+    """One machine. `problems` are those that keep any job from running there."""
 
     cpus: float
-    gpus: int = 0
-    card: int = 0
+    cards: tuple[Card, ...] = ()
+    id: str = ""
+    host: str = "this machine"
+    problems: tuple[str, ...] = ()
 
-    def slots(self, share: Share) -> int:
-        by_cpu = int(self.cpus / share.cpus + 1e-6)
-        if not share.gpus:
-            return by_cpu
-        return min(by_cpu, self.gpus * int(1 / share.gpus + 1e-6))
+    @property
+    def usable(self) -> tuple[Card, ...]:
+        return tuple(card for card in self.cards if not card.problem)
+
+    def warnings(self) -> Iterator[str]:
+        for problem in dict.fromkeys(card.problem for card in self.cards if card.problem):
+            which = [card for card in self.cards if card.problem == problem]
+            ids = ", ".join(card.id for card in which)
+            name = f" ({which[0].name})" if which[0].name else ""
+            yield f"GPU {ids} of {self.host}{name} is set aside: {problem}"
+        for card in self.usable:
+            if card.free < card.total / 2:
+                yield (
+                    f"GPU {card.id} of {self.host} has {card.free / GIB:.1f} of "
+                    f"{card.total / GIB:.1f} GiB free. `nvidia-smi` shows who holds the rest."
+                )
 
 
 @dataclass(frozen=True)
@@ -60,27 +56,45 @@ class Capacity:
     absent: int = 0
 
     @classmethod
-    def of_machine(cls) -> "Capacity":
+    def of_machine(cls, gpus_per_trial: float | str = "auto") -> "Capacity":
         """This machine, without starting Ray."""
-        affinity = getattr(os, "sched_getaffinity", None)
-        cpus = len(affinity(0)) if affinity else os.cpu_count() or 1
-        cards = _cards()
-        gpus = len(cards) if (logical := logical_gpus()) is None else logical
-        return cls((Node(cpus, gpus, min(cards, default=LOGICAL_CARD) if gpus else 0),))
+        return cls((Node(usable_cpus(), cards.survey() if gpus_per_trial else ()),))
 
     @classmethod
-    def of_cluster(cls) -> "Capacity":
-        """The connected Ray. Each node that has GPUs is asked once for their size."""
+    def of_cluster(
+        cls,
+        gpus_per_trial: float | str = "auto",
+        networks: Sequence["Network"] | None = None,
+        known: Iterable[Node] = (),
+    ) -> "Capacity":
+        """The connected Ray. Nodes not yet `known` try their cards, and load the `networks`."""
         import ray
 
-        alive = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
-        with_gpus = [key for key, resources in alive.items() if resources.get("GPU")]
-        _probe([key for key in with_gpus if key not in _smallest_cards])
-        nodes = tuple(
-            Node(has.get("CPU", 0), int(has.get("GPU", 0)), _smallest_cards.get(key, 0))
-            for key, has in alive.items()
-        )
+        alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
+        found = {node.id: node for node in known if node.id in alive}
+        asked = {}
+        for key in alive.keys() - found.keys():
+            has = alive[key]["Resources"]
+            gpus = int(has.get("GPU", 0)) if gpus_per_trial else 0
+            found[key] = Node(has.get("CPU", 0), id=key, host=alive[key]["NodeManagerHostname"])
+            if gpus or (networks is not None and found[key].cpus):
+                asked[key] = (found[key], gpus, gpus_per_trial, _gpus_in_use(alive[key]), networks)
+        for key in asked:
+            del found[key]
+        with_gpus = any(given[1] for given in asked.values())
+        found |= ask_nodes(_examine, asked, fresh=with_gpus)
+        nodes = tuple(found[key] for key in sorted(found))
         return cls(nodes, absent=max(0, Fleet.promised().most + 1 - len(nodes)))
+
+    @classmethod
+    def foreseen(cls, gpus_per_trial: float | str) -> "Capacity":
+        """The connected Ray, with the node that a study would ask for, but without asking."""
+        now, fleet = cls.of_cluster(gpus_per_trial), Fleet.promised()
+        if (bundle := wanted(fleet, 1, gpus=gpus_per_trial != 0)) is None:
+            return now
+        kind = fleet.kind_with(bundle) or {}
+        node = Node(kind["CPU"], cards.pretended(int(kind.get("GPU", 0))), "next", "a new worker")
+        return cls((*now.nodes, node), max(0, now.absent - 1))
 
     @property
     def cpus(self) -> float:
@@ -88,44 +102,92 @@ class Capacity:
 
     @property
     def gpus(self) -> int:
-        return sum(node.gpus for node in self.nodes)
-
-    def slots(self, share: Share) -> int:
-        """How many jobs to keep in flight.
-
-        An absent node counts as the best one present: the jobs that wait for it are what
-        makes an autoscaler add it.
-        """
-        present = [node.slots(share) for node in self.nodes]
-        return sum(present) + self.absent * max(present)
+        return sum(len(node.usable) for node in self.nodes)
 
     def __str__(self) -> str:
         counts = (len(self.nodes), "node"), (self.cpus, "CPU"), (self.gpus, "GPU")
         return ", ".join(f"{n:g} {noun}{'' if n == 1 else 's'}" for n, noun in counts)
 
 
-def _probe(node_ids: list[str]) -> None:
-    if logical_gpus():
-        _smallest_cards.update(dict.fromkeys(node_ids, LOGICAL_CARD))
-        return
+def ask_nodes(
+    function: Callable[..., Any], arguments: Mapping[str, Sequence[Any]], *, fresh: bool
+) -> dict[str, Any]:
+    """Call a function on nodes, by their ids. One that is lost meanwhile has no answer.
+
+    A `fresh` process has run no job that hid the cards from it, and ends with the call.
+    """
     import ray
+    from ray.exceptions import RayError, RayTaskError
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy as On
 
-    # Soft, so that a node that is lost meanwhile does not fail the study.
-    ask = ray.remote(num_cpus=0, max_calls=1)(_cards)
-    answers = ray.get([ask.options(scheduling_strategy=On(key, True)).remote() for key in node_ids])
-    if not all(answers):
-        say(
-            "Warning: Ray counts GPUs that PyTorch cannot use, so their jobs train on the CPU. "
-            "Check that NVIDIA's driver suits PyTorch's CUDA build."
-        )
-    for key, cards in zip(node_ids, answers, strict=True):
-        _smallest_cards[key] = min(cards, default=LOGICAL_CARD)
+    own: dict[str, Any] = {"max_calls": 1, "runtime_env": {"env_vars": {"EEG_SWEEP_CHECK": "1"}}}
+    call, answers = ray.remote(num_cpus=0, **(own if fresh else {}))(function), {}
+    asked = {
+        call.options(scheduling_strategy=On(key, soft=False)).remote(*given): key
+        for key, given in arguments.items()
+    }
+    while asked:
+        for ready in ray.wait(list(asked), num_returns=len(asked), timeout=2)[0]:
+            key = asked.pop(ready)
+            try:
+                answers[key] = ray.get(ready)
+            except RayTaskError as error:
+                raise _unfit(key, error.cause) from error
+            except RayError:
+                continue
+        alive = {node["NodeID"] for node in ray.nodes() if node["Alive"]}
+        asked = {call: key for call, key in asked.items() if key in alive}
+    return answers
 
 
-def _cards() -> list[int]:
-    """The memory of each GPU that PyTorch can use here."""
-    import torch
+def _unfit(key: str, error: BaseException) -> Exception:
+    import ray
 
-    count = torch.cuda.device_count()
-    return [torch.cuda.get_device_properties(index).total_memory for index in range(count)]
+    host = next(node["NodeManagerHostname"] for node in ray.nodes() if node["NodeID"] == key)
+    cause = str(error).strip().splitlines() or [type(error).__name__]
+    return InputError(f"{host} cannot run eeg-sweep: {cause[-1]}. Install the project there.")
+
+
+def _gpus_in_use(node: dict[str, Any]) -> bool:
+    """Whether other jobs of this Ray are on the node's cards."""
+    from ray._private.state import available_resources_per_node
+
+    counted = node["Resources"].get("GPU", 0)
+    return bool(available_resources_per_node().get(node["NodeID"], {}).get("GPU", 0) < counted)
+
+
+def _examine(
+    node: Node, gpus: int, wanted: float | str, busy: bool, networks: Sequence["Network"] | None
+) -> Node:
+    """On the node. Ray counts `gpus` there."""
+    problems = [
+        f"{node.host} lacks the library {name}. Install the project there."
+        for name in LIBRARIES
+        if find_spec(name) is None
+    ]
+    if problems:
+        return replace(node, problems=tuple(problems))
+    found = cards.survey()[:gpus] if gpus else ()
+    if not found and wanted != "auto":  # Ray was told of GPUs, to try out that share
+        found = cards.pretended(gpus)
+    found += tuple(Card(str(index), problem=_NO_CUDA) for index in range(len(found), gpus))
+    if busy:  # Ray counts those jobs itself, and their memory comes back
+        found = tuple(replace(card, free=card.total) for card in found)
+    for network in networks or ():
+        try:
+            network.load()
+        except Exception as error:
+            problems.append(_cannot_load(node.host, network.name, error))
+    return replace(node, cards=found, problems=tuple(problems))
+
+
+def _cannot_load(host: str, name: str, error: BaseException) -> str:
+    cause: BaseException | None = error
+    while cause is not None and not isinstance(cause, ModuleNotFoundError):
+        cause = cause.__cause__ or cause.__context__
+    if cause is None or not cause.name:
+        return f"{host} cannot load {name}: {error}"
+    return (
+        f"{host} lacks the library {cause.name.partition('.')[0]}, which {name} needs. Install it "
+        f"there with `{sys.executable} -m pip install`, or in cluster.yaml's setup_commands."
+    )

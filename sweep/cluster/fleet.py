@@ -1,14 +1,19 @@
-"""The workers that `ray up` promised, which join some time after it returns."""
+"""The workers that a cluster has promised or could start, which take minutes to join."""
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from data.errors import InputError
+
 # Long enough for a worker's first installation of PyTorch.
 _SETUP_TIME = timedelta(minutes=15)
+# How long a cloud gets to deliver a machine, and how often the wait is mentioned. In seconds:
+_PATIENCE, _REMINDER = 1800, 120
 
 
 def bootstrap_file() -> Path:
@@ -18,20 +23,35 @@ def bootstrap_file() -> Path:
 
 @dataclass(frozen=True)
 class Fleet:
-    """How many workers the cluster keeps at least, and may grow to."""
+    """How many workers the cluster keeps at least and may grow to, and each kind's resources."""
 
     least: int = 0
     most: int = 0
+    kinds: tuple[Mapping[str, float], ...] = ()
 
     @classmethod
     def promised(cls) -> "Fleet":
-        """The launcher's numbers on a head. Anywhere else, no promise."""
-        try:
+        """The launcher's numbers on a head, or else those that an autoscaler has told Ray."""
+        with suppress(OSError, ValueError, KeyError):
             config = json.loads(bootstrap_file().read_text())
-            kinds = config["available_node_types"].values()
-            return cls(sum(kind.get("min_workers", 0) for kind in kinds), config["max_workers"])
-        except (OSError, ValueError, KeyError):
-            return cls()
+            kinds, most = config["available_node_types"].values(), config["max_workers"]
+            growing = (kind for kind in kinds if most and kind.get("max_workers", most))
+            least = sum(kind.get("min_workers", 0) for kind in kinds)
+            return cls(least, most, tuple(kind.get("resources", {}) for kind in growing))
+        from ray._private.state import state
+
+        told = state.get_cluster_config()
+        groups = [group for group in told.node_group_configs if group.max_count] if told else []
+        # A count of -1 is no limit. Room for one more keeps such a group growing.
+        most = sum(abs(group.max_count) for group in groups)
+        return cls(0, most, tuple(dict(group.resources) for group in groups))
+
+    def kind_with(self, bundle: Mapping[str, float]) -> Mapping[str, float] | None:
+        return next((kind for kind in self.kinds if _holds(kind, bundle)), None)
+
+
+def _holds(resources: Mapping[str, float], bundle: Mapping[str, float]) -> bool:
+    return all(resources.get(name, 0) >= amount for name, amount in bundle.items())
 
 
 def await_workers(fleet: Fleet, say: Callable[[str], None]) -> None:
@@ -51,3 +71,37 @@ def await_workers(fleet: Fleet, say: Callable[[str], None]) -> None:
     joined = sum(node["Alive"] for node in ray.nodes()) - 1
     if joined < fleet.least:
         say(f"{joined} of {fleet.least} workers are up. The others get work when they join.")
+
+
+def wanted(fleet: Fleet, cpus: float, *, gpus: bool) -> dict[str, float] | None:
+    """What to ask the autoscaler for, if it has a kind of node for the jobs and none is up."""
+    import ray
+
+    bundle = {"CPU": cpus, "GPU": 1}
+    if not (gpus and fleet.kind_with(bundle)):
+        del bundle["GPU"]
+    present = any(node["Alive"] and _holds(node["Resources"], bundle) for node in ray.nodes())
+    return bundle if fleet.kind_with(bundle) and not present else None
+
+
+def summon(bundle: dict[str, float], say: Callable[[str], None]) -> None:
+    """Wait for a node with these resources.
+
+    A pending placement group is the request. Unlike `request_resources`, it overrules nobody
+    else's, and it ends with this process, so that a killed study leaves no machine running.
+    """
+    from ray.util import placement_group, remove_placement_group
+
+    what, began = "a GPU worker" if "GPU" in bundle else "a worker", time.monotonic()
+    say(f"The cluster has scaled down. Asking its autoscaler for {what}, which takes minutes.")
+    request = placement_group([bundle])
+    try:
+        while not request.wait(_REMINDER):
+            if (waited := time.monotonic() - began) >= _PATIENCE:
+                raise InputError(
+                    f"The autoscaler did not start {what} in {waited / 60:.0f} minutes. "
+                    "`ray monitor` or `ray status` shows why, such as a quota. Then run this again."
+                )
+            say(f"  Still waiting for {what} after {waited / 60:.0f} min.")
+    finally:
+        remove_placement_group(request)

@@ -16,6 +16,8 @@ from typing import Any
 
 from data.errors import InputError
 from sweep.cluster import code, watchdog
+from sweep.cluster.cards import logical_gpus
+from sweep.cluster.cpus import usable_cpus
 from sweep.cluster.fleet import Fleet, await_workers
 from sweep.cluster.scratch import scratch
 
@@ -38,30 +40,30 @@ class Runtime:
     local: bool
 
 
-def logical_gpus() -> int | None:
-    """How many GPUs a private Ray should pretend to have, to try out packing without any."""
-    count = os.environ.get("EEG_SWEEP_LOGICAL_GPUS")
-    if count and not count.isdecimal():
-        raise InputError(f"EEG_SWEEP_LOGICAL_GPUS is '{count}'. Set it to a whole number.")
-    return int(count) if count else None
-
-
 @contextmanager
 def connect(
-    address: str | None, *, cpus: int | None = None, say: Callable[[str], None] = print
+    address: str | None,
+    *,
+    cpus: int | None = None,
+    gpus: int | None = None,
+    say: Callable[[str], None] = print,
 ) -> Iterator[Runtime]:
     """Ray for the length of a `with` block. One that is already connected is used as it is."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if is_connected():
         nodes = sys.modules["ray"].nodes()
         yield Runtime(local=all(node["NodeManagerAddress"] == "127.0.0.1" for node in nodes))
         return
     with scratch() as folder, environment(QUIET), ExitStack() as stack:
         if address is None:
-            _start(stack, folder, cpus)
+            _start(stack, folder, cpus, logical_gpus() if gpus is None else gpus)
         else:
             _join(stack, folder, address)
             await_workers(Fleet.promised(), say)
         yield Runtime(local=address is None)
+
+
+def is_connected() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 @contextmanager
@@ -83,7 +85,7 @@ def environment(values: Mapping[str, str | None]) -> Iterator[None]:
         apply(before)
 
 
-def _start(stack: ExitStack, folder: Path, cpus: int | None) -> None:
+def _start(stack: ExitStack, folder: Path, cpus: int | None, gpus: int | None) -> None:
     """Start a Ray that listens on loopback, behind a token that no other process knows."""
     private = {
         "RAY_ADDRESS": None,
@@ -99,26 +101,48 @@ def _start(stack: ExitStack, folder: Path, cpus: int | None) -> None:
     stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
     # Ray asks cloud metadata addresses who hosts it unless its HOME has this file.
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    gpus = logical_gpus()
     inherited: dict[str, str | None] = {
         "HOME": str(folder),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
         "PYTHONUSERBASE": site.getuserbase(),
         **_ONE_THREAD,
-        **({"CUDA_VISIBLE_DEVICES": None} if gpus else {}),
+        **({"CUDA_VISIBLE_DEVICES": None} if logical_gpus() else {}),
+        # Nobody reads these without a dashboard.
+        "RAY_enable_metrics_collection": "0",
+        "RAY_task_events_report_interval_ms": "0",
     }
     installed = code.ROOT.name in ("site-packages", "dist-packages")
-    with environment(inherited):
+    with environment(inherited), _bare():
         _init(
             stack,
             "local",
             import_path=[] if installed else [str(code.ROOT)],
-            num_cpus=cpus,
+            num_cpus=cpus or usable_cpus(),
             num_gpus=gpus,
             include_dashboard=False,
             _temp_dir=str(folder),
         )
     stack.enter_context(watchdog.watching(watchdog.processes_of(str(folder))))
+
+
+@contextmanager
+def _bare() -> Iterator[None]:
+    """Leave out Ray's autoscaler, log monitor and dashboard, for which `ray.init` has no switch.
+
+    One machine has no use for them, and they would take most of the time that Ray needs to start.
+    """
+    from unittest.mock import patch
+
+    from ray._private import node, utils
+
+    services = "start_monitor", "start_log_monitor", "start_api_server"
+    skipped: dict[str, Any] = dict.fromkeys(services, lambda *_, **__: None)
+    with (
+        patch.multiple(node.Node, **skipped),
+        # The agent then runs as it does where only Ray's core is installed.
+        patch.object(utils, "get_dashboard_dependency_error", ImportError),
+    ):
+        yield
 
 
 def _join(stack: ExitStack, folder: Path, address: str) -> None:

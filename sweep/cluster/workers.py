@@ -1,6 +1,7 @@
-"""What trials and folds have in common on Ray: the cohort, a share of a node, and retries."""
+"""What trials and folds have in common on Ray: the cohort, and a share of a node for each."""
 
 import time
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -8,17 +9,17 @@ from typing import Any
 
 from data import store
 from data.cohort import Cohort
+from data.errors import InputError
 from sweep.cluster import footprint, shares
-from sweep.cluster.capacity import Capacity, Share
+from sweep.cluster.capacity import Capacity, Node
+from sweep.cluster.shares import Need, Share
 from sweep.display.terminal import say
 from sweep.record.storage import digest
 from sweep.settings.schema import Resources
 from sweep.training.job import Job
 from sweep.training.layout import Layout
-from sweep.training.predictor import Diverged
+from sweep.training.network import Network
 
-# A job that loses its worker this often in a row is taken to be the cause.
-MOST_LOSSES = 4
 CAPACITY_SECONDS = 10.0
 
 
@@ -34,47 +35,22 @@ class SharedCohort:
 
 @cache
 def _open(location: Any) -> Cohort:
+    if isinstance(location, Path):
+        return store.load(location)
     import ray
 
-    return store.load(location) if isinstance(location, Path) else ray.get(location)
+    return ray.get(location)
 
 
-@dataclass(frozen=True)
-class Failure:
-    message: str
-    out_of_memory: bool = False
-    worker_lost: bool = False
-
-    @classmethod
-    def of(cls, error: Exception) -> "Failure":
-        if isinstance(error, Diverged):
-            return cls(str(error))
-        return cls(f"{type(error).__name__}: {error}", shares.is_out_of_memory(error))
-
-
-LOST = Failure("its worker died every time; the machine may be short of memory", worker_lost=True)
-
-
-@dataclass
-class Attempt:
-    """One job's standing between tries."""
-
-    name: str
-    share: Share
-    losses: int = 0
-
-    def retry(self, failure: Failure) -> bool:
-        """Decide whether to try again, and say so. The batch size never changes."""
-        if failure.out_of_memory and (larger := self.share.larger()):
-            say(f"{self.name} ran out of memory. Trying again with {larger}.")
-            self.share = larger
-            return True
-        self.losses += failure.worker_lost
-        if failure.worker_lost and self.losses < MOST_LOSSES:
-            say(f"{self.name} lost its worker. Trying again.")
-            return True
-        say(f"{self.name} failed: {failure.message}")
-        return False
+def admit(nodes: Iterable[Node]) -> None:
+    """Warn of the cards that are set aside, and refuse nodes that cannot run the study."""
+    problems: list[str] = []
+    for node in nodes:
+        problems += node.problems
+        for warning in node.warnings():
+            say(f"Warning: {warning}")
+    if problems:
+        raise InputError("\n".join(problems))
 
 
 class Allotment:
@@ -83,8 +59,10 @@ class Allotment:
     def __init__(self, resources: Resources, cohort: Cohort, capacity: Capacity) -> None:
         self.resources, self.capacity, self._cohort = resources, capacity, cohort
         self._memory: dict[str, int] = {}
+        self._offers: dict[Need, list[Share]] = {}
 
     def share(self, job: Job) -> Share:
+        """The job's share of the roomiest card, or of the CPUs."""
         return shares.choose(
             self.capacity,
             gpus_per_trial=self.resources.gpus_per_trial,
@@ -102,27 +80,88 @@ class Allotment:
         return self._memory[key]
 
     def slots(self, share: Share) -> int:
-        room = self.capacity.slots(share)
+        """How many jobs with that need can run at once, on all cards."""
+        room = max(1, shares.slots(self.capacity, share.need))
         return min(room, self.resources.parallel or room)
+
+    def offers(self, need: Need) -> list[Share]:
+        if need not in self._offers:
+            self._offers[need] = shares.offers(self.capacity, need)
+        return self._offers[need]
+
+    def places(self, need: Need) -> list[Share]:
+        """Where a job with that need may run, or else wait."""
+        return self.offers(need) or [shares.elsewhere(self.capacity, need)]
+
+    def place(self, need: Need, taken: Sequence[Share]) -> Share | None:
+        """The emptiest place for one more job. None if they are full, and no node may join."""
+        first = self.places(need)[0]
+        if first.among:
+            loads = {share: shares.load(share, taken) for share in self.places(need)}
+            if min(loads.values()) < 1.001:
+                return min(loads, key=loads.__getitem__)
+            first = next((share for share in loads if share.card is None), first)
+        elif not first.gpus or first not in taken:
+            return first
+        return first if self.capacity.absent and len(taken) < self.slots(first) else None
 
 
 class Workers(Allotment):
-    """The connected Ray, as one study sees it."""
+    """The connected Ray, as one study sees it.
 
-    def __init__(self, resources: Resources, cohort: Cohort, *, local: bool) -> None:
+    `machine` is the capacity of a private Ray, which never changes. `networks` must load on
+    every node of any other.
+    """
+
+    def __init__(
+        self,
+        resources: Resources,
+        cohort: Cohort,
+        *,
+        local: bool,
+        machine: Capacity | None = None,
+        networks: Sequence[Network] = (),
+    ) -> None:
         import ray
 
-        super().__init__(resources, cohort, Capacity.of_cluster())
+        self._fixed, self._networks = machine is not None, None if local else networks
+        self._known: tuple[Node, ...] = ()
+        self._stranded: set[Need] = set()
+        self.resources = resources
+        super().__init__(resources, cohort, machine or self._survey())
         self.cohort = SharedCohort(cohort.path if local and cohort.path else ray.put(cohort))
-        self._checked, self._stranded = time.monotonic(), False
 
-    def watch(self, share: Share) -> None:
-        """Take note of nodes that came or went. Ray would wait for a lost one in silence."""
-        if time.monotonic() - self._checked < CAPACITY_SECONDS:
+    def call(self, function: Callable[..., Any], share: Share, *arguments: Any) -> Any:
+        """Start one task. On a GPU its process ends with it, and leaves the card."""
+        import ray
+
+        remote = ray.remote(max_retries=0, max_calls=int(share.gpus > 0))(function)
+        return remote.options(**share.options).remote(*arguments)
+
+    def watch(self, need: Need) -> None:
+        """Call while jobs wait. Ray would wait for a lost node in silence."""
+        if self._fixed or time.monotonic() - self._looked < CAPACITY_SECONDS:
             return
-        self._checked, now = time.monotonic(), Capacity.of_cluster()
-        if now.slots(share):
-            self.capacity = now
-        elif not self._stranded:
+        if shares.offers(self.look(), need):
+            self._stranded.discard(need)
+        elif need not in self._stranded:
+            self._stranded.add(need)
+            share = self.places(need)[0]
             say(f"No node is left that can give a job {share}. Waiting for one to join.")
-        self._stranded = not now.slots(share)
+
+    def look(self) -> Capacity:
+        """Take note of nodes that came or went."""
+        if self._fixed:
+            return self.capacity
+        now = self._survey()
+        # With nothing left, jobs wait for a node like those that were there.
+        enough = any(node.cpus >= self.resources.cpus_per_trial for node in now.nodes)
+        if enough and (now.gpus or not self.capacity.gpus) and now != self.capacity:
+            self.capacity, self._offers = now, {}
+        return now
+
+    def _survey(self) -> Capacity:
+        now = Capacity.of_cluster(self.resources.gpus_per_trial, self._networks, self._known)
+        admit(node for node in now.nodes if node not in self._known)
+        self._known, self._looked = now.nodes, time.monotonic()
+        return now

@@ -8,8 +8,8 @@ from rich.table import Table
 from sweep import remote
 from sweep.cluster import runtime
 from sweep.cluster.capacity import Capacity
-from sweep.cluster.shares import claim
-from sweep.cluster.workers import Allotment
+from sweep.cluster.shares import own_device, threads
+from sweep.cluster.workers import Allotment, admit
 from sweep.commands.pipeline import Command, create_design, read_best
 from sweep.design.cohorts import origin
 from sweep.design.study import Design
@@ -24,19 +24,25 @@ from sweep.training.pace import seconds_a_window
 
 def forecast(command: Command, settings: Settings, best_file: Path | None) -> None:
     say(origin(settings))
-    target = remote.locate(settings.resources.address)
+    target = remote.locate(settings.resources.address, settings.folder)
     say(f"It would run on {target.description}.")
     design = create_design(command, settings, best_file)
     study = Study(settings.folder) if (settings.folder / "study.yaml").exists() else None
     if study is not None:
         check_continues(study, design)
-    allotment = Allotment(settings.resources, design.cohort, _capacity(target))
+    capacity = _capacity(target, settings.resources.gpus_per_trial)
+    admit(capacity.nodes)
+    allotment = Allotment(settings.resources, design.cohort, capacity)
+    # Steps are timed here, also for a cluster.
+    elsewhere = target.remote or target.address
+    (here,) = (Capacity.of_machine(capacity.gpus) if elsewhere else capacity).nodes
+    on = own_device(here)
     trials = _trials(design, study) if command != "evaluate" else {}
     folds = _folds(design, study, best_file, trials) if command != "search" else {}
     table = Table(
         "Model", "Trials", "Folds", "Share", "Slots", "Step memory", "Time", box=box.SIMPLE_HEAD
     )
-    total, device = 0.0, "CPU"
+    total, device = 0.0, "GPU" if on.type == "cuda" else "CPU"
     for label in design.candidates:
         jobs = [job for trial in trials.get(label, []) for job in trial] + folds.get(label, [])
         if not jobs:
@@ -44,9 +50,8 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
             continue
         share = allotment.share(jobs[0])
         slots = allotment.slots(share)
-        on = claim(share)
-        rate = seconds_a_window(design.cohort, jobs[0], on)
-        device = "GPU" if on.type == "cuda" else "CPU"
+        with threads(share.cpus):
+            rate = seconds_a_window(design.cohort, jobs[0], on)
         seconds = rate * sum(job.work(at_most=True) for job in jobs) / min(slots, len(jobs))
         total += seconds
         counts = (str(len(own)) for own in (trials.get(label, []), folds.get(label, [])))
@@ -62,13 +67,13 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
     )
 
 
-def _capacity(target: remote.Target) -> Capacity:
+def _capacity(target: remote.Target, gpus_per_trial: float | str) -> Capacity:
     if target.remote:
-        return remote.capacity(target)
+        return remote.capacity(target, gpus_per_trial)
     if target.address is None:
-        return Capacity.of_machine()
+        return Capacity.of_machine(gpus_per_trial)
     with runtime.connect(target.address, say=say):
-        return Capacity.of_cluster()
+        return Capacity.foreseen(gpus_per_trial)
 
 
 def _trials(design: Design, study: Study | None) -> dict[str, list[list[Job]]]:

@@ -3,17 +3,13 @@
 import os
 import shlex
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache
 from pathlib import Path
 from typing import Literal
 
 from data.errors import InputError
 from sweep import remote, report, tracking
-from sweep.cluster import runtime
-from sweep.cluster.capacity import Capacity
-from sweep.cluster.workers import Allotment, Workers
+from sweep.cluster.connection import Connection
 from sweep.design.candidates import check_names
 from sweep.design.cohorts import load_cohort, origin
 from sweep.design.study import Design
@@ -35,7 +31,7 @@ Command = Literal["run", "search", "evaluate"]
 
 def execute(command: Command, settings: Settings, best_file: Path | None = None) -> int:
     """Run the command here or on the cluster, and return its exit status."""
-    target = remote.locate(settings.resources.address)
+    target = remote.locate(settings.resources.address, settings.folder)
     if os.environ.get("EEG_SWEEP_SUBMITTED"):
         # This is the head, and the machine that sent the study keeps MLflow and says where.
         return _drive(command, settings, best_file, target.address, tracked=False)
@@ -66,13 +62,11 @@ def _drive(
 ) -> int:
     began = time.monotonic()
     design = create_design(command, settings, best_file)
-    if address is None:
-        _check_machine(design)
+    connect = Connection(design, address)
     with open_study(design) as study, ExitStack() as views:
         tracker = tracking.Tracker(study, settings.tracking_uri, say)
         notify = views.enter_context(tracker).notify if tracked else lambda: None
-        with ExitStack() as ray:
-            connect = _connector(ray, design, address)
+        with connect:
             clock = Clock(design, study, began)
             if command != "evaluate" and any(map(design.trials, design.candidates)):
                 run_search(design, study, connect, clock, notify)
@@ -135,26 +129,6 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
     if any(plan.optimistic for plan in design.plans.values()):
         say("Warning: the search sees the test windows, so tuned scores are optimistic.")
     return design
-
-
-def _check_machine(design: Design) -> None:
-    allotment = Allotment(design.settings.resources, design.cohort, Capacity.of_machine())
-    protocol, plan = next(iter(design.plans.items()))
-    for label in design.candidates:
-        allotment.share(design.final_job(label, protocol, plan.folds[0], {}, 0))
-
-
-def _connector(stack: ExitStack, design: Design, address: str | None) -> Callable[[], Workers]:
-    """Ray starts when a stage first has work for it."""
-    resources = design.settings.resources
-
-    @cache
-    def connect() -> Workers:
-        cpus = resources.parallel and resources.parallel * resources.cpus_per_trial
-        ray = stack.enter_context(runtime.connect(address, cpus=cpus, say=say))
-        return Workers(resources, design.cohort, local=ray.local)
-
-    return connect
 
 
 def _has_failures(command: Command, design: Design, study: Study) -> bool:

@@ -1,6 +1,7 @@
 """What a study prints: lines, and progress that stays readable when it is piped."""
 
 import time
+from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
@@ -26,12 +27,13 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """Counts the jobs of a stage. `work` is the expected cost of those still to run."""
+    """Counts the jobs of a stage. `left` gives the seconds to go, or None while in doubt."""
 
-    def __init__(self, unit: str, *, done: int, total: int, work: float) -> None:
-        self._unit, self._done, self._total = unit, done, total
-        self._work, self._worked, self._left = work, 0.0, ""
-        self._began = self._printed = time.monotonic()
+    def __init__(
+        self, unit: str, *, done: int, total: int, left: Callable[[], float | None] = lambda: None
+    ) -> None:
+        self._unit, self._done, self._total, self._left = unit, done, total, left
+        self._began = self._shown = time.monotonic()
         columns = TextColumn("{task.description}", markup=False), BarColumn()
         self._bar = Bar(*columns, console=console, transient=True, disable=not console.is_terminal)
         self._task = self._bar.add_task(self._line(), total=total, completed=done)
@@ -49,24 +51,23 @@ class Progress:
         took = duration(time.monotonic() - self._began)
         say(f"  {self._done}/{self._total} {self._unit} after {took}")
 
-    def advance(self, work: float = 1.0) -> None:
+    def advance(self) -> None:
         self._done += 1
-        self._worked += work
-        elapsed = time.monotonic() - self._began
-        left = elapsed * max(0.0, self._work - self._worked) / self._worked
-        self._left = f", about {duration(left)} left"
-        self._bar.update(self._task, completed=self._done, description=self._line())
-        self._print_after(PIPED_INTERVAL[0])
+        self._show_after(0 if console.is_terminal else PIPED_INTERVAL[0])
 
     def tick(self) -> None:
-        """Call while waiting, so that a log shows signs of life."""
-        self._print_after(PIPED_INTERVAL[1])
+        """Call while waiting, so that the time left runs down and a log shows signs of life."""
+        self._show_after(1 if console.is_terminal else PIPED_INTERVAL[1])
 
-    def _print_after(self, seconds: float) -> None:
-        due = time.monotonic() - self._printed >= seconds and self._done < self._total
-        if due and not console.is_terminal:
-            self._printed = time.monotonic()
+    def _show_after(self, seconds: float) -> None:
+        if time.monotonic() - self._shown < seconds or self._done >= self._total:
+            return
+        self._shown = time.monotonic()
+        if console.is_terminal:
+            self._bar.update(self._task, completed=self._done, description=self._line())
+        else:
             say(self._line())
 
     def _line(self) -> str:
-        return f"  {self._done}/{self._total} {self._unit}{self._left}"
+        left = "" if (seconds := self._left()) is None else f", about {duration(seconds)} left"
+        return f"  {self._done}/{self._total} {self._unit}{left}"

@@ -1,87 +1,130 @@
-"""Keeps a group of fold tasks running, saves their checkpoints and retries them."""
+"""Keeps a group of folds running, saves their checkpoints and retries them."""
 
-import math
-from collections import deque
+import time
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
-import ray
-from ray.exceptions import RayError
-
-from sweep.cluster.workers import LOST, Attempt, Failure, Workers
+from sweep.cluster.connection import Connection
+from sweep.cluster.failures import LOST, Attempt, Failure
+from sweep.display.estimate import Estimate, Work
+from sweep.evaluation import nearby
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.task import Outcome, run_fold
 from sweep.record.storage import write_bytes
 from sweep.record.study import Study
 
+Ended = tuple[Fold, Outcome | Failure]
+# How often the nodes of running folds are checked for life, in seconds.
+_ROLL_CALL = 5.0
+
+
+@dataclass(eq=False)
+class _Entry:
+    fold: Fold
+    attempt: Attempt
+    work: Work
+    resumed: bool = False
+    # Where it is running, once it has begun.
+    node: str | None = None
+
 
 class FoldGroup:
-    def __init__(self, folds: Iterable[Fold], study: Study, workers: Workers) -> None:
-        self._study, self._workers = study, workers
-        self._waiting = deque((fold, Attempt(str(fold), workers.share(fold.job))) for fold in folds)
-        self._running: dict[Any, tuple[Fold, Attempt]] = {}
-        self._nodes: dict[Any, str] = {}
-        self._on_cpu = ray.remote(max_retries=0)(run_fold)
-        # A process that has used CUDA keeps its device, so each fold on a GPU gets a new one.
-        self._on_gpu = ray.remote(max_retries=0, max_calls=1)(run_fold)
+    """The folds start in order, after one of each kind: that times it, and shows if it fails."""
 
-    def __iter__(self) -> Iterator[tuple[Fold, Outcome | Failure] | None]:
+    def __init__(self, folds: Iterable[Fold], study: Study, connect: Connection) -> None:
+        self._study, self._connect, self._folds = study, connect, list(folds)
+        self._waiting: list[_Entry] = []
+        self._running: dict[Any, _Entry] = {}
+        self._estimate, self._called = Estimate(), time.monotonic()
+        if not nearby.suits(self._folds, connect):
+            self._enlist()
+
+    def _enlist(self) -> None:
+        """Queue the folds for Ray."""
+        from sweep.cluster.crew import Crew
+
+        self._workers = workers = self._connect()
+        self._crew = Crew(workers, run_fold)
+        entries = [
+            _Entry(
+                fold,
+                Attempt(str(fold), workers.share(fold.job)),
+                Work(fold.row["model"], fold.row["params"], fold.job.work()),
+            )
+            for fold in self._folds
+        ]
+        firsts = {entry.work[:2]: entry for entry in reversed(entries)}
+        self._waiting = sorted(entries, key=lambda entry: firsts[entry.work[:2]] is not entry)
+
+    def __iter__(self) -> Iterator[Ended | None]:
         """Each fold as it ends, and None for every second in which none did."""
+        if not self._waiting:
+            yield from nearby.run(self._folds, self._connect)
+            if not self._folds:
+                return
+            self._enlist()
         try:
             self._submit()
-            while self._running:
-                ready, _ = ray.wait(list(self._running), timeout=1.0)
-                ended = self._receive(ready[0]) if ready else self._abandon_one()
+            while self._running or self._waiting:
+                news = self._crew.wait()
+                ended = (news and self._receive(*news)) or self._abandon_one()
+                for entry in [*self._waiting[:1], *self._running.values()][:1]:
+                    self._workers.watch(entry.attempt.share.need)
                 self._submit()
                 yield ended
-                for _, attempt in list(self._running.values())[:1]:
-                    self._workers.watch(attempt.share)
         finally:
-            for task in self._running:
-                ray.cancel(task, force=True)
+            self._crew.close()
+
+    def seconds_left(self) -> float | None:
+        queued = (e for e in (*self._running.values(), *self._waiting) if e.node is None)
+        return self._estimate.left(entry.work for entry in queued)
 
     def _submit(self) -> None:
         resources = self._workers.resources
-        while self._waiting and len(self._running) < (resources.parallel or math.inf):
-            fold, attempt = self._waiting.popleft()
-            share, path = attempt.share, self._study.checkpoint(fold.key)
-            function = self._on_gpu if share.gpus else self._on_cpu
-            task = function.options(num_cpus=share.cpus, num_gpus=share.gpus).remote(
-                self._workers.cohort,
-                fold.job,
-                share,
-                path.read_bytes() if path.exists() else None,
-                resources.checkpoint_seconds,
-            )
-            self._running[task] = fold, attempt
+        most = resources.parallel or len(self._running) + len(self._waiting)
+        for entry in list(self._waiting):
+            if len(self._running) >= most:
+                break
+            if share := self._crew.vacancy(entry.attempt.share.need):
+                path = self._study.checkpoint(entry.fold.key)
+                entry.attempt.share, entry.resumed, entry.node = share, path.exists(), None
+                saved = path.read_bytes() if entry.resumed else None
+                arguments = entry.fold.job, share, saved, resources.checkpoint_seconds
+                self._running[self._crew.start(share, self._workers.cohort, *arguments)] = entry
+                self._waiting.remove(entry)
+        self._crew.staff([e.attempt.share.need for e in self._waiting], most - len(self._running))
 
-    def _receive(self, task: Any) -> tuple[Fold, Outcome | Failure] | None:
-        fold, attempt = self._running[task]
-        try:
-            message = ray.get(next(task))
-        except (RayError, StopIteration):
-            message = LOST
+    def _receive(self, task: Any, message: str | bytes | Outcome | Failure) -> Ended | None:
+        entry = self._running[task]
         if isinstance(message, str):
-            self._nodes[task] = message
+            entry.node = message
+            self._estimate.begin(task, entry.work)
             return None
         if isinstance(message, bytes):
-            write_bytes(self._study.checkpoint(fold.key), message)
-            attempt.losses = 0
+            write_bytes(self._study.checkpoint(entry.fold.key), message)
+            entry.attempt.losses = 0
             return None
         return self._end(task, message)
 
-    def _abandon_one(self) -> tuple[Fold, Outcome | Failure] | None:
+    def _abandon_one(self) -> Ended | None:
         """Give up a task on a dead node. If the node went silent, Ray would wait seven minutes."""
-        dead = {node["NodeID"] for node in ray.nodes() if not node["Alive"]}
-        for task, node in self._nodes.items():
-            if node in dead:
+        if time.monotonic() - self._called < _ROLL_CALL:
+            return None
+        dead = self._crew.dead_nodes()
+        for task, entry in self._running.items():
+            if entry.node in dead:
                 return self._end(task, LOST)
+        self._called = time.monotonic()
         return None
 
-    def _end(self, task: Any, message: Outcome | Failure) -> tuple[Fold, Outcome | Failure] | None:
-        fold, attempt = self._running.pop(task)
-        self._nodes.pop(task, None)
-        if isinstance(message, Failure) and attempt.retry(message):
-            self._waiting.appendleft((fold, attempt))
+    def _end(self, task: Any, message: Outcome | Failure) -> Ended | None:
+        entry = self._running.pop(task)
+        failure = message if isinstance(message, Failure) else None
+        self._crew.end(task, sound=not (failure and (failure.worker_lost or failure.card_failed)))
+        self._estimate.end(task, typical=not failure and not entry.resumed)
+        if failure and entry.attempt.retry(failure, self._workers):
+            entry.node = None
+            self._waiting.insert(0, entry)
             return None
-        return fold, message
+        return entry.fold, message

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from sweep.cluster.workers import Failure, Workers
+from sweep.cluster.connection import Connection
+from sweep.cluster.failures import Failure
 from sweep.design.study import Design
 from sweep.display.terminal import Progress, say
 from sweep.evaluation.plan import Fold
@@ -18,14 +19,14 @@ def run_evaluation(
     design: Design,
     folds: list[Fold],
     study: Study,
-    connect: Callable[[], Workers],
+    connect: Connection,
     notify: Callable[[], None],
 ) -> None:
     folds = [needed for fold in folds for needed in fold.needs()]
     trained = {fold.key: fold for fold in folds if not fold.members}
     pending = [fold for fold in trained.values() if not study.is_done(fold.key)]
     if pending:
-        _train(design, pending, len(trained), study, connect(), notify)
+        _train(design, pending, len(trained), study, connect, notify)
     else:
         say(f"Evaluation: all {len(trained)} folds are done.")
     for fold in folds:
@@ -38,7 +39,7 @@ def _train(
     pending: list[Fold],
     total: int,
     study: Study,
-    workers: Workers,
+    connect: Connection,
     notify: Callable[[], None],
 ) -> None:
     from sweep.evaluation.group import FoldGroup
@@ -47,12 +48,12 @@ def _train(
         (study.fold_dir(fold.key) / "result.json").unlink(missing_ok=True)  # a failure
     cost = _costs(pending, study)
     # The longest go first, so that no worker idles behind one of them at the end.
-    group = FoldGroup(sorted(pending, key=lambda fold: -cost[fold.key]), study, workers)
+    group = FoldGroup(sorted(pending, key=lambda fold: -cost[fold.key]), study, connect)
     resumed = sum(study.checkpoint(fold.key).exists() for fold in pending)
     note = f", {resumed} of them from a checkpoint" if resumed else ""
     say(f"Evaluation: {len(pending)} folds to run{note}.")
     done = total - len(pending)
-    with Progress("folds", done=done, total=total, work=sum(cost.values())) as progress:
+    with Progress("folds", done=done, total=total, left=group.seconds_left) as progress:
         for ended in group:
             if ended is None:
                 progress.tick()
@@ -62,7 +63,7 @@ def _train(
                 record_failure(study, design.cohort, fold, outcome.message)
             else:
                 record_outcome(study, design.cohort, fold, outcome)
-            progress.advance(cost[fold.key])
+            progress.advance()
             notify()
 
 

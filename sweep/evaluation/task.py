@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import ray
-
-from sweep.cluster.capacity import Share
-from sweep.cluster.shares import claim
-from sweep.cluster.workers import Failure, SharedCohort
+from sweep.cluster.failures import Failure
+from sweep.cluster.shares import Share, claim
+from sweep.cluster.workers import SharedCohort
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
 from sweep.training.tasks import TASKS, Array
@@ -28,9 +26,8 @@ class Outcome:
 
 def run_fold(
     shared: SharedCohort, job: Job, share: Share, checkpoint: bytes | None, every: float
-) -> Iterator[str | bytes | Outcome | Failure]:
-    """Yield the node's id, a checkpoint `every` so many seconds, and the outcome or failure."""
-    yield ray.get_runtime_context().get_node_id()
+) -> Iterator[bytes | Outcome | Failure]:
+    """Yield a checkpoint `every` so many seconds, and then the outcome or failure."""
     try:
         cohort, device = shared.open(), claim(share)
         task = TASKS[cohort.task]

@@ -22,6 +22,8 @@ class Ticket:
     request: str
     # The settings that have other values on the head, as they are here.
     locations: dict[str, Any]
+    # The way to the head, which a reboot may leave no other trace of.
+    way: dict[str, Any] | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "Ticket | None":
@@ -30,6 +32,7 @@ class Ticket:
         except (FileNotFoundError, NotADirectoryError):
             return None
         del values["format"]
+        values.setdefault("way", None)
         if values.keys() != cls.__annotations__.keys() or not _is_job(values["job"]):
             raise InputError(f"{folder / NAME} is damaged. Delete it to go on from this folder.")
         return cls(**values)

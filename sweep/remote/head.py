@@ -76,7 +76,15 @@ class Head:
         given = f"~/{note.remote}/request"
         arguments = f"{shlex.quote(command)} --study {given}/study.yaml"
         arguments += f" --best {given}/best.yaml" if best else ""
-        self.python("from sweep.cli import main; main()", arguments, job=note.job)
+        self.command(arguments, note.job)
+
+    def holds(self, note: Ticket) -> bool:
+        """Whether the study's folder is on this head, which may have had another address."""
+        job = self.jobs.submit_job(entrypoint=f"test -d ~/{note.remote}")
+        return self.jobs.wait(job).driver_exit_code == 0
+
+    def command(self, arguments: str, job: str | None = None) -> str:
+        return self.python("from sweep.cli import main; main()", arguments, job)
 
     def python(self, program: str, arguments: str = "", job: str | None = None) -> str:
         """Start Python on the head with this machine's copy of the project, and return the job."""

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from data.errors import InputError
+from data.files import atomic
 from data.text import read_yaml
 from sweep.cluster import code
 from sweep.cluster.fleet import bootstrap_file
@@ -85,9 +87,9 @@ def _is_ours(config: Any) -> bool:
 
 
 def _launched() -> Iterator[Config]:
-    """The launcher's cached configurations of this user, newest first."""
+    """The launcher's cached configurations of this user, and our copies, newest first."""
     found = []
-    for path in Path(tempfile.gettempdir()).glob("ray-config-*"):
+    for path in (*Path(tempfile.gettempdir()).glob("ray-config-*"), *_kept().glob("*.json")):
         with suppress(OSError, ValueError, KeyError, TypeError):
             if path.stat().st_uid == os.getuid():
                 found.append((path.stat().st_mtime, json.loads(path.read_text())["config"]))
@@ -112,18 +114,33 @@ def _cloud_head(config: Config) -> tuple[Config, str | None]:
     from ray.autoscaler.tags import NODE_KIND_HEAD, TAG_RAY_NODE_KIND
 
     name = config["cluster_name"]
-    config = next((known for known in _launched() if known["cluster_name"] == name), config)
+    launched = next((known for known in _launched() if known["cluster_name"] == name), None)
+    config = launched or config
     try:
         with redirect_stdout(StringIO()):
             provider = _get_node_provider(config["provider"], name)
             heads = provider.non_terminated_nodes({TAG_RAY_NODE_KIND: NODE_KIND_HEAD})
             internal = config["provider"].get("use_internal_ips")
             address = provider.internal_ip if internal else provider.external_ip
-            return config, address(heads[0]) if heads else None
+            host = address(heads[0]) if heads else None
     except Exception as error:  # each cloud's library has errors of its own
         raise InputError(
             f"Cannot look up the cluster '{name}': {error}. Use --address local for this machine."
         ) from error
+    copy = _kept() / f"{quote(name, safe='')}.json"
+    with suppress(OSError):  # a home that cannot be written only costs this convenience
+        if host is None:
+            copy.unlink(missing_ok=True)
+        elif launched:
+            copy.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with atomic(copy) as temporary:
+                temporary.write_text(json.dumps({"config": launched}))
+    return config, host
+
+
+def _kept() -> Path:
+    """Where the configurations of running cloud clusters outlast a reboot."""
+    return Path.home() / ".eeg-sweep" / "clusters"
 
 
 def _ray_folder() -> Path:

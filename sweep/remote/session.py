@@ -1,6 +1,5 @@
 """What the commands do when their study runs on a head."""
 
-import json
 import signal
 import threading
 import uuid
@@ -9,8 +8,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pydantic import TypeAdapter
+
 from data.errors import InputError
-from sweep.cluster.capacity import Capacity, Node
+from sweep.cluster.capacity import Capacity
+from sweep.record import ticket
 from sweep.record.lock import exclusive
 from sweep.record.ticket import Ticket
 from sweep.remote import request
@@ -24,10 +26,11 @@ Say = Callable[[str], None]
 
 _GOES_ON = "The study goes on there. Run the same command again to re-attach."
 _REPORT_CAPACITY = """
-import dataclasses, json, os
+import os, sys, pydantic
 from sweep.cluster import capacity, runtime
 with runtime.connect(os.environ["RAY_ADDRESS"]):
-    print(json.dumps(dataclasses.asdict(capacity.Capacity.of_cluster())))
+    found = capacity.Capacity.foreseen(sys.argv[1] if sys.argv[1] == "auto" else float(sys.argv[1]))
+print(pydantic.TypeAdapter(capacity.Capacity).dump_json(found).decode())
 """
 
 
@@ -38,7 +41,7 @@ def submit(
     from sweep.remote.head import edited_best
 
     wanted = request.fingerprint(command, settings, best)
-    with exclusive(out), _reach(target) as head:
+    with exclusive(out), _reach(target, out) as head:
         if earlier := Ticket.read(out):
             status = _reattach(head, target, earlier, out, say)
             same = earlier.request == wanted and edited_best(out) is None
@@ -46,7 +49,7 @@ def submit(
                 return 1 if status is None else status
             say("Continuing the study with this command.")
         job = f"eeg-sweep-{uuid.uuid4().hex[:16]}"
-        note = Ticket(job, target.description, wanted, request.locations(settings))
+        note = Ticket(job, target.description, wanted, request.locations(settings), target.way())
         head.send(note, settings, best, say)
         note.write(out)  # first, so that no job runs that this folder does not know of
         head.start(note, command, best)
@@ -62,10 +65,10 @@ def refresh(out: Path, say: Say = print) -> bool:
     if (note := Ticket.read(out)) is None:
         return False
     try:
-        target = locate(None)
+        target = locate(None, out)
         if not target.remote:
             raise InputError("Set RAY_ADDRESS to that cluster's file or Jobs address.")
-        with _reach(target) as head:
+        with _reach(target, out) as head:
             running = _is_running(head, target, note, out)
             head.fetch(note, out, final=not running)
     except InputError as error:
@@ -76,20 +79,33 @@ def refresh(out: Path, say: Say = print) -> bool:
     return running
 
 
-def capacity(target: Target) -> Capacity:
+def capacity(target: Target, gpus_per_trial: float | str = "auto") -> Capacity:
     """The cluster's nodes, as its head sees them."""
     lines: list[str] = []
     with _reach(target) as head:
-        head.jobs.follow(head.python(_REPORT_CAPACITY), lines.extend)
+        head.jobs.follow(head.python(_REPORT_CAPACITY, str(gpus_per_trial)), lines.extend)
     for line in lines:
         if line.startswith('{"nodes"'):
-            answer = json.loads(line)
-            return Capacity(tuple(Node(**node) for node in answer["nodes"]), answer["absent"])
+            return TypeAdapter(Capacity).validate_json(line)
     raise InputError(f"The head could not run eeg-sweep: {' '.join(lines[-3:])}")
 
 
+def run(target: Target, arguments: str, say: Say) -> int:
+    """Run a command that has no study on the head, show what it says, and return its status."""
+    with _reach(target) as head:
+        job = head.command(arguments)
+        try:
+            ended = head.jobs.follow(job, lambda lines: say("\n".join(lines)))
+        except KeyboardInterrupt:
+            head.jobs.stop_job(job)
+            raise
+    if ended.driver_exit_code is None:
+        say(f"Ray could not run the command: {ended.message}")
+    return 1 if ended.driver_exit_code is None else ended.driver_exit_code
+
+
 @contextmanager
-def _reach(target: Target) -> Iterator["Head"]:
+def _reach(target: Target, study: Path | None = None) -> Iterator["Head"]:
     from sweep.remote.head import Head
 
     assert target.head is not None
@@ -97,15 +113,22 @@ def _reach(target: Target) -> Iterator["Head"]:
         with Head.reach(target.head) as head:
             yield head
     except ConnectionError as error:
+        remedy = "and that the cluster is up (`ray up`), or use --address local for this machine."
+        if study and Ticket.read(study):
+            remedy = (
+                "and run this again: the study may well be going on there. Run `ray up` only if "
+                "the head has been restarted, since it ends all that is running. If the head has "
+                "a new address, name its cluster file with --address. If it is gone for good, "
+                f"delete {study / ticket.NAME}."
+            )
         raise InputError(
-            f"Cannot use {target.description}: {str(error).rstrip('.')}. Check the network and "
-            "that the cluster is up (`ray up`), or use --address local for this machine."
+            f"Cannot use {target.description}: {str(error).rstrip('.')}. Check the network {remedy}"
         ) from error
 
 
 def _is_running(head: "Head", target: Target, note: Ticket, out: Path) -> bool:
     job = head.jobs.find(note.job)
-    if job is None and note.cluster != target.description:
+    if job is None and note.cluster != target.description and not head.holds(note):
         raise note.elsewhere(out)
     return job is not None and not job.status.is_terminal()
 

@@ -1,10 +1,16 @@
 """Decides where a study runs."""
 
+import hmac
+import json
 import os
-from dataclasses import dataclass
+import secrets
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from data.errors import InputError
+from sweep.record.ticket import Ticket
 from sweep.remote import launcher
 from sweep.remote.launcher import Login
 
@@ -23,14 +29,50 @@ class Target:
     def remote(self) -> bool:
         return self.head is not None
 
+    def way(self) -> dict[str, Any] | None:
+        """The head, for a study's ticket. A URL with a password in it is not kept."""
+        if isinstance(self.head, str) and "@" in self.head:
+            return None
+        head = asdict(self.head) if isinstance(self.head, Login) else self.head
+        with suppress(OSError):
+            return {"head": head, "seal": _seal(head)}
+        return None
 
-def locate(address: str | None) -> Target:
-    """The place that `--address` or RAY_ADDRESS names, else the cluster that `ray up` started.
+
+def _seal(head: object) -> str:
+    """Study folders are passed around, and another's must not say where we log in, or how."""
+    secret = Path.home() / ".eeg-sweep" / "secret"
+    secret.parent.mkdir(mode=0o700, exist_ok=True)
+    if not secret.exists() or not secret.stat().st_size:
+        secret.touch(mode=0o600)
+        secret.write_text(secrets.token_hex(32))
+    return hmac.new(
+        secret.read_bytes(), json.dumps(head, sort_keys=True).encode(), "sha256"
+    ).hexdigest()
+
+
+def _sent_to(folder: Path) -> Target | None:
+    """The head that this user sent the study to, if it is still there."""
+    note = Ticket.read(folder)
+    if note is None or not isinstance(note.way, dict):
+        return None
+    head: Any = note.way.get("head")
+    with suppress(OSError):
+        if note.way.get("seal") == _seal(head):
+            return Target(note.cluster, head=Login(**head) if isinstance(head, dict) else head)
+    return None
+
+
+def locate(address: str | None, study: Path | None = None) -> Target:
+    """The place that `--address` or RAY_ADDRESS names, or that the `study` is away on, or else
+    the cluster that `ray up` started.
 
     A cluster that should be up is never swapped for this machine: reaching it fails instead.
     """
     if address := address or os.environ.get("RAY_ADDRESS"):
         return _named(address)
+    if study and (away := _sent_to(study)):
+        return away
     if own := launcher.own_head():
         return Target(f"the cluster at {own}, from its head", address=own)
     config = launcher.find_config()

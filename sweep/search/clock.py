@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from data.errors import InputError
-from sweep.cluster.capacity import Share
-from sweep.cluster.shares import claim
+from sweep.cluster.shares import Share, claim
 from sweep.cluster.workers import SharedCohort, Workers
 from sweep.design.ids import SearchId
 from sweep.design.study import Design
@@ -105,11 +104,9 @@ class Clock:
         """Time a few steps of each model where it will run."""
         import ray
 
-        timer, shares = ray.remote(_time), {label: workers.share(j) for label, j in jobs.items()}
+        shares = {label: workers.share(job) for label, job in jobs.items()}
         asked = [
-            timer.options(num_cpus=share.cpus, num_gpus=share.gpus, max_retries=0).remote(
-                workers.cohort, jobs[label], share
-            )
+            workers.call(_time, share, workers.cohort, jobs[label], share)
             for label, share in shares.items()
         ]
         for (label, share), seconds in zip(shares.items(), ray.get(asked), strict=True):

@@ -2,8 +2,11 @@
 
 import json
 import math
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import optuna
@@ -11,9 +14,12 @@ from ray import tune
 from ray.tune.schedulers import FIFOScheduler
 
 from data.errors import InputError
-from sweep.cluster.workers import LOST, Attempt, Failure, Workers
+from sweep.cluster.failures import LOST, Attempt, Failure
+from sweep.cluster.workers import Workers
 from sweep.design.study import Design
+from sweep.display.estimate import Estimate, Work
 from sweep.record.storage import write_bytes
+from sweep.record.trials import DRAWN, recipe_of
 from sweep.search.arm import Arm
 from sweep.search.clock import Clock
 
@@ -25,21 +31,23 @@ class _Open:
     params: dict[str, Any]
     attempt: Attempt
     pruned: bool = False
+    started: bool = False
+    resumed: bool = False
+
+    @property
+    def work(self) -> Work:
+        """Draws are pruned far more often than recipes, so the two are timed apart."""
+        return Work(self.arm.id[0], recipe_of(self.trial) == DRAWN)
 
 
 class Searcher(tune.search.Searcher):
     """`on_end` is called whenever a trial has been recorded."""
 
-    def __init__(
-        self,
-        design: Design,
-        arms: list[Arm],
-        workers: Workers,
-        clock: Clock,
-        on_end: Callable[[], None],
-    ) -> None:
+    def __init__(self, design: Design, arms: list[Arm], workers: Workers, clock: Clock) -> None:
         super().__init__()
-        self._design, self._arms, self._workers, self._on_end = design, arms, workers, on_end
+        self.on_end: Callable[[], None] = lambda: None
+        self._design, self._arms, self._workers = design, arms, workers
+        self._estimate = Estimate()
         self._shares = {arm.id: workers.share(design.trial_jobs(arm.id, {})[0]) for arm in arms}
         self._clock = clock
         self._unsaved: list[tuple[_Open, bytes]] = []
@@ -54,14 +62,21 @@ class Searcher(tune.search.Searcher):
         entry = self._again.pop(0) if self._again else self._next()
         if entry is None:
             return None if self._open else self.FINISHED
+        need = entry.attempt.share.need
+        # With a choice of places, a trial waits here for the first that has room.
+        places, taken = self._workers.places(need), [e.attempt.share for e in self._open.values()]
+        share = places[0] if len(places) == 1 else self._workers.place(need, taken)
+        if share is None:
+            self._again.insert(0, entry)
+            return None
         self._open[trial_id] = entry
         saved = entry.arm.checkpoint(entry.trial)
+        entry.attempt.share, entry.started, entry.resumed = share, False, saved.exists()
         return {
-            "checkpoint": saved.read_bytes() if saved.exists() else None,
+            "checkpoint": saved.read_bytes() if entry.resumed else None,
             "search": self._arms.index(entry.arm),
             "params": json.dumps(entry.params),
-            "cpus": entry.attempt.share.cpus,
-            "gpus": entry.attempt.share.gpus,
+            "share": share,
         }
 
     def _next(self) -> _Open | None:
@@ -86,6 +101,29 @@ class Searcher(tune.search.Searcher):
         """Trials at once in one search. While it is 1, their timing cannot change the result."""
         return math.ceil(self._workers.slots(self._shares[arm.id]) / len(self._arms))
 
+    def seconds_left(self) -> float | None:
+        if self._clock.minutes:  # which trials will be left out is not known yet
+            return None
+        queued = [e.work for e in (*self._open.values(), *self._again) if not e.started]
+        for arm in self._arms:
+            label, asked = arm.id[0], arm.ended + arm.running
+            recipes = len(self._design.candidates[label].recipes)
+            queued += [Work(label, asked + ahead > recipes) for ahead in range(arm.waiting)]
+        return self._estimate.left(queued)
+
+    def on_start(self, trial_id: str) -> None:
+        if entry := self._open.get(trial_id):
+            entry.started = True
+            self._estimate.begin(trial_id, entry.work)
+
+    def recall(self, trial_id: str) -> bool:
+        """Take back a trial that has not started, if the nodes that it waits for have changed."""
+        entry = self._open.get(trial_id)
+        if entry is None or entry.attempt.share in self._workers.places(entry.attempt.share.need):
+            return False
+        self._again.append(self._open.pop(trial_id))
+        return True
+
     def should_prune(self, trial_id: str, result: dict[str, Any]) -> bool:
         entry, report = self._open[trial_id], result["report"]
         entry.pruned = entry.arm.should_prune(entry.trial, report)
@@ -98,7 +136,10 @@ class Searcher(tune.search.Searcher):
     ) -> None:
         # Tune would take an error here, a full disk for one, for the trial's own. So only queue.
         if entry := self._open.pop(trial_id, None):
-            self._ended.append((entry, {"failure": LOST} if error or not result else result))
+            result = {"failure": LOST} if error or not result else result
+            self._ended.append((entry, result))
+            self._estimate.end(trial_id, typical="failure" not in result and not entry.resumed)
+            entry.started = False
 
     def record(self) -> None:
         """Write down checkpoints, and the trials that have ended."""
@@ -109,28 +150,41 @@ class Searcher(tune.search.Searcher):
         while self._ended:
             self._settle(*self._ended.pop(0))
         for entry in list(self._open.values())[:1]:
-            self._workers.watch(entry.attempt.share)
+            self._workers.watch(entry.attempt.share.need)
 
     def _settle(self, entry: _Open, result: dict[str, Any]) -> None:
         failure = result.get("failure")
-        if failure and entry.attempt.retry(failure):
+        if failure and entry.attempt.retry(failure, self._workers):
             self._again.append(entry)
             return
         ended = failure.message if failure else result["report"]
         entry.arm.tell(entry.trial, ended, pruned=entry.pruned)
         self._clock.note(entry.arm, None if failure else ended.outcome)
-        self._on_end()
+        self.on_end()
 
     def save(self, checkpoint_path: str) -> None:
         """Tune's snapshots are not used: Optuna's database is the record."""
 
 
 class Pruner(FIFOScheduler):
-    """Stops the trials that their own search gives up."""
+    """Stops the trials that their own search gives up, and tells it what only Tune knows."""
 
     def __init__(self, searcher: Searcher) -> None:
         super().__init__()
         self._searcher = searcher
+
+    def choose_trial_to_run(self, tune_controller: Any) -> Any:
+        for trial in list(tune_controller.get_live_trials()):
+            if trial.status == trial.PENDING and self._searcher.recall(trial.trial_id):
+                tune_controller.stop_trial(trial)
+        return super().choose_trial_to_run(tune_controller)
+
+    def on_trial_error(self, tune_controller: Any, trial: Any) -> None:
+        """The searcher would only be told that there was an error, and not which."""
+        error = None
+        with suppress(Exception):  # it is of a class that only the worker can import
+            error = pickle.loads(Path(trial.pickled_error_file).read_bytes())
+        self._searcher.on_trial_complete(trial.trial_id, {"failure": Failure.of_ray(error)})
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         return self.STOP if self._searcher.should_prune(trial.trial_id, result) else self.CONTINUE

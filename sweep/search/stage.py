@@ -44,36 +44,36 @@ def run_search(
     clock.begin_search(arms, workers)
     most = "up to " if clock.minutes else ""
     say(f"Search: {most}{waiting} trials to run in {len(arms)} searches, by {design.metric}.")
-    with Progress("trials", done=ended, total=ended + waiting, work=waiting) as progress:
-
-        def on_end() -> None:
-            progress.advance()
-            notify()
-
-        with environment(TUNE), warnings.catch_warnings(action="ignore"):
-            _tune(design, arms, workers, clock, on_end, progress.tick)
+    with environment(TUNE), warnings.catch_warnings(action="ignore"):
+        _tune(design, arms, workers, clock, notify)
     clock.end_search()
 
 
 def _tune(
-    design: Design,
-    arms: list[Arm],
-    workers: Workers,
-    clock: Clock,
-    on_end: Callable[[], None],
-    tick: Callable[[], None],
+    design: Design, arms: list[Arm], workers: Workers, clock: Clock, notify: Callable[[], None]
 ) -> None:
     from ray import tune
 
     from sweep.search.searcher import Pruner, Searcher
     from sweep.search.trainable import Context, Trial, request
 
-    searcher = Searcher(design, arms, workers, clock, on_end)
+    searcher = Searcher(design, arms, workers, clock)
+    ended, waiting = sum(arm.ended for arm in arms), sum(arm.waiting for arm in arms)
+    progress = Progress("trials", done=ended, total=ended + waiting, left=searcher.seconds_left)
+
+    def on_end() -> None:
+        progress.advance()
+        notify()
+
+    searcher.on_end = on_end
 
     class Recorder(tune.Callback):
+        def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+            searcher.on_start(trial.trial_id)
+
         def on_step_end(self, iteration: int, trials: list[Any], **info: Any) -> None:
             searcher.record()
-            tick()
+            progress.tick()
 
     jobs, judges = [design.trial_jobs(arm.id, {}) for arm in arms], [arm.judge for arm in arms]
     search, every = design.settings.search, design.settings.resources.checkpoint_seconds
@@ -82,6 +82,7 @@ def _tune(
     pending = max(1, workers.slots(workers.share(jobs[0][0])) // 2)
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
     with (
+        progress,
         tempfile.TemporaryDirectory() as unused,
         environment({"TUNE_MAX_PENDING_TRIALS_PG": str(pending)}),
     ):

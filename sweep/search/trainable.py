@@ -4,12 +4,11 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any
 
-import torch
 from ray import tune
 
-from sweep.cluster.capacity import Share
+from sweep.cluster.failures import Failure
 from sweep.cluster.shares import claim
-from sweep.cluster.workers import Failure, SharedCohort
+from sweep.cluster.workers import SharedCohort
 from sweep.search.course import Course
 from sweep.settings.schema import Search
 from sweep.training.job import Job
@@ -30,7 +29,9 @@ class Context:
 
 
 def request(config: dict[str, Any]) -> tune.PlacementGroupFactory:
-    return tune.PlacementGroupFactory([{"CPU": config["cpus"], "GPU": config["gpus"]}])
+    share = config["share"]
+    bundle = {"CPU": share.cpus, "GPU": share.gpus}
+    return tune.PlacementGroupFactory([bundle], bundle_label_selector=[share.labels])
 
 
 class Trial(tune.Trainable):
@@ -50,8 +51,8 @@ class Trial(tune.Trainable):
             report = self._course.advance(self._context.checkpoint_seconds)
         except Exception as error:
             self._course, failure = None, Failure.of(error)
-            if isinstance(error, torch.AcceleratorError) and not failure.out_of_memory:
-                raise  # such an error sticks to the process, so Tune must replace the actor
+            if failure.card_failed:
+                raise  # so that Tune replaces the actor
             return {"done": True, "failure": failure}
         return {"done": report.done, "report": report}
 
@@ -64,6 +65,6 @@ class Trial(tune.Trainable):
             context.judges[search],
             context.search,
             context.metric,
-            claim(Share(config["cpus"], config["gpus"])),
+            claim(config["share"]),
             config["checkpoint"],
         )

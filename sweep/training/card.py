@@ -2,7 +2,9 @@
 
 import copy
 import math
+import re
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import torch
@@ -15,12 +17,13 @@ WARM_STEPS, TIMED_STEPS = 2, 3
 # Room for the allocator's fragments, Adam's state and the average of the weights.
 HEADROOM = 1.5
 
-_OUT_OF_MEMORY: tuple[str, ...] = (
-    "CUDA out of memory",
-    "CUDA error: out of memory",
-    "_ALLOC_FAILED",
+# What PyTorch's allocator, CUDA, cuBLAS, cuFFT and cuDNN say. The last five are what those
+# libraries report when a handle, a plan or every workspace fails for want of memory.
+_OUT_OF_MEMORY = re.compile(
+    r"CUDA (driver )?(error: )?out of memory|_ALLOC(ATION)?_FAILED"
+    r"|CUFFT_INTERNAL_ERROR|CUDNN_STATUS_INTERNAL_ERROR|_STATUS_NOT_INITIALIZED"
+    r"|unable to find an engine|Unable to find a valid cuDNN algorithm"
 )
-_OUT_OF_MEMORY += ("_ALLOCATION_FAILED", "CUFFT_INTERNAL_ERROR", "unable to find an engine")
 
 
 class Cost(NamedTuple):
@@ -39,7 +42,7 @@ def half_type(device: torch.device) -> torch.dtype | None:
 
 def is_out_of_memory(error: BaseException) -> bool:
     """Whether a GPU ran out of memory, also when Ray or a library has wrapped the error."""
-    if isinstance(error, torch.OutOfMemoryError) or any(s in str(error) for s in _OUT_OF_MEMORY):
+    if isinstance(error, torch.OutOfMemoryError) or _OUT_OF_MEMORY.search(str(error)):
         return True
     cause = getattr(error, "cause", None) or error.__cause__
     return isinstance(cause, BaseException) and is_out_of_memory(cause)
@@ -53,7 +56,8 @@ def settle(predictor: Predictor, windows: Windows, half: torch.dtype | None) -> 
     free, total = torch.cuda.mem_get_info()
     allowed = torch.cuda.get_per_process_memory_fraction() * total - torch.cuda.memory_reserved()
     if windows.nbytes + HEADROOM * cost.memory < min(free, allowed):
-        windows.reside()
+        with suppress(torch.OutOfMemoryError):  # another process was quicker
+            windows.reside()
     return path_of(predictor.network)
 
 
@@ -95,7 +99,8 @@ def _cost(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
                 began = time.perf_counter()
                 with torch.autocast(device.type, half, enabled=half is not None):
                     total = trainee(batch).float().sum()
-                total.backward()
+                if total.requires_grad:
+                    total.backward()
                 total.item()  # which waits for the card
                 times.append(time.perf_counter() - began)
     except RuntimeError as error:

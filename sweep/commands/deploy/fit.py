@@ -7,6 +7,9 @@ import torch
 from data.errors import InputError
 from data.protocols import final_split
 from sweep import tracking
+from sweep.cluster.capacity import Capacity
+from sweep.cluster.shares import own_device
+from sweep.cluster.workers import admit
 from sweep.commands.deploy.choice import choose
 from sweep.commands.pipeline import read_best
 from sweep.design.blend import Blend, Member
@@ -46,9 +49,13 @@ def fit(settings: Settings, destination: Path | None) -> int:
         except (FileExistsError, NotADirectoryError, PermissionError) as error:
             raise InputError(f"Cannot make {folder}: {error.strerror}. Change --to.") from error
         say(f"Training {label} on all subjects, with {'tuned' if chosen else 'default'} settings.")
+        machine = Capacity.of_machine(settings.resources.gpus_per_trial)
+        admit(machine.nodes)
+        device = own_device(machine.nodes[0])
         try:
             for place, job in enumerate(jobs):
-                _train(design, job, study, folder if alone else member_folder(folder, place))
+                own = folder if alone else member_folder(folder, place)
+                _train(design, job, study, own, device)
         except Diverged as error:
             say(f"{label} failed: {error}.")
             return 1
@@ -62,10 +69,9 @@ def fit(settings: Settings, destination: Path | None) -> int:
     return 0
 
 
-def _train(design: Design, job: Job, study: Study, folder: Path) -> None:
+def _train(design: Design, job: Job, study: Study, folder: Path, device: torch.device) -> None:
     resources = design.settings.resources
-    on_gpu = resources.gpus_per_trial != 0 and torch.cuda.is_available()
-    trainer = Trainer(design.cohort, job, torch.device("cuda" if on_gpu else "cpu"))
+    trainer = Trainer(design.cohort, job, device)
     key = digest(job.network.identity, job.params, job.split.train, job.split.val)
     saved = study.path / "models" / f".{key}.checkpoint"
     earlier = saved.read_bytes() if saved.exists() else None

@@ -9,10 +9,10 @@ import pytest
 
 from data.errors import InputError
 from sweep.cluster import code
-from sweep.cluster.capacity import Capacity, Share
+from sweep.cluster.capacity import Capacity
 from sweep.cluster.runtime import connect
 from sweep.cluster.scratch import scratch
-from sweep.cluster.shares import claim
+from sweep.cluster.shares import Share, claim
 
 
 def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(
@@ -52,6 +52,7 @@ def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(
 
     assert Path(file).parent == code.ROOT / "models"
     assert threads == {1}
+    assert variables["CUDA_VISIBLE_DEVICES"] == ""  # or Adam would start CUDA for a job on CPUs
     assert variables["RAY_AUTH_MODE"] == "token"
     assert variables["XDG_CACHE_HOME"] == str(home / ".cache")
     assert Path.home() == home

@@ -1,0 +1,97 @@
+"""A machine's GPUs: whether PyTorch can compute on each, and how much of its memory is free."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import asdict, dataclass, replace
+
+from data.errors import InputError
+from sweep.cluster import builds, code
+
+GIB = 2**30
+_PATIENCE = 180
+
+
+@dataclass(frozen=True)
+class Card:
+    # Its name in CUDA_VISIBLE_DEVICES.
+    id: str
+    name: str = ""
+    total: int = 0
+    free: int = 0
+    uuid: str = ""
+    # Why it is set aside, and the remedy.
+    problem: str = ""
+
+
+def logical_gpus() -> int | None:
+    """How many GPUs a private Ray should pretend to have, to try out packing without any."""
+    count = os.environ.get("EEG_SWEEP_LOGICAL_GPUS")
+    if count and not count.isdecimal():
+        raise InputError(f"EEG_SWEEP_LOGICAL_GPUS is '{count}'. Set it to a whole number.")
+    return int(count) if count else None
+
+
+def pretended(count: int) -> tuple[Card, ...]:
+    """Cards that Ray schedules as real ones, while their jobs train on the CPU."""
+    return tuple(Card(str(index), "pretended", 16 * GIB, 16 * GIB) for index in range(count))
+
+
+def survey() -> tuple[Card, ...]:
+    """Try each card in another process, so that this one neither holds memory there nor hangs."""
+    import torch
+
+    if (count := logical_gpus()) is not None:
+        return pretended(count)
+    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles"):
+        return ()
+    count = torch.cuda.device_count()  # which asks NVML, and starts no CUDA
+    driver = builds.Driver.detect()
+    remedy = builds.remedy(driver, torch.__version__, torch.version.cuda)
+    if not count:
+        cause = "PyTorch cannot see it" if torch.version.cuda else "this PyTorch has no CUDA"
+        names = [name for name, _ in driver.cards] or [""] * bool(driver.complaint)
+        problem = f"{driver.complaint.rstrip('.') or cause}. {remedy}"
+        return tuple(Card(str(index), name, problem=problem) for index, name in enumerate(names))
+    path = os.pathsep.join(filter(None, [str(code.ROOT), os.environ.get("PYTHONPATH")]))
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", __name__, remedy],
+            env={**os.environ, "PYTHONPATH": path},
+            capture_output=True,
+            timeout=_PATIENCE,
+            check=True,
+        )
+    except subprocess.SubprocessError as error:
+        cause = "hangs" if isinstance(error, subprocess.TimeoutExpired) else "crashes"
+        return tuple(Card(_id(i), problem=f"CUDA {cause} on start. {remedy}") for i in range(count))
+    return tuple(Card(**card) for card in json.loads(done.stdout.splitlines()[-1]))
+
+
+def _id(index: int) -> str:
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return visible.split(",")[index].strip() if visible else str(index)
+
+
+def _try(index: int, remedy: str) -> Card:
+    """Launch a kernel. A build that has none for the card starts without complaint."""
+    import torch
+
+    card = Card(_id(index))
+    try:
+        about = torch.cuda.get_device_properties(index)
+        card = Card(card.id, about.name, about.total_memory, uuid=str(about.uuid))
+        torch.ones(1, device=f"cuda:{index}").add(1).item()
+        return replace(card, free=torch.cuda.mem_get_info(index)[0])
+    except Exception as error:
+        if "out of memory" in str(error):  # it works, and others hold all of it
+            return card
+        cause = str(error).strip().partition("\n")[0].partition(" Please ")[0].rstrip(".")
+        return replace(card, problem=f"{cause}. {remedy}")
+
+
+if __name__ == "__main__":
+    import torch
+
+    print(json.dumps([asdict(_try(i, sys.argv[1])) for i in range(torch.cuda.device_count())]))

@@ -1,0 +1,59 @@
+"""A study's way to its workers. Ray starts when a stage first has work for it."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+
+from sweep.cluster import fleet, runtime
+from sweep.cluster.capacity import Capacity
+from sweep.cluster.workers import Allotment, Workers, admit
+from sweep.design.study import Design
+from sweep.display.terminal import say
+
+
+class Connection(ExitStack):
+    """Call it for the workers, which last until its `with` block ends.
+
+    With no `address`, this machine's cards and its room for the jobs are checked at once.
+    """
+
+    def __init__(self, design: Design, address: str | None) -> None:
+        super().__init__()
+        self.design, self._address = design, address
+        self._machine = None if address or runtime.is_connected() else _check_machine(design)
+        self._workers: Workers | None = None
+
+    @property
+    def dormant(self) -> bool:
+        """Whether the workers are those of a private Ray that has yet to start."""
+        return self._machine is not None and self._workers is None
+
+    def __call__(self) -> Workers:
+        if self._workers is None:
+            self._workers = self._connect()
+        return self._workers
+
+    def _connect(self) -> Workers:
+        design, machine, resources = self.design, self._machine, self.design.settings.resources
+        if machine is not None:
+            cpus, gpus = int(machine.cpus), machine.gpus and len(machine.nodes[0].cards)
+            self.enter_context(runtime.connect(None, cpus=cpus, gpus=gpus))
+            return Workers(resources, design.cohort, local=True, machine=machine)
+        ray = self.enter_context(runtime.connect(self._address, say=say))
+        promised, gpus = fleet.Fleet.promised(), resources.gpus_per_trial != 0
+        if bundle := fleet.wanted(promised, resources.cpus_per_trial, gpus=gpus):
+            fleet.summon(bundle, say)
+        networks = [candidate.network for candidate in design.candidates.values()]
+        return Workers(resources, design.cohort, local=ray.local, networks=networks)
+
+
+def _check_machine(design: Design) -> Capacity:
+    """This machine as its private Ray will have it."""
+    resources = design.settings.resources
+    found = Capacity.of_machine(resources.gpus_per_trial)
+    admit(found.nodes)
+    allotment = Allotment(resources, design.cohort, found)
+    protocol, plan = next(iter(design.plans.items()))
+    for label in design.candidates:
+        allotment.share(design.final_job(label, protocol, plan.folds[0], {}, 0))
+    cpus = resources.parallel * resources.cpus_per_trial if resources.parallel else found.cpus
+    return Capacity((replace(found.nodes[0], cpus=cpus),))

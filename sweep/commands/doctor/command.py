@@ -1,0 +1,85 @@
+"""Checks each machine of the place where a study would run, and prints the findings."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from rich.table import Table
+
+from sweep import remote
+from sweep.cluster import runtime
+from sweep.cluster.capacity import Capacity, ask_nodes
+from sweep.cluster.cards import GIB
+from sweep.cluster.fleet import Fleet
+from sweep.commands.doctor.checkup import Checkup, check
+from sweep.display.terminal import console, say
+
+
+def doctor(address: str | None) -> int:
+    """Return the exit status: 0 if a study can run, with or without GPUs."""
+    target = remote.locate(address)
+    if not os.environ.get("EEG_SWEEP_SUBMITTED"):
+        say(f"Checking {target.description}. The first time, kernels are compiled too.")
+    if target.remote:
+        return remote.run(target, "doctor", say)
+    if target.address is None:
+        return _conclude([check(Capacity.of_machine().nodes[0], Path.cwd())], Fleet())
+    import ray
+
+    with runtime.connect(target.address, say=say):
+        own = ray.get_runtime_context().get_node_id()
+        nodes = Capacity.of_cluster(networks=()).nodes
+        asked = {node.id: (node, Path.home() if node.id == own else None) for node in nodes}
+        found = ask_nodes(check, asked, fresh=True)
+        silent = [node.host for node in nodes if node.id not in found]
+        checkups = sorted(found.values(), key=lambda checkup: checkup.node.host)
+        return _conclude(checkups, Fleet.promised(), silent)
+
+
+def _conclude(checkups: list[Checkup], fleet: Fleet, silent: list[str] | None = None) -> int:
+    for checkup in checkups:
+        table = Table.grid(padding=(0, 2))
+        for row in _rows(checkup):
+            table.add_row("", *row)
+        say(f"\n{checkup.node.host}")
+        console.print(table)
+    capacity = Capacity(tuple(checkup.node for checkup in checkups))
+    warnings = [line for checkup in checkups for line in checkup.warnings]
+    releases = {checkup.versions["torch"].partition("+")[0] for checkup in checkups}
+    if len(releases) > 1:
+        listed = " and ".join(sorted(releases))
+        warnings.append(f"The nodes have torch {listed}, so results may differ. Install just one.")
+    problems = [line for node in capacity.nodes for line in node.problems]
+    problems += [f"{host} died during the check. See to its memory." for host in silent or ()]
+    if not capacity.cpus and not fleet.most:
+        problems.append("No node offers a CPU. Start a worker, or give the head's Ray --num-cpus.")
+    say("")
+    for line in warnings:
+        say(f"Warning: {line}")
+    for line in problems:
+        say(f"Problem: {line}")
+    if fleet.most >= len(checkups):
+        say(f"Not checked: up to {fleet.most + 1 - len(checkups)} workers that are not up.")
+    say("A study cannot run." if problems else f"A study can run, on {capacity}.")
+    return int(bool(problems))
+
+
+def _rows(checkup: Checkup) -> Iterator[tuple[str, str]]:
+    free, total = checkup.memory
+    yield (
+        "Versions",
+        ", ".join(f"{n} {version}" for n, version in checkup.versions.items() if version),
+    )
+    yield "CPUs", f"{checkup.node.cpus:g}"
+    yield "Memory", f"{free / GIB:.1f} of {total / GIB:.1f} GiB free"
+    for folder, room in checkup.disks.items():
+        yield "Disk", f"{room / GIB:.1f} GiB free at {folder}"
+    yield "Driver", f"NVIDIA {checkup.driver}" if checkup.driver else "none from NVIDIA"
+    for card in checkup.node.cards:
+        state = f"{card.free / GIB:.1f} of {card.total / GIB:.1f} GiB free"
+        parts = card.name, "set aside" if card.problem else state
+        yield f"GPU {card.id}", ", ".join(filter(None, parts))
+    for step in checkup.steps:
+        times = f"fast {1e3 * step.fast_seconds:.0f} ms, stock {1e3 * step.stock_seconds:.0f} ms"
+        verdict = f"{'agree to' if step.agrees else 'DIFFER by'} {step.difference:.0e}"
+        yield f"Step on {step.device}", "FAILED" if step.error else f"{times}; they {verdict}"

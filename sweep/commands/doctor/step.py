@@ -1,0 +1,71 @@
+"""One real training step on a device, on the fast path and in stock layers."""
+
+import time
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+import models
+from sweep.training.card import half_type
+
+NETWORK, BATCH = "inceptsadnet", (16, 8, 256)
+# Of the largest value. Two correct float32 steps differ by about a thousandth of this.
+TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class Step:
+    device: str
+    stock_seconds: float = 0.0
+    fast_seconds: float = 0.0
+    # Between the two paths' outputs and gradients, as a share of the largest.
+    difference: float = 0.0
+    error: str = ""
+
+    @property
+    def agrees(self) -> bool:
+        return not self.error and self.difference <= TOLERANCE
+
+
+def try_step(device: torch.device, name: str) -> Step:
+    try:
+        # A card would otherwise round a convolution's input to ten bits.
+        exact = torch.backends.cudnn.flags(enabled=True, allow_tf32=False)
+        with exact, torch.random.fork_rng(devices=[]):
+            (stock, stock_seconds), (fast, fast_seconds) = (_run(device, f) for f in (False, True))
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        return Step(name, error=f"{type(error).__name__}: {cause}")
+    gaps = [(a - b).abs().max() / b.abs().max() for a, b in zip(fast, stock, strict=True)]
+    return Step(name, stock_seconds, fast_seconds, torch.stack(gaps).max().item())
+
+
+def _run(device: torch.device, fast: bool) -> tuple[list[Tensor], float]:
+    """A float32 step's outputs and gradients, and the seconds of one as a study would take it."""
+    torch.manual_seed(0)
+    shape = {"n_chans": BATCH[1], "n_times": BATCH[2], "n_outputs": 2, "sfreq": 128}
+    network = models.build(NETWORK, **shape, fast=fast).to(device)
+    for layer in network.modules():  # the two paths draw different masks
+        if isinstance(layer, nn.Dropout):
+            layer.p = 0.0
+    x, y = torch.randn(BATCH).to(device), torch.randint(2, BATCH[:1]).to(device)
+    optimiser = torch.optim.Adam(network.parameters(), fused=True)
+
+    def step(half: torch.dtype | None) -> list[Tensor]:
+        optimiser.zero_grad()
+        with torch.autocast(device.type, half, enabled=half is not None):
+            outputs = network(x)
+        nn.functional.cross_entropy(outputs.float(), y).backward()
+        gradients = [w.grad.flatten() for w in network.parameters() if w.grad is not None]
+        found = [outputs.detach().cpu(), torch.cat(gradients).cpu()]
+        optimiser.step()
+        if not all(values.isfinite().all() for values in found):
+            raise ArithmeticError("a step gave values that are not finite")
+        return found
+
+    first, half = step(None), half_type(device)
+    step(half)
+    began = time.perf_counter()
+    step(half)
+    return first, time.perf_counter() - began
