@@ -56,7 +56,8 @@ def test_commands(page, tmp_path, monkeypatch):
             elif option in ("--study", "--models", "--protocol") and re.fullmatch(
                 "[a-z,-]+", value
             ):
-                assert set(value.split(",")) <= {*built_in_studies(), *NAMES, *PROTOCOLS}, snippet
+                known = {*built_in_studies(), *NAMES, *PROTOCOLS, "auto"}
+                assert set(value.split(",")) <= known, snippet
 
 
 @each_page

@@ -1,4 +1,4 @@
-"""The baselines that are solved at once: bandpower, riemann and mean."""
+"""The baselines that are solved at once: bandpower, riemann, evoked and mean."""
 
 import numpy as np
 import pytest
@@ -62,7 +62,29 @@ def test_riemann_is_the_tangent_space_of_sample_covariances():
     model = solved("riemann", x, y, n_times=255, low_hz=0.1, high_hz=64, shrinkage=1e-4)
     covariances = np.stack([np.cov(window, bias=True) for window in x.numpy()])
     expected = TangentSpace().fit_transform(covariances)
-    np.testing.assert_allclose(model.features(model.covariances(x)), expected, atol=2e-3)
+    np.testing.assert_allclose(model.vectors(model.features(x)), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("tangent", ["mean", "identity"])
+def test_only_a_bank_tells_two_rhythms_of_one_power_apart(tangent):
+    torch.manual_seed(0)
+    y, phase = torch.arange(200) % 2, 7 * torch.rand(200, 1)
+    x = torch.randn(200, 4, 256)
+    x[:, 0] += torch.sin(2 * torch.pi * (10 + 10 * y[:, None]) * torch.arange(256) / 128 + phase)
+
+    def accuracy(bank):
+        model = solved("riemann", x[:100], y[:100], bank=bank, tangent=tangent)
+        return (model(x[100:]).argmax(1) == y[100:]).float().mean()
+
+    assert accuracy("none") < 0.7 < 0.95 < min(accuracy("rhythms"), accuracy("fine"))
+
+
+def test_evoked_finds_a_deflection_that_has_no_power_of_its_own():
+    torch.manual_seed(0)
+    x, y = torch.randn(200, 4, 256), torch.arange(200) % 2
+    x[:, 1, 40:72] += y[:, None] - 0.5
+    model = solved("evoked", x[:100], y[:100])
+    assert (model(x[100:]).argmax(1) == y[100:]).float().mean() > 0.9
 
 
 @pytest.mark.parametrize("name", ["bandpower", "riemann"])
@@ -75,7 +97,7 @@ def test_rank_deficient_data_is_learnt(name):
     assert logits.isfinite().all() and (logits.argmax(1) == y).float().mean() > 0.9
 
 
-@pytest.mark.parametrize("name", ["bandpower", "riemann", "mean"])
+@pytest.mark.parametrize("name", ["bandpower", "riemann", "evoked", "mean"])
 @pytest.mark.parametrize("present", [[1], [0, 2]])
 def test_an_absent_class_is_never_predicted_and_the_state_dict_is_the_model(name, present):
     x, y = windows(len(present))

@@ -30,7 +30,7 @@ def test_one_group_is_optimistic_and_one_a_subject_is_nested():
     assert planned(meta, "loso", groups=1).optimistic
     nested = planned(meta, "loso", groups=5)
     for fold in nested.folds:
-        search = nested.searches[fold.group]
+        (search,) = nested.searches[fold.group]
         assert set(search.train) | set(search.val) == set(fold.train) | set(fold.val)
 
 
@@ -40,7 +40,7 @@ def test_train_subjects(subjects, validating):
     made = planned(meta, "loso", train_subjects=3)
     assert {len(set(meta.subject[fold.train])) for fold in made.folds} == {3}
     assert {len(set(meta.subject[fold.val])) for fold in made.folds} == {validating}
-    assert all(len(search.val) for search in made.searches)
+    assert all(len(search.val) for (search,) in made.searches)
 
 
 def test_two_subjects_have_no_validation_and_are_told():
@@ -52,7 +52,7 @@ def test_two_subjects_have_no_validation_and_are_told():
 def test_a_search_validates_even_if_folds_do_not():
     made = planned(make(), "loso", validation=0)
     assert not any(len(fold.val) for fold in made.folds)
-    assert all(len(search.val) for search in made.searches)
+    assert all(len(search.val) for (search,) in made.searches)
 
 
 def test_repeated_splits_are_stratified_and_differ():
@@ -90,7 +90,7 @@ def test_one_long_recording_of_overlapping_windows_keeps_most_of_its_training_pa
 @pytest.mark.parametrize("regression", [False, True])
 def test_holdout_is_80_10_10_and_searches_inside_its_own_fold(regression):
     made = planned(make(10, windows=100, regression=regression), "holdout")
-    (fold,), (search,) = made.folds, made.searches
+    (fold,), ((search,),) = made.folds, made.searches
     sizes = [len(fold.train), len(fold.val), len(fold.test)]
     assert sizes == pytest.approx([800, 100, 100], abs=2)
     assert parts([search])[0][1:3] == parts([fold])[0][1:3] and not made.optimistic
@@ -102,7 +102,7 @@ def test_one_animal_is_split_by_whole_sessions():
     for fold in made.folds:
         sizes = [len(set(meta.session[part])) for part in (fold.train, fold.val, fold.test)]
         assert sizes == [7, 2, 1]
-        search = made.searches[fold.group]
+        (search,) = made.searches[fold.group]
         assert not touch(meta, np.r_[search.train, search.val], fold.test)
 
 
@@ -114,7 +114,7 @@ def test_sessions_train_on_their_own_subject_and_search_on_others():
     for fold in made.folds:
         assert len(fold.val)
         (subject,) = set(meta.subject[np.r_[fold.train, fold.val, fold.test]])
-        assert subject not in meta.subject[made.searches[fold.group].train]
+        assert subject not in meta.subject[made.searches[fold.group][0].train]
 
 
 def test_a_subject_without_labels_is_named():
@@ -151,6 +151,23 @@ def test_the_final_split_uses_every_window(protocol):
 def test_refusals_say_what_to_set(meta, protocol, settings, message):
     with pytest.raises(InputError, match=message):
         planned(meta, protocol, **settings)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("protocol", ["loso", "subject-kfold"])
+def test_patients_are_spread_over_folds_groups_splits_and_validation(protocol, seed):
+    meta = make(24, windows=3)
+    patients = [f"s{number}" for number in range(8)]
+    meta = replace(meta, y=np.isin(meta.subject, patients).astype(np.int64))
+    made = plan(meta, protocol, SplitSettings(folds=4), groups=2, seed=seed, splits=2)
+
+    def count(rows):
+        return len(set(meta.subject[rows]) & set(patients))
+
+    assert all(set(meta.y[fold.val]) == {0, 1} for fold in made.folds)
+    assert [count(split.test) for splits in made.searches for split in splits] == [2] * 4
+    if protocol == "subject-kfold":
+        assert [count(fold.test) for fold in made.folds] == [2] * 4
 
 
 def test_time_order_cannot_be_repeated():

@@ -34,9 +34,10 @@ def draw(seed):
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_parts_are_apart_and_searches_blind(protocol, seed):
     meta, settings = draw(seed)
-    made = plan(meta, protocol, settings, groups=2, seed=seed)
+    made = plan(meta, protocol, settings, groups=2, seed=seed, splits=1 + 2 * (seed % 2))
     assert not made.optimistic
-    for split in [*made.folds, *made.searches, final_split(meta, protocol, settings, seed)]:
+    searches = [split for splits in made.searches for split in splits]
+    for split in [*made.folds, *searches, final_split(meta, protocol, settings, seed)]:
         assert len(split.train)
         assert meta.labelled[np.r_[split.train, split.val, split.test]].all()
         assert not touch(meta, split.train, split.val)
@@ -45,9 +46,18 @@ def test_parts_are_apart_and_searches_blind(protocol, seed):
             subjects = [set(meta.subject[part]) for part in (split.train, split.val, split.test)]
             assert sum(map(len, subjects)) == len(set.union(*subjects))
     for fold in made.folds:
-        search = made.searches[fold.group]
-        assert len(fold.test) and len(search.val) and not len(search.test)
-        assert not touch(meta, np.r_[search.train, search.val], fold.test)
+        for search in made.searches[fold.group]:
+            assert len(fold.test) and len(search.judged)
+            assert not touch(meta, np.r_[search.train, search.val, search.test], fold.test)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_search_judges_each_window_outside_its_group_once(seed):
+    meta, settings = draw(seed)
+    made = plan(meta, "loso", settings, groups=2, seed=seed, splits=3)
+    for group, splits in enumerate(made.searches):
+        others = np.concatenate([fold.test for fold in made.folds if fold.group != group])
+        assert sorted(np.concatenate([split.judged for split in splits])) == sorted(others)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
@@ -80,14 +90,14 @@ def test_every_labelled_window_is_tested_once(protocol):
 )
 def test_tested_labels_change_neither_the_fold_nor_its_search(protocol, subjects, sessions, order):
     meta, settings = make(subjects, sessions), SplitSettings(order=order)
-    before = plan(meta, protocol, settings, groups=2, seed=0)
+    before = plan(meta, protocol, settings, groups=2, seed=0, splits=3)
     for place, fold in enumerate(before.folds):
         y = meta.y.copy()
-        y[fold.test] = 0
-        after = plan(replace(meta, y=y), protocol, settings, groups=2, seed=0)
+        y[fold.test] = np.random.default_rng(place).integers(2, size=len(fold.test))
+        after = plan(replace(meta, y=y), protocol, settings, groups=2, seed=0, splits=3)
         assert after.folds[place].group == fold.group
-        assert parts([after.folds[place], after.searches[fold.group]]) == parts(
-            [fold, before.searches[fold.group]]
+        assert parts([after.folds[place], *after.searches[fold.group]]) == parts(
+            [fold, *before.searches[fold.group]]
         )
 
 
@@ -96,7 +106,7 @@ def test_plans_do_not_depend_on_the_process():
         "from data.protocols import *; from tests.data.protocols.cohorts import *\n"
         "for name in PROTOCOLS:\n"
         "    made = plan(make(6, 3, 10), name, SplitSettings(), groups=2, seed=0)\n"
-        "    print(parts(made.folds + made.searches), [fold.group for fold in made.folds])"
+        "    print(parts(sum(made.searches, made.folds)), [f.group for f in made.folds])"
     )
     outputs = {
         subprocess.check_output(

@@ -12,6 +12,7 @@ from sweep.evaluation.plan import plan_folds
 from sweep.record.best import Best, adopt, update_best
 from sweep.record.trials import study_name
 from sweep.record.writer import open_study
+from sweep.search.winners import winners
 from sweep.settings.resolve import resolve
 
 
@@ -31,7 +32,7 @@ def search(design, lr, value=0.7):
             )
             options = {"storage": study.storage, "direction": "maximize", "load_if_exists": True}
             optuna.create_study(study_name=study_name(arm), **options).add_trial(trial)
-        update_best(design, study)
+        update_best(design, study, winners(design, study))
     return Best.read(study.path / "best.yaml")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import models.eegnet
 import sweep
 from data import store
 from sweep import report
@@ -16,6 +17,7 @@ from sweep.evaluation.plan import plan_folds
 from sweep.record.model import load
 from sweep.record.writer import check_continues
 from sweep.settings.resolve import resolve
+from sweep.settings.version import FORMAT
 
 
 @pytest.fixture
@@ -43,6 +45,14 @@ def test_the_study_would_continue_with_nothing_to_repeat(stored):
     assert [study.is_done(fold.key) for fold in folds] == [True] * 4
 
 
+def test_the_study_would_search_on_as_it_began(stored):
+    flags = {"out": stored / "study", "data": stored / "cohort.arrow", "search": {"trials": 9}}
+    design = create_design("run", resolve(None, flags), None)
+    candidate, searches = design.candidates["eegnet"], design.plans["loso"].searches
+    assert not candidate.recipes and candidate.space.keys() == models.eegnet.EEGNet.space.keys()
+    assert [len(splits) for splits in searches] == [1, 1]
+
+
 def test_a_stored_model_gives_the_predictions_that_it_stored(stored):
     study, cohort = sweep.Study(stored / "study"), store.load(stored / "cohort.arrow")
     for fold in study.folds().itertuples():
@@ -56,8 +66,8 @@ def test_a_stored_model_gives_the_predictions_that_it_stored(stored):
 )
 def test_a_newer_json_file_is_refused(stored, pattern):
     for path in (stored / "study").glob(pattern):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 2}))
-    with pytest.raises(sweep.InputError, match=r"format 2.*Upgrade"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"format": FORMAT + 1}))
+    with pytest.raises(sweep.InputError, match=rf"format {FORMAT + 1}.*Upgrade"):
         study = sweep.Study(stored / "study")
         load(study.fold_dir(study.folds()["key"][0]) / "model")
 
@@ -65,8 +75,8 @@ def test_a_newer_json_file_is_refused(stored, pattern):
 @pytest.mark.parametrize("name", ["study.yaml", "best.yaml"])
 def test_a_newer_yaml_file_is_refused(stored, name):
     path = stored / "study" / name
-    path.write_text(path.read_text().replace("format: 1", "format: 2", 1))
-    with pytest.raises(sweep.InputError, match=r"format 2.*Upgrade"):
+    path.write_text(path.read_text().replace("format: 1", f"format: {FORMAT + 1}", 1))
+    with pytest.raises(sweep.InputError, match=rf"format {FORMAT + 1}.*Upgrade"):
         read_best(resolve(None, {"out": path.parent}), None)
 
 

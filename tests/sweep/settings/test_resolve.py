@@ -6,6 +6,7 @@ import pytest
 from data.errors import InputError
 from sweep.settings.resolve import resolve
 from sweep.settings.sources import built_in_studies, parse_assignments
+from sweep.settings.version import FORMAT
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +49,6 @@ def test_built_in_studies_are_valid(name):
 
 
 def test_a_newer_study_file_is_refused():
-    Path("new.yaml").write_text("format: 2\n")
+    Path("new.yaml").write_text(f"format: {FORMAT + 1}\n")
     with pytest.raises(InputError, match="Upgrade"):
         resolve("new.yaml")

@@ -6,6 +6,7 @@ import torch
 
 from data.protocols import SplitSettings, plan
 from data.simulate import Simulation, simulate
+from models.portfolio import NARROW
 from sweep.settings.training import Training
 from sweep.training.augment import augment
 from sweep.training.job import Job
@@ -14,7 +15,7 @@ from sweep.training.network import Network
 from sweep.training.predictor import Diverged
 from sweep.training.tasks import TASKS
 from sweep.training.trainer import Trainer
-from sweep.training.windows import Windows
+from sweep.training.windows import Windows, channel_statistics
 
 CPU = torch.device("cpu")
 COHORT = simulate(Simulation(subjects=5, windows=24, n_chans=4, effect=1.5))
@@ -43,7 +44,11 @@ def outputs(trainer, indices=SPLIT.test, cohort=COHORT):
 
 @pytest.mark.parametrize(
     ("network", "params"),
-    [("eegnet", EVERYTHING), ("inceptsadnet", {"average": 0, "refit": False})],
+    [
+        ("eegnet", EVERYTHING),
+        ("inceptsadnet", {"average": 0, "refit": False}),
+        ("eegnet", NARROW | {"epochs": 4, "min_steps": 0}),
+    ],
 )
 def test_resuming_from_any_epoch_gives_the_same_result(network, params):
     whole, checkpoints = train(job(network, **params))
@@ -60,11 +65,21 @@ def test_a_damaged_checkpoint_starts_afresh():
     assert torch.equal(outputs(train(job(), checkpoint=checkpoints[0][:99])[0]), outputs(whole))
 
 
-def test_test_windows_influence_nothing():
+def test_one_cycle_has_a_fixed_length_and_trains_on_the_validation_windows_too():
+    whole = job(schedule="one-cycle", epochs=2, min_steps=30, patience=1).lean()
+    assert len(whole.split.train) == len(SPLIT.train) + len(SPLIT.val)
+    trainer, _ = train(whole)
+    rates = [row["lr"] for row in trainer.curves]
+    assert (len(rates), trainer.best_epoch, trainer.refits) == (5, 5, False)
+    assert rates[-1] < 1e-5 < 9e-4 < max(rates) <= 1e-3
+
+
+@pytest.mark.parametrize("params", [EVERYTHING, NARROW | {"epochs": 2, "min_steps": 0}])
+def test_test_windows_influence_nothing(params):
     x, y = COHORT.x.copy(), COHORT.meta.y.copy()
     x[SPLIT.test], y[SPLIT.test] = np.nan, 0
     spoilt = replace(COHORT, x=x, meta=replace(COHORT.meta, y=y))
-    clean, other = (train(job(**EVERYTHING), cohort)[0] for cohort in (COHORT, spoilt))
+    clean, other = (train(job(**params), cohort)[0] for cohort in (COHORT, spoilt))
     assert torch.equal(outputs(clean), outputs(other))
 
 
@@ -104,9 +119,8 @@ def test_a_strict_prediction_does_not_depend_on_other_test_windows():
 
 def test_scaling_matches_numpy_under_a_large_offset():
     x = COHORT.x + np.float32(2e4)
-    mean, spread = Windows(
-        x, SPLIT.train, COHORT.meta.subject, CPU, align=False
-    ).channel_statistics()
+    windows = Windows(x, SPLIT.train, COHORT.meta.subject, CPU, align=False)
+    mean, spread = channel_statistics(windows.chunks())
     exact = x[SPLIT.train].astype(float)
     assert np.allclose(mean[:, 0], exact.mean(axis=(0, 2)))
     assert np.allclose(spread[:, 0], exact.std(axis=(0, 2)), rtol=1e-4)
@@ -133,11 +147,11 @@ def test_balancing_gives_each_class_the_same_weight(seed):
     assert set(np.bincount(y[drawn])[[0, 1, 3, 4]]) == {np.bincount(y).max()}
 
 
-@pytest.mark.parametrize("name", ["noise", "gain", "shift", "channel_dropout"])
+@pytest.mark.parametrize("name", ["noise", "gain", "shift", "channel_dropout", "flip"])
 def test_each_augmentation_changes_values_and_keeps_the_shape(name):
     torch.manual_seed(0)
     batch = torch.randn(8, 4, 50)
     assert augment(batch, Training()) is batch
-    changed = augment(batch, Training(**{name: 0.5}))
+    changed = augment(batch, Training(**{name: name == "flip" or 0.5}))
     assert changed.shape == batch.shape
     assert not torch.equal(changed, batch)

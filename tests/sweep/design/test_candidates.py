@@ -1,0 +1,51 @@
+"""Portfolios, and what a user fixes or bounds in them."""
+
+from dataclasses import replace
+
+import pytest
+
+from models import portfolio, registry
+from sweep.settings.training import LATER
+from tests.sweep.design.cohorts import COHORT, design
+
+
+def candidate(name="inceptsadnet", cohort=COHORT, **settings):
+    return design(cohort, **{"models": [name], **settings}).candidates[name]
+
+
+@pytest.mark.parametrize("name", sorted(registry.NAMES.keys() - {"mean", "sleepeegnet"}))
+def test_every_recipe_fits_its_model_and_the_published_settings_use_none(name):
+    one = candidate(name)
+    assert list(one.recipes) == list(getattr(one.network.load(), "portfolio", portfolio.SHARED))
+    assert name == "evoked" or not LATER & one.params({}).keys()
+
+
+def test_the_space_has_kernels_heads_band_and_augmentations():
+    wanted = {"kernel_large", "heads", "dropout", "lr", "head", "batch_size", "highpass", "mirror"}
+    assert wanted | {"flip", "shift"} <= candidate().space.keys()
+
+
+def test_what_a_user_fixes_or_bounds_holds_in_every_recipe():
+    space = {"dropout": {"low": 0.4, "high": 0.5}, "lr": [1e-4, 5e-4], "flip": None}
+    entry = {"settings": {"head": "flatten"}, "space": space}
+    train = {"epochs": 3, "mirror": False, "batch_size": 8}
+    one = candidate(models={"inceptsadnet": entry}, train=train)
+    assert len(one.recipes) > 2
+    assert not one.space.keys() & {"head", "flip", "min_steps", *train}
+    held = train | {"head": "flatten", "flip": False, "min_steps": 0}
+    for values in map(one.effective, one.recipes.values()):
+        assert values.items() >= held.items()
+        assert (values["dropout"], values["lr"]) == (0.4, 5e-4)
+
+
+def test_recipes_that_cannot_apply_are_left_out():
+    slow = candidate(cohort=replace(COHORT, sfreq=16.0, channels=tuple("abcd")))
+    assert "narrow" not in slow.recipes and "mirror" not in slow.space
+    assert not any(recipe.get("mirror") for recipe in slow.recipes.values())
+
+
+def test_auto_stands_for_a_blend_of_networks_and_baselines():
+    made = design(models="auto,bandpower")
+    assert {"inceptsadnet", "riemann", "evoked", "bandpower"} <= set(made.blended)
+    adapted = {"network": "eegnet", "settings": {"align": True}}
+    assert "own" not in design(models={"auto": None, "own": adapted}).blended

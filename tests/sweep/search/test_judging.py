@@ -1,0 +1,64 @@
+"""The race, the blend's selection and a trial's course, without Ray."""
+
+import numpy as np
+import pytest
+import torch
+
+from sweep.search.course import Course
+from sweep.search.race import is_beaten
+from sweep.search.winners import MOST_MEMBERS, select
+from sweep.training.judge import Judge
+from tests.sweep.design.cohorts import COHORT, design
+
+SUBJECTS = np.repeat(np.arange(8), 40)
+
+
+def judge(pooled):
+    y = SUBJECTS % 2 if pooled else np.arange(len(SUBJECTS)) % 2
+    return Judge("classification", ["a", "b"], y, SUBJECTS, pooled)
+
+
+def guesses(y, skill, rng):
+    p = 1 / (1 + np.exp(-skill * (2 * y - 1) - rng.normal(size=len(y))))
+    return np.stack([1 - p, p], axis=1)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_poor_trial_loses_the_race_and_an_equal_or_better_one_stays(seed, pooled):
+    rng, own = np.random.default_rng(seed), judge(pooled)
+    poor, leader, better = (guesses(own.y, skill, rng) for skill in (0, 0.8, 2))
+    verdicts = [is_beaten(own, "auc", outputs[:160], leader) for outputs in (poor, leader, better)]
+    assert verdicts == [True, False, False]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_blend_is_small_and_no_worse_than_its_best_candidate(seed):
+    rng, own = np.random.default_rng(seed), judge(seed % 2)
+    pool = [guesses(own.y, skill, rng) for skill in (*[0.5] * 7, -1, -1)]
+    picks = select(own, "auc", pool)
+    assert 1 < picks.total() <= MOST_MEMBERS and max(picks) < 7
+    mean = np.mean([pool[pick] for pick in picks.elements()], axis=0)
+    assert own.score(mean, "auc") > max(own.score(outputs, "auc") for outputs in pool)
+
+
+@pytest.mark.parametrize("chosen", [{}, {"schedule": "one-cycle", "mirror": True}])
+def test_a_trial_goes_on_from_any_checkpoint_to_the_same_end(chosen):
+    made = design(models=["eegnet"], search={"epochs": 2, "grace": 1})
+    jobs = made.trial_jobs(("eegnet", "loso", 0), chosen)
+    fixed = COHORT, jobs, made.judge("loso", 0), made.settings.search, "auc", torch.device("cpu")
+
+    def reports(checkpoint=None):
+        course = Course(*fixed, checkpoint)
+        while not (report := course.advance(every=0)).done:
+            yield report
+        yield report
+
+    *before, end = reports()
+    assert (len(before), end.outcome["splits"]) == (5, 3)
+    assert len(end.outputs) == len(COHORT.x) // 2
+    for done, report in enumerate(before):
+        *later, again = reports(report.checkpoint)
+        assert len(later) == len(before) - done - 1
+        assert np.array_equal(again.outputs, end.outputs)
+        assert again.outcome["value"] == end.outcome["value"]
