@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import importlib
 import inspect
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
@@ -28,14 +27,15 @@ NAMES = {
     "evoked": "Evoked",
     "mean": "Mean",
 }
-SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq")
+SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq", "chs_info")
 
 
 def lookup(name: str) -> type[nn.Module]:
     """The class of a built-in model."""
     if name not in NAMES:
         raise ModelError(f"There is no model {name!r}. {_choices(name, NAMES)}")
-    return getattr(importlib.import_module(f"models.{name}"), NAMES[name])
+    # Unlike importlib, this finds our `models` also where a user has their own.
+    return getattr(__import__(f"models.{name}", fromlist=[NAMES[name]]), NAMES[name])
 
 
 def defaults(cls: type[nn.Module]) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def defaults(cls: type[nn.Module]) -> dict[str, Any]:
 
 
 def construct(cls: type[nn.Module], **arguments: Any) -> nn.Module:
-    """Construct a built-in or a user's class from the four shape names and its settings.
+    """Construct a built-in or a user's class from the shape names and its settings.
 
     The class is given only the shape names that its constructor takes.
     """
@@ -63,7 +63,9 @@ def construct(cls: type[nn.Module], **arguments: Any) -> nn.Module:
         if name not in arguments and parameter.default is parameter.empty:
             raise ModelError(f"{cls.__name__} needs a value for {name!r}, which has no default.")
     taken = {name: value for name, value in arguments.items() if name in named}
-    checked = settings.check(cls, taken)
+    # A default need not fit its annotation, as in `width: int = None`.
+    given = {name: value for name, value in taken.items() if not _is(value, named[name].default)}
+    checked = taken | settings.check(cls, given)
     try:
         return cls(**checked)
     except ModelError as error:
@@ -76,6 +78,10 @@ def parameters(cls: type[nn.Module]) -> dict[str, inspect.Parameter]:
         for name, parameter in inspect.signature(cls).parameters.items()
         if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
     }
+
+
+def _is(value: object, default: object) -> bool:
+    return type(value) is type(default) and (value is default or value == default)
 
 
 def _choices(name: str, known: Collection[str]) -> str:

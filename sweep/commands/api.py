@@ -4,11 +4,15 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sweep.imports import OURS
+
 if TYPE_CHECKING:
     from data.cohort import Cohort
-    from sweep.record.study import Study
+    from sweep.commands.deploy.estimator import Model
+    from sweep.commands.results import Study
 
 
+@OURS
 def run_study(
     data: "str | Path | Cohort | None" = None, *, study: str | Path | None = None, **settings: Any
 ) -> "Study":
@@ -18,7 +22,7 @@ def run_study(
     a study file, as in `models=["eegnet"], search={"trials": 10}, out="runs/mine"`.
     """
     from sweep.commands.pipeline import execute
-    from sweep.record.study import Study
+    from sweep.commands.results import Study
     from sweep.settings.resolve import resolve
 
     if data is not None:
@@ -27,3 +31,12 @@ def run_study(
     if execute("run", resolved):
         warnings.warn(f"Part of the study in {resolved.folder} failed.", stacklevel=2)
     return Study(resolved.folder)
+
+
+@OURS
+def load_model(folder: str | Path) -> "Model":
+    """Open a model folder from `eeg-sweep fit`, or a fold's, to predict with it in Python."""
+    from sweep.commands.deploy.estimator import Model
+    from sweep.record.model import load
+
+    return Model(load(Path(folder).expanduser()))

@@ -120,6 +120,9 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
         say(f"Left out: {dropped:,} (`eeg-sweep inspect` gives the reasons)")
     for note in [*cohort.warnings, *(n for plan in design.plans.values() for n in plan.notes)]:
         say(f"Warning: {note}")
+    for candidate in design.candidates.values():
+        if candidate.note:
+            say(candidate.note)
     if not Layout.of(cohort).mirror and any(
         c.values.get("mirror") for c in design.candidates.values()
     ):

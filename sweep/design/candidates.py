@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -10,15 +11,16 @@ import torch
 from data.cohort import Cohort
 from data.errors import InputError, unknown
 from data.validation import validate
-from models import portfolio, registry
+from models import portfolio
 from models.errors import ModelError
-from sweep.design import spaces
+from sweep.design import spaces, weights
 from sweep.settings import Settings
 from sweep.settings.schema import Value
 from sweep.settings.training import ADAPTING, LATER, Training
 from sweep.training.layout import Layout
 from sweep.training.network import Network
 from sweep.training.tasks import TASKS
+from sweep.training.transfer import transfer
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,16 @@ class Candidate:
     recipes: portfolio.Recipes
     # The settings whose ranges are the user's.
     bounded: set[str]
+    # What the user should hear about the weights that it starts from.
+    note: str | None
 
     @classmethod
     def create(cls, label: str, settings: Settings, cohort: Cohort) -> "Candidate":
         """Refuse a model that cannot run on this cohort, before any work starts."""
         entry = settings.models[label]
         network = Network.find(entry.network or label)
-        module = network.load()
-        fixed = settings.train | entry.settings
+        module, fixed = network.load(), settings.train | entry.settings
+        network, fixed, note = _started(label, network, fixed, cohort)
         scaling = {"normalize": value} if (value := cohort.recipe.get("normalize")) else {}
         values = {**network.defaults, **scaling, **getattr(module, "published", {}), **fixed}
         # A closed form takes no steps, so the ranges for all models pass it by.
@@ -52,7 +56,7 @@ class Candidate:
             if value is not None
         }
         bounded = space.keys() & (shared | entry.space).keys()
-        candidate = cls(label, network, _plain(values), space, {}, bounded)
+        candidate = cls(label, network, _plain(values), space, {}, bounded, note)
         candidate.check({}, cohort, f"Model '{label}'")
         for name in bounded:
             candidate._check_range(name, cohort)
@@ -111,11 +115,12 @@ class Candidate:
 
     def check(self, chosen: Mapping[str, Any], cohort: Cohort, source: str) -> None:
         values = {**self.values, **chosen}
-        taken = {*Training.model_fields, *registry.parameters(self.network.load())}
-        taken -= set(registry.SHAPE)
+        taken = {*Training.model_fields, *self.network.keywords}
         if strays := [name for name in values if name not in taken]:
             raise InputError(f"{source}: {unknown('setting', str(strays[0]), taken)}")
         training = validate(Training, self.network.training_values(values), source)
+        if training.init:
+            raise InputError(f"{source}: init cannot be searched. Set train.init.")
         monitors = ("auto", "loss", *TASKS[cohort.task].metrics)
         if training.monitor not in monitors:
             raise InputError(f"{source}: {unknown('monitor', training.monitor, monitors)}")
@@ -130,12 +135,12 @@ class Candidate:
             )
         try:
             built = self.network.build(Layout.of(cohort), values)
-            if self.network.source is not None and not self.network.closed_form:
+            if not self.network.built_in and not self.network.closed_form:
                 _check_output(built, cohort)
         except ModelError as error:
             raise InputError(f"{source}: {error}") from error
         except Exception as error:
-            if self.network.source is None:
+            if self.network.built_in:
                 raise
             raise InputError(
                 f"{source}: {self.network.name} fails on windows of shape {cohort.x.shape[1:]}: "
@@ -158,6 +163,31 @@ class Candidate:
         raise errors[0]
 
 
+def _started(
+    label: str, network: Network, fixed: dict[str, Any], cohort: Cohort
+) -> tuple[Network, dict[str, Any], str | None]:
+    """The network with the weights that `init` names, what is fixed then, and a note on them."""
+    asked = network.training_values({n: fixed[n] for n in ("init", "freeze") if n in fixed})
+    plain = {name: value for name, value in fixed.items() if name not in asked}
+    validate(Training, asked, f"Model '{label}'")
+    if asked.get("freeze") and not asked.get("init"):
+        raise InputError(f"Model '{label}': freeze keeps trained weights fixed, so set init too.")
+    if not asked.get("init") or network.closed_form:
+        return network, plain, None
+    start = weights.read_start(Path(asked.pop("init")), network)
+    started, layout = replace(network, start=start), Layout.of(cohort)
+    fixed = weights.inherited(started) | plain | asked
+    whole = Candidate(label, started, _plain(network.defaults) | fixed, {}, {}, set(), None)
+    whole.check({}, cohort, f"Model '{label}'")
+    built = started.build(layout, whole.values)
+    done = transfer(built, started, layout, whole.values)
+    if not done.loaded:
+        return network, plain, f"{start.name} holds no layer of {label}, which starts afresh."
+    if not any(weight.requires_grad for weight in built.parameters()):
+        raise InputError(f"Model '{label}': freeze leaves nothing to train. Try freeze: body.")
+    return started, fixed, weights.describe(label, start, done, layout)
+
+
 def check_names(settings: Settings) -> None:
     """What can be refused before the data is prepared, which may take minutes."""
     validate(Training, settings.train, "train")
@@ -172,9 +202,11 @@ def _plain(values: dict[str, Any]) -> dict[str, Any]:
 
 @torch.no_grad()
 def _check_output(network: torch.nn.Module, cohort: Cohort) -> None:
-    found = tuple(network.eval()(torch.zeros(2, *cohort.x.shape[1:])).shape)
+    output = network.eval()(torch.zeros(2, *cohort.x.shape[1:]))
+    found = tuple(output.shape) if isinstance(output, torch.Tensor) else None
     if found != (2, len(cohort.outputs)):
+        returned = f"shape {found}" if found else "no tensor"
         raise ModelError(
-            f"it returns shape {found} for two windows. Return (batch, n_outputs), "
+            f"it returns {returned} for two windows. Return (batch, n_outputs), "
             f"here {(2, len(cohort.outputs))}."
         )

@@ -87,4 +87,5 @@ def describe(cohort: Cohort) -> dict[str, object]:
         "n_windows": len(meta),
         "subjects": subjects,
         "recipe": cohort.recipe,
+        "corrections": list(cohort.corrections),
     }

@@ -28,6 +28,9 @@ class Design:
     def create(cls, settings: Settings, cohort: Cohort, *, tuned: bool = False) -> "Design":
         """`tuned` says that searched settings exist, even if this command runs no trials."""
         candidates = {label: Candidate.create(label, settings, cohort) for label in settings.models}
+        notes = [c.note for c in candidates.values() if c.note]
+        if notes and not any(c.network.start for c in candidates.values()):
+            raise InputError(f"init: {notes[0]} Name the weights' own network with --models.")
         tunable = settings.search.trials > 0 and any(c.space for c in candidates.values())
         groups = settings.search.groups if tunable or tuned or settings.evaluate.blend else 0
         options = {"groups": groups, "seed": settings.seed, "splits": settings.search.splits}

@@ -24,7 +24,7 @@ def conflicts(study: Study, info: Mapping[str, Any]) -> list[str]:
     watched += ["evaluate.epochs"] if evaluated else []
     for label in sorted((searched | evaluated) & after["networks"].keys()):
         if before["networks"][label] != after["networks"][label]:
-            found.append(f"the network of {label} is other code than before")
+            found.append(f"the network of {label} is other code or other weights than before")
         old, new = (_entry(side, label, label in searched) for side in (before, after))
         found += _differences(old, new, f"models.{label}")
     for path in watched:

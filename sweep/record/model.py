@@ -5,6 +5,7 @@ A blend's folder holds a model folder for each of its members.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,19 @@ from numpy.typing import ArrayLike
 
 from data.cohort import Cohort
 from data.errors import InputError
+from sweep.design.weights import DESCRIPTION, WEIGHTS, member_folder
+from sweep.imports import OURS
 from sweep.record.storage import read_document, write_bytes, write_document
 from sweep.training.job import Job
 from sweep.training.layout import Layout
 from sweep.training.network import Network
 from sweep.training.predictor import Predictor
+from sweep.training.start import trained_on
 from sweep.training.tasks import TASKS, Array
 from sweep.training.windows import Windows
 
-DESCRIPTION, WEIGHTS, SOURCE = "model.json", "weights.safetensors", "network.py"
+# A user's model file, and the folder for their local package.
+SOURCE, CODE = "network.py", "code"
 # What a blend has in place of a network.
 BLEND = "blend"
 
@@ -33,12 +38,14 @@ def save_model(folder: Path, cohort: Cohort, job: Job, weights: bytes) -> None:
     write_bytes(folder / WEIGHTS, weights)
     if job.network.source is not None:
         write_bytes(folder / SOURCE, job.network.source.encode())
-    own = {"network": job.network.name, "params": job.params}
+    for path, content in job.network.files:
+        write_bytes(folder / CODE / path, content)
+    own: dict[str, Any] = {"network": job.network.name, "params": job.params}
+    if not job.network.built_in:
+        own["needs"] = job.network.libraries
+        own["code"] = [path for path, _ in job.network.files]
+        own["library"] = job.network.source is None and not job.network.files
     write_document(folder / DESCRIPTION, own | _data(cohort, job))
-
-
-def member_folder(folder: Path, place: int) -> Path:
-    return folder / "members" / str(place + 1)
 
 
 def save_blend(folder: Path, cohort: Cohort, job: Job, shares: Sequence[float]) -> None:
@@ -48,7 +55,9 @@ def save_blend(folder: Path, cohort: Cohort, job: Job, shares: Sequence[float]) 
 
 
 def _data(cohort: Cohort, job: Job) -> dict[str, Any]:
+    earlier = job.network.start.lineage if job.network.start else []
     return {
+        "trained_on": [*earlier, trained_on(cohort, np.union1d(job.split.train, job.split.val))],
         "shape": Layout.of(cohort).shape,
         "task": cohort.task,
         "outputs": list(cohort.outputs),
@@ -64,6 +73,7 @@ class SavedModel:
     # Each with its share of the output. A model that is no blend has one.
     members: list[tuple[float, Predictor]]
 
+    @OURS
     def outputs(self, x: ArrayLike, subjects: ArrayLike | None = None) -> Array:
         """Probabilities or targets for prepared windows (n, channels, samples) in microvolts.
 
@@ -90,7 +100,7 @@ class SavedModel:
 
 
 def load(folder: str | Path) -> SavedModel:
-    """Open a model folder. If it is of a user's own network, that runs its network.py."""
+    """Open a model folder. If it is of a user's own network, that runs the code in it."""
     folder = Path(folder)
     if not (folder / DESCRIPTION).is_file():
         raise InputError(
@@ -106,12 +116,25 @@ def load(folder: str | Path) -> SavedModel:
         ]
         return SavedModel(info, members)
     try:
-        source = (folder / SOURCE).read_text("utf-8") if ":" in info["network"] else None
-        predictor = Predictor(Network(info["network"], source), layout_in(info), info["params"])
+        predictor = Predictor(_network(folder, info), layout_in(info), info["params"])
         predictor.load_state_dict(safetensors.torch.load((folder / WEIGHTS).read_bytes()))
     except (OSError, KeyError, RuntimeError, safetensors.SafetensorError) as error:
         raise InputError(f"{folder} is damaged ({error}). Copy it again, whole.") from error
     return SavedModel(info, [(1.0, predictor)])
+
+
+def _network(folder: Path, info: dict[str, Any]) -> Network:
+    for name, version in info.get("needs", {}).items():
+        if find_spec(name) is None:
+            pin = "" if version == "unknown" else f"=={version}"
+            raise InputError(f"{folder} needs the library {name}. Run: pip install {name}{pin}")
+    paths = info.get("code", [])
+    if any(Path(path).is_absolute() or ".." in Path(path).parts for path in paths):
+        raise InputError(f"{folder} names code outside itself. Copy it again, whole.")
+    if paths or info.get("library") or ":" not in info["network"]:
+        files = tuple((path, (folder / CODE / path).read_bytes()) for path in paths)
+        return Network(info["network"], files=files)
+    return Network(info["network"], (folder / SOURCE).read_text("utf-8"))
 
 
 def layout_in(info: dict[str, Any]) -> Layout:

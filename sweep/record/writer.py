@@ -71,6 +71,8 @@ def _info(design: Design) -> dict[str, Any]:
     for library in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
+    for candidate in design.candidates.values():
+        versions |= candidate.network.libraries
     return {
         "id": uuid.uuid4().hex,
         "name": design.settings.name,
@@ -94,4 +96,5 @@ def _continue(study: Study, info: dict[str, Any]) -> dict[str, Any]:
     new["search"]["trials"] = max(old["search"]["trials"], new["search"]["trials"])
     new["evaluate"]["blend"] |= old["evaluate"]["blend"]
     networks = before["networks"] | info["networks"]
-    return info | {key: before[key] for key in ("id", "name", "versions")} | {"networks": networks}
+    kept = {"networks": networks, "versions": info["versions"] | before["versions"]}
+    return info | {key: before[key] for key in ("id", "name")} | kept

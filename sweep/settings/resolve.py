@@ -1,12 +1,13 @@
 """Layers the sources of settings: defaults, then a study file or the study so far, then flags."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from data.validation import merge, validate
 from sweep.settings.schema import DEFAULT_MODELS, Settings
-from sweep.settings.sources import normalise, read_study
+from sweep.settings.sources import NAMED_DATA, normalise, read_study
 
 RAW = Path("data/raw")
 # Under --minutes the clock ends a search, unless it gets this far.
@@ -26,6 +27,8 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
             settings = _layer(read_study("demo"), flags, None)
     if "name" not in settings.model_fields_set:
         named = settings.out or settings.recipe or settings.data
+        if str(named).startswith(NAMED_DATA):
+            named = re.sub(r"\W", "-", str(named).removeprefix(NAMED_DATA))
         settings = settings.model_copy(update={"name": Path(named or "").resolve().stem or "study"})
     if (settings.folder / "study.yaml").is_file():
         recorded = _recorded(settings.folder)

@@ -7,10 +7,13 @@ from typing import Any
 from data.errors import InputError, unknown
 from data.text import parse_yaml, read_yaml
 from data.validation import merge
+from sweep.settings import references
 from sweep.settings.schema import AUTO, AUTO_MODELS
 from sweep.settings.version import check_format, upgraded
 
 BUILT_IN = Path(__file__).parent / "studies"
+# What begins the name of a data set, which is no path.
+NAMED_DATA = "moabb:"
 
 
 def built_in_studies() -> list[str]:
@@ -56,7 +59,10 @@ def normalise(values: Mapping[str, Any], home: Path) -> dict[str, Any]:
     values = dict(values)
     for key in ("data", "out"):
         if isinstance(values.get(key), str | Path):
-            values[key] = str((home / Path(values[key]).expanduser()).absolute())
+            named = key == "data" and str(values[key]).startswith(NAMED_DATA)
+            values[key] = str(values[key]) if named else _absolute(values[key], home)
+    if isinstance(values.get("train"), dict):
+        values["train"] = _training(values["train"], home)
     if isinstance(values.get("recipe"), str | Path):
         file = home / Path(values["recipe"]).expanduser()
         values["recipe"] = str(file.absolute() if file.suffix else values["recipe"])
@@ -71,6 +77,19 @@ def normalise(values: Mapping[str, Any], home: Path) -> dict[str, Any]:
     return values
 
 
+def _absolute(path: str | Path, home: Path) -> str:
+    return str((home / Path(path).expanduser()).absolute())
+
+
+def _training(values: dict[str, Any], home: Path) -> dict[str, Any]:
+    values = dict(values)
+    if isinstance(values.get("init"), str | Path):
+        values["init"] = _absolute(values["init"], home)
+    if isinstance(values.get("freeze"), list | tuple):
+        values["freeze"] = ",".join(map(str, values["freeze"]))
+    return values
+
+
 def _model_entries(models: str | Iterable[Any], home: Path) -> dict[str, Any]:
     """A mapping of labels to entries, from that or from a list of names."""
     if not isinstance(models, dict):
@@ -82,12 +101,10 @@ def _model_entries(models: str | Iterable[Any], home: Path) -> dict[str, Any]:
             if ":" in label or label.endswith(".py"):
                 entry = {"network": label, **entry}
                 label = label.rpartition(":")[2] if ":" in label else Path(label).stem
-            file, _, attribute = str(entry.get("network")).rpartition(":")
-            if file:
-                entry = {
-                    **entry,
-                    "network": f"{(home / Path(file).expanduser()).absolute()}:{attribute}",
-                }
+            if isinstance(entry.get("network"), str):
+                entry = {**entry, "network": references.resolved(entry["network"], home)}
+            if isinstance(entry.get("settings"), dict):
+                entry = {**entry, "settings": _training(entry["settings"], home)}
         if label in entries:
             raise InputError(f"Two models are called '{label}'. Name them in a study file.")
         entries[label] = entry

@@ -23,6 +23,10 @@ class Training(Section):
     # Move the outputs this share of the way from balanced classes to the training shares.
     prior: float = Field(0.0, ge=0, le=1)
 
+    # Trained weights to start from, and the layers of theirs that stay fixed.
+    init: str | None = None
+    freeze: str | None = None
+
     # The validation metric that chooses the epoch. "auto" is the task's own.
     monitor: str = "auto"
     # The monitor is averaged over this many epochs, so that one lucky epoch does not win.
@@ -74,9 +78,10 @@ class Training(Section):
 
 
 ADAPTING = ("align", "adapt_bn")
+PREPARING = ("highpass", "lowpass", "normalize", "level", "clip", "decorrelate")
 # The settings that format 1 lacks. A job lists one only where it is not at its default, so that
-# the keys of stored folds hold. A user's constructor that has one of these names keeps it.
+# the keys of stored folds hold. The constructor in a model file keeps such a name.
 LATER = frozenset(
     {"schedule", "min_steps", "prior", "highpass", "lowpass", "level", "clip", "decorrelate"}
-    | {"flip", "mirror"}
+    | {"flip", "mirror", "init", "freeze"}
 )

@@ -17,6 +17,7 @@ from sweep.training.layout import Layout
 from sweep.training.predictor import Predictor
 from sweep.training.schedule import one_cycle
 from sweep.training.tasks import TASKS
+from sweep.training.transfer import transfer
 from sweep.training.windows import Positions, Windows
 
 
@@ -26,7 +27,10 @@ class Learner:
     def __init__(self, cohort: Cohort, job: Job, indices: Positions, device: torch.device) -> None:
         self._task, self._seed, self._device = TASKS[cohort.task], job.seed, device
         torch.manual_seed(job.seed)
-        self._live = Predictor(job.network, Layout.of(cohort), job.params).to(device)
+        layout = Layout.of(cohort)
+        self._live = Predictor(job.network, layout, job.params)
+        self._frozen = transfer(self._live.network, job.network, layout, job.params).frozen
+        self._live.to(device)
         self._settings = settings = self._live.settings
         self._windows = Windows.of(cohort, indices, device, align=settings.align)
         self._live.fit(self._windows)
@@ -70,6 +74,8 @@ class Learner:
         group = self._optimizer.param_groups[0]
         group["lr"] = lr
         self._live.train()
+        for name in self._frozen:  # a batch norm's statistics stay too
+            self._live.network.get_submodule(name).training = False
         # Batches of one size, since a small last one would jolt the weights and statistics.
         parts = np.array_split(order, math.ceil(len(order) / self._settings.batch_size))
         total = torch.zeros((), device=self._device)

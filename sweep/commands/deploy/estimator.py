@@ -1,0 +1,76 @@
+"""A saved model with scikit-learn's methods, for scripts and notebooks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from data.errors import InputError
+from data.prepare.trials import prepare_trials
+from sweep.record.model import SavedModel
+from sweep.training.tasks import Array
+
+MICROVOLTS = 1e6
+
+
+class Model:
+    """What `load_model` returns.
+
+    Its methods take MNE Epochs, or an array (trials, channels, samples) in microvolts, which has
+    the model's `channels` and `sfreq` unless they are given. Both are referenced, filtered and
+    resampled as the training data was. A longer trial gives the mean over its windows.
+    """
+
+    def __init__(self, saved: SavedModel) -> None:
+        self._saved, info = saved, saved.info
+        # For regression, the targets.
+        self.classes_ = np.asarray(info["outputs"])
+        self.channels: list[str] = list(info["channels"])
+        self.sfreq: float = info["shape"]["sfreq"]
+
+    def __repr__(self) -> str:
+        return f"<Model {self._saved.info['network']}: {', '.join(self.classes_)}>"
+
+    def predict(
+        self, x: Any, *, sfreq: float | None = None, channels: Sequence[str] | None = None
+    ) -> Array:
+        """Each trial's class, or for regression its targets on their scale from 0 to 1."""
+        outputs = self._outputs(x, sfreq, channels)
+        return self.classes_[outputs.argmax(axis=1)] if self._classifies else outputs
+
+    def predict_proba(
+        self, x: Any, *, sfreq: float | None = None, channels: Sequence[str] | None = None
+    ) -> Array:
+        """A row a trial, and a column for each of `classes_`."""
+        if not self._classifies:
+            raise InputError("This model predicts targets, and has no probabilities. Use predict.")
+        return self._outputs(x, sfreq, channels)
+
+    @property
+    def _classifies(self) -> bool:
+        return bool(self._saved.info["task"] == "classification")
+
+    def _outputs(self, x: Any, sfreq: float | None, channels: Sequence[str] | None) -> Array:
+        if hasattr(x, "get_data"):
+            x, sfreq, channels = x.get_data() * MICROVOLTS, x.info["sfreq"], x.ch_names
+        trials, info = np.asarray(x, dtype=float), self._saved.info
+        names = self.channels if channels is None else list(channels)
+        if trials.ndim != 3 or trials.shape[1] != len(names) or not len(trials):
+            raise InputError(
+                f"The model takes Epochs, or an array of (trials, {len(names)} channels, samples), "
+                f"not {trials.shape}. For other channels than its own, give their `channels`."
+            )
+        if len(broken := np.flatnonzero(~np.isfinite(trials).all(axis=(1, 2)))):
+            raise InputError(f"Trial {broken[0]} holds NaN or infinity. Leave it out.")
+        windows, owners = prepare_trials(
+            trials,
+            names,
+            sfreq or self.sfreq,
+            info["recipe"],
+            channels=self.channels,
+            sfreq=self.sfreq,
+            n_times=info["shape"]["n_times"],
+        )
+        totals = np.zeros((len(trials), len(self.classes_)))
+        np.add.at(totals, owners, self._saved.outputs(windows))
+        return totals / np.bincount(owners)[:, None]

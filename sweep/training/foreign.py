@@ -1,0 +1,83 @@
+"""Fits other people's networks to our loop."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any
+
+import torch
+from pydantic import ValidationError
+from torch import Tensor, nn
+
+from sweep.settings.training import Training
+from sweep.training import scalp
+from sweep.training.layout import Layout
+
+
+def fitted(network: nn.Module, layout: Layout) -> nn.Module:
+    """The network, with all its weights made and an output of (batch, n_outputs)."""
+    network.register_forward_hook(partial(_plain_output, len(layout.outputs)))
+    if any(map(nn.parameter.is_lazy, network.parameters())):
+        with torch.no_grad():
+            network.eval()(torch.zeros(2, len(layout.channels), layout.n_times))
+        network.train()
+    return network
+
+
+def _plain_output(n_outputs: int, network: nn.Module, inputs: object, output: Any) -> Any:
+    """Average over any further axes, such as time. A log-probability already is a logit."""
+    if isinstance(output, Mapping):
+        output = output.get("logits", output)
+    elif isinstance(output, tuple | list):
+        rows = [part for part in output if isinstance(part, Tensor)]
+        output = next((part for part in rows if n_outputs in part.shape[1:]), output)
+    if not isinstance(output, Tensor) or output.ndim == 2:
+        return output
+    if output.ndim < 2:  # a squeeze() takes away a lone output, and a batch of one
+        return output.reshape(-1, n_outputs) if output.numel() % n_outputs == 0 else output
+    axes = [axis for axis in range(1, output.ndim) if output.shape[axis] == n_outputs]
+    return output.movedim(axes[0], 1).flatten(2).mean(2) if axes else output
+
+
+def valid_for_training(values: Mapping[str, Any]) -> dict[str, Any]:
+    valid = {}
+    for name, value in values.items():
+        with suppress(ValidationError):
+            valid[name] = getattr(Training(**{name: value}), name)
+    return valid
+
+
+def channel_info(layout: Layout) -> list[dict[str, Any]]:
+    """MNE's `info["chs"]`, with the standard spelling and position of each channel that has one."""
+    return [dict(channel) for channel in _channel_info(tuple(layout.channels), layout.sfreq)]
+
+
+@cache
+def _channel_info(channels: tuple[str, ...], sfreq: float) -> list[dict[str, Any]]:
+    import mne
+
+    montage = mne.channels.make_standard_montage("colin27_1005")
+    spelt, found = {name.lower(): name for name in montage.ch_names}, scalp.electrodes(channels)
+    names = [
+        spelt.get(electrode, name) if electrode and found.count(electrode) == 1 else name
+        for name, electrode in zip(channels, found, strict=True)
+    ]
+    info = mne.create_info(names, sfreq, "eeg", verbose="error")
+    return list(info.set_montage(montage, on_missing="ignore", verbose="error")["chs"])
+
+
+def explain(error: Exception, module: str, *, alone: bool) -> str:
+    """Why a model's code did not load, and the remedy. `alone` is for a single file."""
+    missing = (error.name or "") if isinstance(error, ModuleNotFoundError) else ""
+    if missing and "." not in missing and not alone:
+        return (
+            f"{module} needs '{missing}', which is neither installed nor in the current folder. "
+            f"If it is a library, run: pip install {missing}"
+        )
+    remedy = (
+        "The file must stand alone, and import only installed packages. For one that imports its "
+        f"neighbours, leave out the .py, as in {module.removesuffix('.py')}:MyNet."
+        if alone
+        else f'Check that python -c "import {module}" works.'
+    )
+    return f"{module} failed to load: {type(error).__name__}: {error}. {remedy}"

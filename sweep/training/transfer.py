@@ -1,0 +1,155 @@
+"""Puts trained weights into a new network, and fixes the layers that are not to change."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import safetensors.torch
+import torch
+from torch import Tensor, nn
+
+from data.errors import unknown
+from sweep.training import scalp
+from sweep.training.layout import Layout
+from sweep.training.network import Network
+from sweep.training.start import Start
+
+# As a value of `freeze`: all but the head.
+BODY = "body"
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """What became of the layers that hold tensors, by name."""
+
+    loaded: list[str]
+    fresh: list[str]
+    frozen: list[str]
+    # The channels that the weights do not know.
+    new_channels: list[str]
+
+
+def transfer(
+    built: nn.Module, network: Network, layout: Layout, params: Mapping[str, Any]
+) -> Transfer:
+    """Load `network.start` into `built`, which was made from the other arguments."""
+    if (start := network.start) is None:
+        return Transfer([], [], [], [])
+    state, stored = built.state_dict(), _stored(start)
+    channels = _places(layout.channels, start.info.get("channels"))
+    classes = _places(layout.outputs, start.info.get("outputs"))
+    by_channel = _growth(state, network, _with_one_more(layout, "channels"), params)
+    by_output = _growth(state, network, _with_one_more(layout, "outputs"), params)
+    layers: dict[str, dict[str, Tensor | None]] = {}
+    for name, fresh in state.items():
+        value = stored.get(name)
+        if value is not None and channels is not None and name in by_channel:
+            value = _reordered(value, fresh, by_channel[name], channels, start.info["channels"])
+        elif value is not None and classes and None not in classes and name in by_output:
+            value = _reordered(value, fresh, by_output[name], classes, start.info["outputs"])
+        fits = value is not None and value.shape == fresh.shape
+        layers.setdefault(name.rpartition(".")[0], {})[name] = value if fits else None
+    loaded = [name for name, own in layers.items() if all(v is not None for v in own.values())]
+    built.load_state_dict(state | {n: v for layer in loaded for n, v in layers[layer].items()})
+    new = [layout.channels[i] for i, place in enumerate(channels or []) if place is None]
+    partly = {name.rpartition(".")[0] for name in by_channel if new}
+    asked = _to_freeze(network.training_values(params).get("freeze"), list(layers), by_output)
+    frozen = [name for name in loaded if name in asked and name not in partly]
+    for name in frozen:
+        for weight in built.get_submodule(name).parameters(recurse=False):
+            weight.requires_grad_(False)
+    return Transfer(loaded, [name for name in layers if name not in loaded], frozen, new)
+
+
+def _stored(start: Start) -> dict[str, Tensor]:
+    """The network's own tensors. A model folder's file also holds its input's scaling."""
+    tensors = safetensors.torch.load(start.weights)
+    own = {n.removeprefix("network."): v for n, v in tensors.items() if n.startswith("network.")}
+    return own if start.info else own | tensors
+
+
+def _places(names: Sequence[str], before: Sequence[str] | None) -> list[int | None] | None:
+    """Where each name was among those `before`. None if nothing needs moving."""
+    if before is None or list(names) == list(before):
+        return None
+    exact = {name.lower(): place for place, name in enumerate(before)}
+    theirs = scalp.electrodes(before)
+    standard = {e: place for place, e in enumerate(theirs) if e and theirs.count(e) == 1}
+    return [
+        exact.get(name.lower(), standard.get(electrode or ""))
+        for name, electrode in zip(names, scalp.electrodes(names), strict=True)
+    ]
+
+
+def _with_one_more(layout: Layout, what: str) -> Layout:
+    more: dict[str, Any] = {what: [*getattr(layout, what), "one more"]}
+    return replace(layout, **more)
+
+
+def _growth(
+    state: Mapping[str, Tensor], network: Network, larger: Layout, params: Mapping[str, Any]
+) -> dict[str, list[int]]:
+    """The axes of each tensor that are longer in a network for `larger`."""
+    try:
+        with torch.random.fork_rng(devices=[]):
+            other = network.build(larger, params).state_dict()
+    except Exception:  # it takes no other number of them, and then shapes alone decide
+        return {}
+    axes = {
+        name: [i for i, n in enumerate(value.shape) if other[name].shape[i : i + 1] != (n,)]
+        for name, value in state.items()
+        if name in other
+    }
+    return {name: grown for name, grown in axes.items() if grown}
+
+
+def _reordered(
+    value: Tensor, fresh: Tensor, axes: list[int], places: list[int | None], before: Sequence[str]
+) -> Tensor | None:
+    """`fresh`, with what `value` holds for each known name. None if an axis is not one a name."""
+    known = {new: old for new, old in enumerate(places) if old is not None}
+    expected = [len(before) if i in axes else n for i, n in enumerate(fresh.shape)]
+    if (
+        not known
+        or list(value.shape) != expected
+        or {fresh.shape[i] for i in axes} != {len(places)}
+    ):
+        return None
+
+    def index(kept: list[int]) -> tuple[Tensor, ...]:
+        along = [
+            torch.tensor(kept) if i in axes else torch.arange(n) for i, n in enumerate(expected)
+        ]
+        return torch.meshgrid(along, indexing="ij")
+
+    result = fresh.cpu().clone()
+    result[index(list(known))] = value[index(list(known.values()))].to(result.dtype)
+    return result
+
+
+def _to_freeze(freeze: str | None, layers: list[str], by_output: Mapping[str, Any]) -> set[str]:
+    chosen: set[str] = set()
+    for pattern in filter(None, map(str.strip, (freeze or "").split(","))):
+        found = _within(pattern, layers)
+        if pattern == BODY and not found:
+            found = set(layers) - _head(layers, [name.rpartition(".")[0] for name in by_output])
+        elif not found:
+            parts = {".".join(name.split(".")[:depth]) for name in layers for depth in (1, 2)}
+            raise unknown("layer to freeze:", pattern, [BODY, *sorted(parts)])
+        chosen |= found
+    return chosen
+
+
+def _within(pattern: str, layers: list[str]) -> set[str]:
+    return {name for name in layers if fnmatchcase(f"{name}.", f"{pattern}.*")}
+
+
+def _head(layers: list[str], last: list[str]) -> set[str]:
+    """The largest block that holds the layers which give the outputs, and is not the whole."""
+    head: set[str] = set()
+    for name in last or layers[-1:]:
+        parts = name.split(".")
+        blocks = (_within(".".join(parts[: depth + 1]), layers) for depth in range(len(parts)))
+        head |= next((block for block in blocks if 0 < len(block) < len(layers)), {name})
+    return head
