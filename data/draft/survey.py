@@ -106,11 +106,11 @@ def _one(path: Path, recipe: Recipe) -> Seen:
             and not is_scalp(name)
             and (_MARKER.search(name) or (scalp and name not in recording.other))
         ]
-        coded = [name for name in odd[:16] if _is_coded(recording, name)]
         events = [event for run in runs for event in run.events]
         own = default_channels(recording.channels, recording.other, recipe)
         is_table = (kind := format_of(path)) is not None and kind.reader == "columns"
         steady = [n for n in own if is_table and not is_scalp(n) and _is_steady(recording, n)]
+        coded = [name for name in dict.fromkeys(odd[:16] + steady) if _is_coded(recording, name)]
         shape = (len(runs), piece.n_times, len(recording.channels))
         return Seen(recording, events, coded, steady, shape)
 

@@ -1,6 +1,7 @@
 """The Arrow store: a cohort as one file, named by its content and mapped without a copy."""
 
 import hashlib
+import io
 import json
 import mmap
 import os
@@ -127,20 +128,35 @@ def _describe(cohort: Cohort, columns: dict[str, pa.Array], sums: list[bytes]) -
     }
 
 
-def _lay_out(path: Path, shape: tuple[int, ...], columns: dict[str, pa.Array], about: str) -> int:
-    """Write the file with zeros for samples, and return the offset of the first.
+class _Holed(io.BufferedWriter):
+    """A file that skips one buffer of zeros, which leaves a hole that reads as the same."""
 
-    One contiguous array needs one record batch, which Arrow writes in one call. Pages that are
-    only read from an anonymous map stand in for the samples, and take no memory.
+    def __init__(self, path: Path, zeros: pa.Buffer) -> None:
+        super().__init__(io.FileIO(path, "w"))
+        self._address = zeros.address
+
+    def write(self, data: Any) -> int:
+        if getattr(data, "address", None) != self._address:
+            return super().write(data)
+        self.seek(len(data), os.SEEK_CUR)
+        return len(data)
+
+
+def _lay_out(path: Path, shape: tuple[int, ...], columns: dict[str, pa.Array], about: str) -> int:
+    """Write the file with a hole for the samples, and return the offset of the first.
+
+    One contiguous array needs one record batch, which Arrow writes in one call. An anonymous map
+    stands in for the samples, and takes no memory.
     """
     n, width = shape[0], shape[1] * shape[2]
-    zeros = mmap.mmap(-1, max(4 * n * width, 4), flags=mmap.MAP_PRIVATE, prot=mmap.PROT_READ)
-    samples = pa.Array.from_buffers(pa.float32(), n * width, [None, pa.py_buffer(zeros)])
+    size = max(4 * n * width, 4)
+    zeros = pa.py_buffer(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE, prot=mmap.PROT_READ))
+    samples = pa.Array.from_buffers(pa.float32(), n * width, [None, zeros])
     windows = pa.FixedSizeListArray.from_arrays(samples, width)
     batch = pa.record_batch({"x": windows, **columns}, metadata={_KEY: about})
     options = pa.ipc.IpcWriteOptions(allow_64bit=True)
     with (
-        pa.OSFile(str(path), "wb") as sink,
+        _Holed(path, zeros) as sink,
         pa.ipc.new_file(sink, batch.schema, options=options) as writer,
     ):
         writer.write_batch(batch)

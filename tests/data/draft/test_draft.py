@@ -72,6 +72,14 @@ def test_ambiguous_names_show_each_candidates_subjects(tmp_path):
     assert "It does not run yet" in text
 
 
+def test_a_column_of_states_is_the_label_whatever_its_name(tmp_path):
+    (tmp_path / "eeg").mkdir()
+    rows = (f"{at / 100},{x:.2f},{at // 200 % 2}" for at, x in enumerate(noise(800)))
+    (tmp_path / "eeg/s1.csv").write_text("\n".join(["time,forehead,asleep", *rows]))
+    cohort = drafted(tmp_path / "eeg", tmp_path)
+    assert (cohort.channels, cohort.meta.y.tolist()) == (("forehead",), [0, 1, 0, 1])
+
+
 def test_a_clinical_corpus(tmp_path):
     names = ["EEG FP1-REF", "EEG T3-REF", "EEG ROC-REF", "EEG EKG1-REF", "IBI", "BURSTS", "SUPPR"]
     files = ["normal/aab_s001", "normal/aac_s002", "abnormal/aad_s001", "abnormal/aae_s002"]
