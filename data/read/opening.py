@@ -104,7 +104,9 @@ def _not_read(path: Path, kind: Format, error: Exception) -> InputError:
             f"{path} is in {kind.name} format, which is not read without the package {package}. "
             f"Run `pip install {package}`, or {export}."
         )
+    unexplained = isinstance(error, AssertionError | LookupError)
+    why = "it is not laid out as that format is" if unexplained else cause(error)
     return InputError(
-        f"{path} is named as {kind.name} format, but was not read: {cause(error)}. Keep all the "
-        f"files of the recording together, or {export}."
+        f"{path} is named as {kind.name} format, but was not read: {why}. Keep all the files of "
+        f"the recording together, or {export}."
     )
