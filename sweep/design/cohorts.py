@@ -88,4 +88,5 @@ def describe(cohort: Cohort) -> dict[str, object]:
         "subjects": subjects,
         "recipe": cohort.recipe,
         "corrections": list(cohort.corrections),
+        "corrections": list(cohort.corrections),
     }

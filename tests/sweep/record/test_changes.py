@@ -1,0 +1,34 @@
+"""A study is not continued on other windows, and is told if a correction has changed them."""
+
+import pytest
+
+from sweep.design.cohorts import describe
+from sweep.record.changes import _data_changes
+from tests.data import timed
+from tests.data.helpers import with_recipe
+
+
+@pytest.fixture
+def now(tmp_path):
+    """What a study records of a recording with pauses, which release 0.1.0 misread."""
+    timed.edf_plus_d(tmp_path / "s.edf", timed.random_recording(0))
+    return describe(with_recipe(tmp_path, files="s.edf", windows={"events": "*", "length": 0.1}))
+
+
+def released(record):
+    return {key: value for key, value in record.items() if key != "corrections"}
+
+
+def test_a_study_from_before_a_correction_is_told_of_it(now):
+    changes = list(_data_changes(released(now) | {"fingerprint": "misread"}, now))
+    assert "corrected since the study began: a pause" in changes[-1]
+    assert "(s.edf)" in changes[-1]
+
+
+def test_a_later_study_is_not_told_that(now):
+    changes = list(_data_changes(now | {"fingerprint": "edited"}, now))
+    assert changes == ["the data's samples or labels are different"]
+
+
+def test_the_same_windows_continue_under_a_new_name(now):
+    assert not list(_data_changes(released(now) | {"name": "recipe"}, now))
