@@ -88,5 +88,4 @@ def describe(cohort: Cohort) -> dict[str, object]:
         "subjects": subjects,
         "recipe": cohort.recipe,
         "corrections": list(cohort.corrections),
-        "corrections": list(cohort.corrections),
     }
