@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from data.errors import InputError
 from sweep.cli.options import DataOptions, Out, StudyOptions, TrackingUri, spread
-from sweep.cli.predict import predict
+from sweep.cli.predict import SeveralFiles, predict
 
 if TYPE_CHECKING:
     from sweep.commands.pipeline import Command
@@ -200,7 +200,7 @@ def doctor(
     raise typer.Exit(doctor(address))
 
 
-app.command()(predict)
+app.command(cls=SeveralFiles)(predict)
 
 
 def _sync(study: "Study", uri: str | None) -> str | None:

@@ -2,14 +2,28 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.core import TyperCommand
+
+
+class SeveralFiles(TyperCommand):
+    """Lets --calibrate take every file up to the next option, as a shell's pattern gives them."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spelt: list[str] = []
+        for word in args:
+            more = spelt[-2:-1] == ["--calibrate"] and not word.startswith("-")
+            spelt += ["--calibrate", word] if more else [word]
+        return super().parse_args(ctx, spelt)
 
 
 def predict(
     model: Annotated[Path, Argument(help="A model folder, from `fit` or from a fold.")],
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Unlabelled recordings.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Recordings, or folders of them.")
+    ],
     sfreq: Annotated[
         float | None, Option(metavar="HZ", help="The sampling rate of files that do not state it.")
     ] = None,
@@ -23,14 +37,31 @@ def predict(
         Path | None,
         Option(metavar="FILE", dir_okay=False, help="Draw them over time, as in a hypnogram."),
     ] = None,
+    calibrate: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE...", help="Labelled recordings of the same person, to suit the model to."
+        ),
+    ] = None,
+    score: Annotated[
+        bool, Option("--score", help="Read the files' labels, and print scores by subject.")
+    ] = False,
 ) -> None:
     """Apply a saved model, with its own preprocessing, to new recordings."""
-    from sweep.commands.deploy.predict import predict_files, write_predictions
+    from sweep.commands.deploy.predict import predict_files, scores, write_predictions
     from sweep.record.model import load
 
     saved = load(model)
-    predictions = predict_files(saved, files, sfreq, lambda line: _warn(f"Warning: {line}"))
-    write_predictions(predictions, out)
+    predictions = predict_files(
+        saved, files, sfreq, _warn, calibrate=calibrate or (), labelled=score
+    )
+    if out is not None or not score:
+        write_predictions(predictions, out)
+    if score:
+        from sweep.display.terminal import console
+        from sweep.report.terminal import by_subject
+
+        console.print(by_subject(scores(saved, predictions), calibrated=bool(calibrate)))
     if plot is not None:
         from sweep.commands.deploy.timeline import timeline
         from sweep.display.saving import save
@@ -39,4 +70,4 @@ def predict(
 
 
 def _warn(line: str) -> None:
-    print(line, file=sys.stderr)
+    print(f"Warning: {line}", file=sys.stderr)

@@ -90,7 +90,8 @@ class FoldGroup:
                 path = self._study.checkpoint(entry.fold.key)
                 entry.attempt.share, entry.resumed, entry.node = share, path.exists(), None
                 saved = path.read_bytes() if entry.resumed else None
-                arguments = entry.fold.job, share, saved, resources.checkpoint_seconds
+                every = resources.checkpoint_seconds
+                arguments = entry.fold.job, share, saved, every, entry.fold.examined
                 self._running[self._crew.start(share, self._workers.cohort, *arguments)] = entry
                 self._waiting.remove(entry)
         self._crew.staff([e.attempt.share.need for e in self._waiting], most - len(self._running))

@@ -2,21 +2,25 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from data.protocols import Split
+from data.protocols import PROTOCOLS, Split
 from sweep.design.blend import Blend
 from sweep.design.study import Design
 from sweep.display.terminal import say
+from sweep.evaluation import calibration
 from sweep.record.best import Best
 from sweep.record.model import BLEND
 from sweep.record.storage import digest, write_document
 from sweep.record.study import IDENTITY, Study
+from sweep.scores import caveats
 from sweep.settings.schema import AUTO
 from sweep.training.job import Job
+from sweep.training.layout import Layout
+from sweep.training.neighbours import depends_on_batch
 
 ENSEMBLE = "+ensemble"
 
@@ -27,8 +31,10 @@ class Fold:
     row: dict[str, Any]
     job: Job
     # A blend or an ensemble trains nothing, and averages these folds by their shares. A member
-    # need not be a row of the table. `job` is then a member's.
+    # need not be a row of the table. `job` is then a member's. A calibrated fold has one member.
     members: tuple[tuple[float, "Fold"], ...] = ()
+    # Whether to measure what it relies on.
+    examined: bool = False
 
     @property
     def key(self) -> str:
@@ -59,7 +65,8 @@ def plan_folds(design: Design, best: Best | None, earlier: list[dict[str, Any]])
     for protocol in design.plans:
         if best and design.blended and (blends := best.groups(design, AUTO, protocol)):
             folds += _folds(design, AUTO, protocol, blends, best)
-    return folds
+    folds = list(_labelled_alike(folds))
+    return [*folds, *_calibrated(design, folds)]
 
 
 def _folds(
@@ -71,6 +78,10 @@ def _folds(
     make = _trained if label in design.candidates else _blended
     for split in design.plans[protocol].folds:
         subjects = np.unique(cohort.meta.subject[split.test])
+        reasons = {
+            "search": best and best.saw(design, (label, protocol, split.group), split),
+            "thresholds": caveats.shares_thresholds(cohort.recipe, protocol),
+        }
         row = {
             "model": label,
             "protocol": protocol,
@@ -78,7 +89,7 @@ def _folds(
             "fold": split.name,
             "group": split.group,
             "subject": str(subjects[0]) if len(subjects) == 1 else None,
-            "optimistic": bool(best and best.saw(design, (label, protocol, split.group), split)),
+            **caveats.columns(name for name, holds in reasons.items() if holds),
             "simulated": cohort.simulated,
         }
         seeds = [
@@ -89,19 +100,23 @@ def _folds(
         if settings.evaluate.ensemble and n_seeds > 1:
             key = digest([fold.key for fold in seeds])
             row = seeds[0].row | {"model": label + ENSEMBLE, "seed": -1, "key": key}
-            yield Fold(row, seeds[0].job, tuple((1 / n_seeds, fold) for fold in seeds))
+            yield replace(seeds[0], row=row, members=tuple((1 / n_seeds, fold) for fold in seeds))
 
 
 def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
     job = design.final_job(row["model"], row["protocol"], split, chosen, row["seed"])
     work = design.cohort.fingerprint, job.network.identity, job.params, job.seed
+    reasons = {
+        "signal": job.settings.adapted,
+        "batch": depends_on_batch(job.network, Layout.of(design.cohort), job.params),
+    }
     own = {
-        "adaptation": "adapted" if job.settings.adapted else "strict",
+        **caveats.columns([*row["caveats"].split(), *(n for n, holds in reasons.items() if holds)]),
         "network": job.network.name,
         "key": digest(*work, job.split.train, job.split.val, job.split.test),
         "params": json.dumps(job.params),
     }
-    return Fold(row | own, job)
+    return Fold(row | own, job, examined=design.settings.evaluate.reliance)
 
 
 def _blended(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
@@ -115,24 +130,57 @@ def _blended(design: Design, row: dict[str, Any], split: Split, chosen: dict[str
         for place, (member, share) in enumerate(zip(blend.members, blend.shares, strict=True), 1)
     }
     own = {
-        "adaptation": "adapted" if any(fold.job.settings.adapted for fold in folds) else "strict",
+        **caveats.columns(reason for fold in folds for reason in fold.row["caveats"].split()),
         "network": BLEND,
         "key": digest([fold.key for fold in folds], blend.shares),
         "params": json.dumps(described),
     }
-    return Fold(row | own, folds[0].job, tuple(zip(blend.shares, folds, strict=True)))
+    return replace(folds[0], row=row | own, members=tuple(zip(blend.shares, folds, strict=True)))
+
+
+def _labelled_alike(folds: list[Fold]) -> Iterator[Fold]:
+    """A model is adapted in all of its folds if one group's settings make it so."""
+
+    def entry(fold: Fold) -> tuple[str, ...]:
+        return tuple(fold.row[name] for name in ("model", "protocol", "variant"))
+
+    adapted = {entry(fold) for fold in folds if "batch" in fold.row["caveats"].split()}
+    for fold in folds:
+        more = caveats.columns([*fold.row["caveats"].split(), "batch"])
+        yield replace(fold, row=fold.row | more) if entry(fold) in adapted else fold
+
+
+def _calibrated(design: Design, folds: list[Fold]) -> Iterator[Fold]:
+    if not (trials := design.settings.evaluate.calibration):
+        return
+    possible = {
+        (protocol, split.name)
+        for protocol, plan in design.plans.items()
+        if PROTOCOLS[protocol].cross_subject
+        for split in plan.folds
+        if calibration.people(design.cohort.meta, split.test, max(trials))
+    }
+    for fold in folds:
+        for k in trials if (fold.row["protocol"], fold.row["fold"]) in possible else ():
+            own = {
+                "model": f"{fold.row['model']}+k{k}",
+                "adaptation": "calibrated",
+                "calibration": k,
+                "key": digest("calibrated", fold.key, k, max(trials)),
+            }
+            yield Fold(fold.row | own, fold.job, ((1.0, fold),))
 
 
 def record_plan(study: Study, folds: list[Fold]) -> None:
     """Replace the earlier plan's rows for these models and protocols, and keep its others."""
     renewed = {(fold.row["model"], fold.row["protocol"]) for fold in folds}
-    keys = {tuple(fold.row[name] for name in IDENTITY): fold.key for fold in folds}
+    keys = {_work(fold.row) for fold in folds}
     kept = []
     superseded: dict[str, list[dict[str, Any]]] = {}
     for row in study.planned():
-        if (row["model"].removesuffix(ENSEMBLE), row["protocol"]) not in renewed:
+        if (row["model"].partition("+")[0], row["protocol"]) not in renewed:
             kept.append(row)
-        elif study.is_done(row["key"]) and keys.get(tuple(row[n] for n in IDENTITY)) != row["key"]:
+        elif study.is_done(row["key"]) and _work(row) not in keys and "calibration" not in row:
             superseded.setdefault(row["model"], []).append(row)
     for model, rows in superseded.items():
         say(
@@ -140,6 +188,11 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
             f"{_difference(rows[0], folds)}. They stay on disk, and return if that is undone."
         )
     write_document(study.path / "plan.json", {"folds": kept + [fold.row for fold in folds]})
+
+
+def _work(row: dict[str, Any]) -> tuple[str, ...]:
+    """A fold that is only labelled anew is the same work."""
+    return row["model"], row["variant"], row["key"]
 
 
 def _difference(row: dict[str, Any], folds: list[Fold]) -> str:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from data.cohort import Cohort
+from sweep.evaluation import calibration, reliance
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.task import Outcome
-from sweep.record.model import member_folder, save_blend, save_model
+from sweep.record.model import load, member_folder, save_blend, save_model
 from sweep.record.predictions import outputs_in, prediction_table
 from sweep.record.storage import read_table, write_document, write_table
 from sweep.record.study import Study
@@ -20,6 +21,8 @@ def record_outcome(study: Study, cohort: Cohort, fold: Fold, outcome: Outcome) -
     write_table(folder / "predictions.parquet", prediction_table(cohort, test, outcome.outputs))
     if outcome.weights is not None:
         save_model(folder / "model", cohort, fold.job, outcome.weights)
+    if outcome.reliance is not None:
+        write_table(study.reliance(fold.key), outcome.reliance)
     scores = task.score(cohort.meta.y[test], outcome.outputs, cohort.outputs)
     _record_result(study, fold, {"state": "done", **scores, **outcome.facts}, outcome.curves)
     study.checkpoint(fold.key).unlink(missing_ok=True)
@@ -47,6 +50,31 @@ def record_mixture(study: Study, cohort: Cohort, fold: Fold) -> None:
     facts = {name: sum(row[name] for row in rows) for name in ("seconds", "n_parameters")}
     outputs = np.average(parts, axis=0, weights=shares)
     record_outcome(study, cohort, fold, Outcome(outputs, None, [], facts))
+
+
+def record_calibrated(study: Study, cohort: Cohort, fold: Fold, most: int) -> None:
+    """Score its member's outputs on each person's later windows, shifted by their first ones."""
+    ((_, member),), k = fold.members, fold.row["calibration"]
+    if not study.is_done(member.key):
+        record_failure(study, cohort, fold, f"the fold of {member.row['model']} failed")
+        return
+    stored = outputs_in(read_table(study.fold_dir(member.key) / "predictions.parquet"), cohort)
+    later, outputs = calibration.apply(cohort.meta, fold.job.split.test, stored, k, most)
+    table = prediction_table(cohort, later, outputs)
+    write_table(study.fold_dir(fold.key) / "predictions.parquet", table)
+    scores = TASKS[cohort.task].score(cohort.meta.y[later], outputs, cohort.outputs)
+    _record_result(study, fold, {"state": "done", **scores, "n_test": len(later)}, [])
+
+
+def record_reliance(study: Study, cohort: Cohort, fold: Fold) -> None:
+    """Add it to a finished fold, from its members' tables or else from its saved model."""
+    if fold.members:
+        shares, members = zip(*fold.members, strict=True)
+        table = reliance.mixed([read_table(study.reliance(m.key)) for m in members], shares, cohort)
+    else:
+        ((_, predictor),) = load(study.fold_dir(fold.key) / "model").members
+        table = reliance.measure(predictor, cohort, fold.job.split)
+    write_table(study.reliance(fold.key), table)
 
 
 def _record_result(

@@ -6,11 +6,14 @@ from sweep.cluster.connection import Connection
 from sweep.cluster.failures import Failure
 from sweep.design.study import Design
 from sweep.display.terminal import Progress, say
+from sweep.evaluation.controls import record_controls
 from sweep.evaluation.plan import Fold
 from sweep.evaluation.results import (
+    record_calibrated,
     record_failure,
     record_mixture,
     record_outcome,
+    record_reliance,
 )
 from sweep.record.study import Study
 
@@ -30,8 +33,28 @@ def run_evaluation(
     else:
         say(f"Evaluation: all {len(trained)} folds are done.")
     for fold in folds:
-        if fold.members and not study.is_done(fold.key):
+        if not fold.members or study.is_done(fold.key):
+            continue
+        if "calibration" in fold.row:
+            record_calibrated(study, design.cohort, fold, max(design.settings.evaluate.calibration))
+        else:
             record_mixture(study, design.cohort, fold)
+    _examine(design, [fold for fold in folds if study.is_done(fold.key)], study)
+
+
+def _examine(design: Design, done: list[Fold], study: Study) -> None:
+    """Run the controls, and measure reliance where no worker did."""
+    if done and design.settings.evaluate.controls:
+        record_controls(design, study)
+    failed = set()
+    for fold in done:
+        label = fold.row["model"]
+        if fold.examined and label not in failed and not study.reliance(fold.key).exists():
+            try:
+                record_reliance(study, design.cohort, fold)
+            except Exception as error:  # A user's network fails in ways of its own.
+                failed.add(label)
+                say(f"Warning: what {label} relies on was not measured ({error!s:.200}).")
 
 
 def _train(

@@ -2,12 +2,16 @@
 
 import socket
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 from sweep.cluster.failures import Failure
 from sweep.cluster.shares import Share, claim
 from sweep.cluster.workers import SharedCohort
+from sweep.evaluation import reliance
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
 from sweep.training.tasks import TASKS, Array
@@ -22,10 +26,16 @@ class Outcome:
     weights: bytes | None
     curves: list[dict[str, Any]]
     facts: dict[str, Any]
+    reliance: pd.DataFrame | None = None
 
 
 def run_fold(
-    shared: SharedCohort, job: Job, share: Share, checkpoint: bytes | None, every: float
+    shared: SharedCohort,
+    job: Job,
+    share: Share,
+    checkpoint: bytes | None,
+    every: float,
+    examined: bool = False,
 ) -> Iterator[bytes | Outcome | Failure]:
     """Yield a checkpoint `every` so many seconds, and then the outcome or failure."""
     try:
@@ -46,7 +56,10 @@ def run_fold(
             "device": device.type,
             "layers": trainer.path,
         }
-        outputs = predictor.outputs(test)
-        yield Outcome(outputs, pack_tensors(predictor.state_dict()), trainer.curves, facts)
+        outputs, weights = predictor.outputs(test), pack_tensors(predictor.state_dict())
+        relied = None
+        with suppress(Exception):  # The fold stands. The driver tries again, and says why not.
+            relied = reliance.measure(predictor, cohort, job.split) if examined else None
+        yield Outcome(outputs, weights, trainer.curves, facts, relied)
     except Exception as error:
         yield Failure.of(error)

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 # What tells one row of the fold table from another, and what it carries into the predictions.
 IDENTITY = ["model", "protocol", "variant", "adaptation", "fold", "seed"]
-_DESCRIPTION = ["network", "group", "subject", "optimistic", "simulated", "key", "state", "error"]
+_DESCRIPTION = ["network", "group", "subject", "optimistic", "caveats", "calibration"]
+_DESCRIPTION += ["simulated", "key", "state", "error"]
 
 
 class Study:
@@ -79,6 +80,12 @@ class Study:
 
     def fold_dir(self, key: str) -> Path:
         return self.path / "folds" / key
+
+    def reliance(self, key: str) -> Path:
+        return self.fold_dir(key) / "reliance.parquet"
+
+    def controls(self, protocol: str) -> Path:
+        return self.path / "controls" / f"{protocol}.parquet"
 
     def checkpoint(self, key: str) -> Path:
         return self.fold_dir(key) / "checkpoint.safetensors"

@@ -13,6 +13,7 @@ from sweep.design.study import Design
 from sweep.display.terminal import say
 from sweep.record.changes import conflicts
 from sweep.record.lock import exclusive
+from sweep.record.order import in_blocks
 from sweep.record.storage import sweep_up, write_document, write_table
 from sweep.record.study import Study
 from sweep.record.ticket import refuse_if_away
@@ -78,7 +79,7 @@ def _info(design: Design) -> dict[str, Any]:
         "name": design.settings.name,
         "settings": settings,
         "networks": {label: c.network.identity for label, c in design.candidates.items()},
-        "data": describe(design.cohort),
+        "data": describe(design.cohort) | {"in_blocks": in_blocks(design.cohort.meta)},
         "versions": versions,
     }
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from data.protocols import PROTOCOLS
 from sweep.display.canvas import COLOURS
-from sweep.report import contrasts, plots, series, tables
+from sweep.report import contrasts, plots, reliance, series, tables
 from sweep.report.document import Block, Figure, Section, Table
 from sweep.scores import comparisons, findings, tally
 from sweep.scores.entries import Entry
@@ -17,7 +17,7 @@ def section(ranking: Ranking) -> Section:
     family = comparisons.compare(comparisons.all_pairs(ranking), ranking.headline)
     blocks = list(_ranked(ranking))
     if ranking.scored:
-        blocks += contrasts.among_models(ranking, family)
+        blocks += [*contrasts.among_models(ranking, family), *reliance.of_models(ranking)]
         blocks += [*_metrics(ranking), *_subjects(ranking), *_errors(ranking), *_training(ranking)]
     return Section(
         name=ranking.title,
@@ -44,6 +44,7 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
     caption = f"{how}, ranked by {tally.title(ranking.headline[0])}. {chance}"
     yield Table("ranking", "Ranking", caption, tables.ranked(ranking))
     if ranking.scored:
+        yield from reliance.controls(ranking)
         panels = {
             tally.title(m): [(e.points(m), e.interval(m)) for e in ranking.scored]
             for m in ranking.headline

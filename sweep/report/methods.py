@@ -1,24 +1,31 @@
 """A methods section, written from the record of what ran and from nothing else."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from data.protocols import PROTOCOLS
 from sweep.display.text import count, listed
+from sweep.record.model import BLEND
 from sweep.record.study import Study
-from sweep.report import methods_data
+from sweep.report import methods_data, methods_search
+from sweep.report.methods_search import names, span
 from sweep.report.series import setting
 from sweep.scores import pooling, stats, tally
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
+from sweep.settings.training import LATER
 from sweep.training.tasks import TASKS
 
 # How a fold's settings read. A setting that is off, or that differs between folds, is not named.
 _PHRASES: dict[tuple[str, object], str] = {
     ("normalize", "channel"): "channels z-scored by training statistics",
+    ("normalize", "robust"): "channels scaled by their training median and deviation",
+    ("level", True): "each window brought to one amplitude",
+    ("flip", True): "random flips of sign",
+    ("mirror", True): "left-right mirror images in training and at test time",
     ("normalize", "window"): "each window z-scored by itself",
     ("normalize", "none"): "no scaling of the input",
     ("align", True): "Euclidean alignment on each subject's unlabelled windows (adapted)",
@@ -35,6 +42,11 @@ _NUMBERS = {
     "gain": "random gain of {}",
     "shift": "random shifts of up to {} of the window",
     "channel_dropout": "channel dropout {}",
+    "highpass": "a high-pass at {} Hz",
+    "lowpass": "a low-pass at {} Hz",
+    "clip": "clipping at {}",
+    "decorrelate": "whitening with a ridge of {}",
+    "prior": "outputs moved {} of the way to the training classes' shares",
 }
 
 
@@ -44,8 +56,9 @@ def paragraphs(study: Study, entries: list[Entry], trials: pd.DataFrame) -> list
     parts = (
         methods_data.describe(study.info["data"]),
         _protocols(study, ran),
-        _search(study, ran, trials),
-        _training(ran),
+        methods_search.describe(study, ran, trials),
+        _training([entry for entry in ran if entry["network"] != BLEND]),
+        _checks(study, ran),
     )
     return [text for part in (*parts, _software(study, ran)) if (text := " ".join(part))]
 
@@ -98,46 +111,6 @@ def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
         yield "An ensemble is the mean of the seeds' outputs."
 
 
-def _search(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
-    tuned = [entry for entry in entries if entry["variant"] == "tuned" and entry["seed"] >= 0]
-    ended = trials[trials["state"] != "running"]
-    given = [entry for entry in tuned if not _from_trials(entry, ended)]
-    if len(ended):
-        sizes = ended.groupby(["model", "protocol", "group"]).size()
-        states = listed([f"{n} {state}" for state, n in ended["state"].value_counts().items()])
-        yield (
-            f"Settings of {listed(list(ended['model'].unique()))} were searched with a "
-            "tree-structured Parzen estimator and asynchronous successive halving, for the best "
-            f"validation {tally.title(tally.search_metric(study))}. There were "
-            f"{count(len(sizes), 'search')} of {_span(sizes)} trials each ({states} in all)."
-        )
-    if any("search" in entry.caveats for entry in tuned):
-        yield "The search saw windows that were later tested, so the tuned scores are optimistic."
-    elif any(entry not in given for entry in tuned):
-        yield "Each fold took its settings from a search that saw none of its test windows."
-    if given:
-        yield (
-            f"Settings of {_names(given)} were given in best.yaml and match no trial of this "
-            "study, so it is not known what they were chosen on."
-        )
-    searched = {entry["model"] for entry in tuned}
-    if untuned := _names(entry for entry in entries if entry["model"] not in searched):
-        yield f"No search was used for {untuned}."
-
-
-def _from_trials(entry: Entry, trials: pd.DataFrame) -> bool:
-    """Whether each fold's settings are those of a trial, and so were not edited by hand."""
-    own = trials[(trials["model"] == entry["model"]) & (trials["protocol"] == entry["protocol"])]
-    drawn = own.filter(regex="^param_").dropna(axis=1, how="all").to_dict("records")
-    return all(
-        any(
-            all(setting(used.get(str(k)[6:], v)) == setting(v) for k, v in t.items() if pd.notna(v))
-            for t in drawn
-        )
-        for used in map(json.loads, entry.done["params"].unique())
-    )
-
-
 def _training(entries: list[Entry]) -> Iterator[str]:
     """A sentence for each set of models that were trained alike."""
     tuned = {(e["model"], e["protocol"]) for e in entries if e["variant"] == "tuned"}
@@ -157,7 +130,7 @@ def _training(entries: list[Entry]) -> Iterator[str]:
         previous = manner
         where = f" ({listed(list(dict.fromkeys(e['protocol'] for e in same)))})" if several else ""
         verb = "was" if len({entry["model"] for entry in same}) == 1 else "were"
-        yield f"{_names(same)}{where} {verb} {text}."
+        yield f"{names(same)}{where} {verb} {text}."
     for model in dict.fromkeys(entry["model"] for entry in entries):
         entry = next(entry for entry in entries if entry["model"] == model)
         if entry.overrides:
@@ -170,16 +143,18 @@ def _training(entries: list[Entry]) -> Iterator[str]:
 def _recipe(entry: Entry) -> tuple[str, str]:
     """The size of its steps, if it took any, and the rest, which models tend to share."""
     used = pd.DataFrame(map(json.loads, entry.done["params"].unique()))
-    same = {str(name): own.iloc[0] for name, own in used.items() if own.map(str).nunique() == 1}
+    same = {str(name): own.iloc[0] for name, own in used.items() if own.nunique(dropna=False) == 1}
     words = [text for (name, value), text in _PHRASES.items() if same.get(name) == value]
     if "f1" in entry.metrics and same.get("balance") in _BALANCE:
         words.append(_BALANCE[same["balance"]])
+    # A fold lists a later setting only where it is not off.
+    numbers = {name: used[name].fillna(0) for name in _NUMBERS if name in used and used[name].any()}
+    spans = {name: _NUMBERS[name].format(span(values)) for name, values in numbers.items()}
     if entry.study.curves(entry.done["key"].iloc[0])["train_loss"].isna().all():
+        words += [text for name, text in spans.items() if name in LATER]
         text = "fitted in one step"
         text += " on training and validation windows together" * entry.refitted
-        return "", f"{text}, with {listed(words)}" if words else text
-    numbers = {name: used[name] for name in _NUMBERS if name in used and used[name].any()}
-    spans = {name: _NUMBERS[name].format(_span(values)) for name, values in numbers.items()}
+        return "", f"{text}, with {listed(words, 20)}" if words else text
     steps = [spans.pop(name) for name in ("lr", "batch_size", "weight_decay") if name in spans]
     words = [*spans.values(), *words]
     words += ["the learning rate halved on a plateau"] if same.get("plateau") else []
@@ -188,12 +163,18 @@ def _recipe(entry: Entry) -> tuple[str, str]:
 
 
 def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:
+    cycled = used.reindex(columns=["schedule"])["schedule"] == "one-cycle"
+    if cycled.any():
+        fixed = entry.done["params"].str.contains('"one-cycle"')
+        text = f"on a one-cycle schedule of {span(entry.done[fixed]['epochs'])} epochs"
+        text += " that needs no validation"
+        return text if cycled.all() else f"{text}, or in other groups with early stopping"
     if not entry.done["n_val"].any():
-        return f"for {_span(used['epochs'])} epochs, with no validation"
+        return f"for {span(used['epochs'])} epochs, with no validation"
     monitor = same.get("monitor", "auto")
     monitor = TASKS[entry.data["task"]].criterion if monitor == "auto" else monitor
     text = (
-        f"for at most {_span(used['epochs'])} epochs (patience {_span(used['patience'])}), "
+        f"for at most {span(used['epochs'])} epochs (patience {span(used['patience'])}), "
         f"keeping the epoch with the best validation {tally.title(monitor)}"
     )
     if same.get("smoothing", 1) > 1:
@@ -203,17 +184,29 @@ def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:
     return text
 
 
+def _checks(study: Study, entries: list[Entry]) -> Iterator[str]:
+    if any(study.reliance(entry.done["key"].iloc[0]).exists() for entry in entries):
+        yield (
+            "Reliance was measured on a class-balanced sample of the test windows, as the change "
+            "in score when a scalp region or a band was replaced by that of a random training "
+            "window."
+        )
+    if any(study.controls(entry["protocol"]).exists() for entry in entries):
+        yield (
+            "As controls, linear models were fitted and tested on the same folds, from the mains "
+            "band, from activity below 4 Hz at the eye-side channels, and from activity above "
+            "30 Hz at the rim, as far as the data held those."
+        )
+    if trials := study.info["settings"]["evaluate"].get("calibration"):
+        yield (
+            f"For calibration, a bias was fitted to the outputs for each tested person's first "
+            f"{listed(list(map(str, trials)))} trials of each class, and all were scored on the "
+            "same later windows, which shared no trial and no sample with those."
+        )
+
+
 def _software(study: Study, entries: list[Entry]) -> Iterator[str]:
     versions = [f"{name} {version}" for name, version in study.info["versions"].items()]
     yield f"The study ran with {listed(versions, 20)}, and seed {study.info['settings']['seed']}."
     if devices := sorted({name for entry in entries for name in entry.done["device"].dropna()}):
         yield f"Folds ran on {listed([name.upper() for name in devices])}."
-
-
-def _span(values: "pd.Series[Any]") -> str:
-    low, high = setting(values.min()), setting(values.max())
-    return low if low == high else f"{low} to {high}"
-
-
-def _names(entries: Iterable[Entry]) -> str:
-    return listed(list(dict.fromkeys(entry["model"] for entry in entries if entry["seed"] >= 0)))

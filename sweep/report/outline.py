@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sweep.display.text import count
 from sweep.record.study import Study
-from sweep.report import contrasts, evaluation, methods, searches
+from sweep.report import calibration, contrasts, evaluation, methods, searches
 from sweep.report.document import Block, Figure, Paragraphs, Section, Table, slug
 from sweep.scores import cautions
 from sweep.scores.rankings import Ranking, origins_of, rankings_of
@@ -24,12 +24,13 @@ class Report:
 def build(studies: Sequence[Study]) -> Report:
     rankings, origins = rankings_of(studies), origins_of(studies)
     sections = [*map(evaluation.section, rankings), *contrasts.between_rankings(rankings)]
+    sections += [section for ranking in rankings for section in calibration.sections(ranking)]
     written = []
     for study, origin in zip(studies, origins, strict=True):
         trials = study.trials()
-        if len(trials):
-            sections.append(searches.section(study, origin, trials))
         own = [e for r in rankings for e in (*r.entries, *r.defaults) if e.study is study]
+        if len(trials):
+            sections.append(searches.section(study, origin, trials, own))
         written.append(Paragraphs(origin, methods.paragraphs(study, own, trials)))
     if rankings:
         written.append(

@@ -158,3 +158,24 @@ def learning(curves: Mapping[str, pd.DataFrame], titles: Mapping[str, str], note
         ax.grid(axis="y")
     legend(figure, list(lines.values()), list(lines))
     return figure
+
+
+@as_svg
+def against_trials(
+    panels: Mapping[str, Mapping[str, Mapping[int, Interval]]], axis: str, note: str
+) -> Figure:
+    """A panel a title and a line a model, with the numbers of trials evenly spaced."""
+    figure = blank(3.6, note)
+    axes = figure.subplots(1, len(panels), squeeze=False)[0]
+    for ax, (title, curves) in zip(axes, panels.items(), strict=True):
+        trials, lines = sorted({k for curve in curves.values() for k in curve}), []
+        for place, (curve, colour) in enumerate(zip(curves.values(), COLOURS, strict=False)):
+            x = np.searchsorted(trials, list(curve)) + 0.04 * (place - (len(curves) - 1) / 2)
+            mean, low, high = np.array(list(curve.values())).T
+            ax.vlines(x, low, high, colour, lw=1.2, alpha=0.5)
+            lines += ax.plot(x, mean, "-", marker=MARKERS[place], color=colour, ms=5)
+        ax.set_xticks(range(len(trials)), map(str, trials))
+        ax.set(xlabel=axis, ylabel=title)
+        ax.grid(axis="y")
+    legend(figure, lines, list(curves))
+    return figure

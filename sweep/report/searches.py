@@ -8,10 +8,11 @@ from sweep.display.text import Cell, Seconds
 from sweep.record.study import Study
 from sweep.report import search_plots, series
 from sweep.report.document import Block, Figure, Section, Table
-from sweep.scores import tally
+from sweep.scores import tally, tuning
+from sweep.scores.entries import Entry
 
 
-def section(study: Study, origin: str, trials: pd.DataFrame) -> Section:
+def section(study: Study, origin: str, trials: pd.DataFrame, entries: list[Entry]) -> Section:
     metric = tally.search_metric(study)
     labels = ("simulated",) if study.info["data"]["simulated"] else ()
     searches = trials.groupby(["model", "protocol", "group"], sort=False)
@@ -23,9 +24,20 @@ def section(study: Study, origin: str, trials: pd.DataFrame) -> Section:
     return Section(
         name=f"search {origin}",
         title=f"Search: {origin}" if origin else "Search",
-        blocks=[table, *_figures(study, trials, metric, ", ".join(labels))],
+        blocks=[*_blends(entries), table, *_figures(study, trials, metric, ", ".join(labels))],
         labels=labels,
+        findings=list(tuning.findings(study, trials, entries)),
     )
+
+
+def _blends(entries: list[Entry]) -> Iterator[Block]:
+    rows: list[dict[str, Cell]] = [
+        {"Protocol": blend["protocol"], **{str(k).title(): value for k, value in row.items()}}
+        for blend in tuning.blends(entries)
+        for row in tuning.members(blend).fillna({"recipe": ""}).to_dict("records")
+    ]
+    caption = "The members of each group's blend. best.yaml holds their settings."
+    yield from [Table("blend", "", caption, rows)] if rows else []
 
 
 def _best(trials: pd.DataFrame, metric: str) -> dict[str, Cell]:
@@ -44,6 +56,7 @@ def _best(trials: pd.DataFrame, metric: str) -> dict[str, Cell]:
     drawn = {str(name): value for name, value in best.items() if str(name).startswith("param_")}
     return row | {
         f"Validation {tally.title(metric)}": float(best["value"]),
+        "Recipe": best["recipe"],
         "Best settings": ", ".join(
             f"{name.removeprefix('param_')}={series.setting(value)}"
             for name, value in drawn.items()

@@ -147,7 +147,7 @@ def cost(ranking: Ranking) -> Rows:
             "Epochs run": _range(entry.done.get("epochs")),
             "Epoch kept": _range(entry.done.get("best_epoch")),
             "Seconds a fold": Seconds(entry.done["seconds"].mean()),
-            "Device": ", ".join(entry.done["device"].dropna().unique()),
+            "Device": ", ".join(entry.done["device"].dropna().unique()) or "n/a",
         }
         for entry in ranking.scored
         if entry["seed"] >= 0  # An ensemble costs what its members do.

@@ -7,9 +7,10 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from sweep.display.text import Spread, cell_text, count, plain
+from data.names import natural
+from sweep.display.text import Spread, cell_text, count, number, plain
 from sweep.record.study import Study
-from sweep.scores import cautions, findings, tally
+from sweep.scores import calibration, cautions, findings, tally
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking, rankings_of
 from sweep.scores.sheet import Sheet
@@ -24,7 +25,25 @@ def summarise(study: Study) -> RenderableType:
     return Group(*parts, *warnings)
 
 
-def grid(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+def by_subject(sheet: Sheet, *, calibrated: bool) -> RenderableType:
+    """A saved model's scores on new recordings."""
+    metrics = ["accuracy"] * ("accuracy" in sheet.metrics)
+    metrics = metrics if sheet.pooled else [*sheet.task.headline, *metrics]
+    windows = sheet.predictions["subject"].value_counts()
+    rows = [
+        [name, f"{windows[name]:,}", *map(number, sheet.subjects[metrics].loc[name])]
+        for name in sorted(sheet.names, key=natural)
+    ]
+    subjects = count(len(rows), "subject")
+    how = f"Pooled over {subjects} [95% CI]" if sheet.pooled else f"Mean ± SD over {subjects}"
+    how += ", calibrated" * calibrated
+    scores = zip(map(tally.title, sheet.task.headline), _scores(sheet), strict=True)
+    lines = [f"{how}: {', '.join(map(' '.join, scores))}", *findings.of_people(sheet, "it")]
+    table = _grid(["Subject", "Windows", *map(tally.title, metrics)], rows)
+    return Group(table, *(Text(plain(line)) for line in lines))
+
+
+def _grid(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name in titles:
         table.add_column(Text(name), overflow="fold", no_wrap=name not in ("Model", "Notes"))
@@ -36,10 +55,25 @@ def grid(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 def _ranking(ranking: Ranking) -> Iterator[RenderableType]:
     yield _heading(ranking, "adapted" if ranking.adapted else "strict")
     rows = [_row(entry) for entry in (*ranking.entries, *ranking.defaults)]
+    for name, sheet in ranking.controls.sheets.items() if ranking.scored else ():
+        rows.append([f"{name} alone", "control", *_scores(sheet), "", ""])
     titles = ["Model", "Settings", *map(tally.title, ranking.headline), "Folds"]
-    yield grid(titles + ["Notes"] * any(row[-1] for row in rows), rows)
+    yield _grid(titles + ["Notes"] * any(row[-1] for row in rows), rows)
     for leader in ranking.scored[:1]:
-        yield from (Text(plain(text)) for text in findings.of_people(leader))
+        yield from (Text(plain(text)) for text in findings.of_people(leader, leader.name))
+    if curves := calibration.curves(ranking):
+        metric, trials = ranking.headline[0], sorted({k for curve in curves for k in curve.steps})
+        yield Text(
+            f"{ranking.protocol}, calibrated on a person's first k trials: "
+            f"mean {tally.title(metric)} on their later windows",
+            style="bold",
+        )
+        scores = [{k: entry.score(metric) for k, entry in c.steps.items()} for c in curves]
+        rows = [
+            [curve.label, *(number(own.get(k)) for k in trials)]
+            for curve, own in zip(curves, scores, strict=True)
+        ]
+        yield _grid(["Model", *(f"k = {k}" for k in trials)], rows)
 
 
 def _heading(ranking: Ranking, adaptation: str) -> Text:

@@ -6,7 +6,7 @@ import numpy as np
 
 from data.protocols import PROTOCOLS
 from sweep.display.text import count, listed, number
-from sweep.scores import caveats, tally
+from sweep.scores import caveats, controls, tally
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 from sweep.scores.sheet import one_class
@@ -49,7 +49,10 @@ def _of_data(ranking: Ranking) -> Iterator[str]:
     """What the scores say about the recordings and their labels."""
     if not ranking.scored:
         return
-    yield from _swapped(ranking.scored[0])
+    leader = ranking.scored[0]
+    yield from ranking.controls.warnings(leader, leader.name)
+    yield from _swapped(leader)
+    yield from controls.of_order(leader.study)
     if one_class(ranking.data) and not PROTOCOLS[ranking.protocol].cross_subject:
         yield (
             f"{count(len(one_class(ranking.data)), 'subject')} of {len(ranking.data['subjects'])} "

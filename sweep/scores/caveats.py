@@ -1,6 +1,6 @@
 """Why a score is optimistic, adapted or calibrated, in the words that every view uses."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from data.protocols import PROTOCOLS
@@ -24,6 +24,17 @@ TEXTS = {
     "at a time.",
 }
 OPTIMISTIC = ("search", "init", "thresholds")
+ADAPTED = ("signal", "batch")
+
+
+def columns(found: Iterable[str]) -> dict[str, Any]:
+    """What a fold's row says, given the keys of TEXTS that apply to it."""
+    own = set(found)
+    return {
+        "adaptation": "strict" if own.isdisjoint(ADAPTED) else "adapted",
+        "optimistic": not own.isdisjoint(OPTIMISTIC),
+        "caveats": " ".join(reason for reason in TEXTS if reason in own),
+    }
 
 
 def shares_thresholds(recipe: Mapping[str, Any], protocol: str) -> bool:
@@ -40,7 +51,7 @@ def reasons(data: Mapping[str, Any], row: Row) -> list[str]:
     found = set(row["caveats"].split()) if isinstance(row.get("caveats"), str) else set()
     if row["optimistic"] and found.isdisjoint(OPTIMISTIC):
         found.add("search")
-    if row["adaptation"] == "adapted" and "batch" not in found:
+    if row["adaptation"] == "adapted" and found.isdisjoint(ADAPTED):
         found.add("signal")
     if shares_thresholds(data.get("recipe") or {}, row["protocol"]):
         found.add("thresholds")

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from sweep.display.text import cell_text, count, listed, number
-from sweep.scores import people, tally
+from sweep.scores import people, reliance, tally
 from sweep.scores.comparisons import Comparison
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
+from sweep.scores.sheet import Sheet
 
 
 def of_ranking(ranking: Ranking, family: list[Comparison]) -> Iterator[str]:
@@ -22,23 +23,27 @@ def of_ranking(ranking: Ranking, family: list[Comparison]) -> Iterator[str]:
     if "label" in leader.predictions:
         verdicts = [_against_chance(leader, m, ranking.chance[m]) for m in ranking.headline]
         yield f"Its {', and its '.join(verdicts)}."
-    yield from of_people(leader)
+    yield from of_people(leader, leader.name)
     own = [c for c in family if c.pair.first is leader and c.metric == metric]
     if beaten := [c.pair.names[1] for c in own if c.established and c.first_leads]:
         yield f"It is better than {listed(beaten, 6)} in {tally.title(metric)}."
     if close := [c.pair.names[1] for c in own if c.pair.names[1] not in beaten]:
         yield f"Its lead over {listed(close, 6)} is not established."
+    if needed := reliance.foremost(ranking.losses.get(leader, [])):
+        parts = [f"{loss.phrase} ({number(loss.interval.mean)})" for loss in needed]
+        criterion = tally.title(leader.task.criterion)
+        yield f"Its {criterion} suffers most without {', and without '.join(parts)}."
 
 
-def of_people(entry: Entry) -> Iterator[str]:
-    if found := people.diagnoses(entry):
+def of_people(sheet: Sheet, name: str) -> Iterator[str]:
+    if found := people.diagnoses(sheet):
         own = found[0]
         rates = (
             f" (sensitivity {number(own.sensitivity.mean)} for {own.positive}, "
             f"specificity {number(own.specificity.mean)})"
         )
         yield (
-            f"With one decision a person, {entry.name} gets {own.right:g} of {own.people} "
+            f"With one decision a person, {name} gets {own.right:g} of {own.people} "
             f"right{rates * (len(found) == 1)}."
         )
 

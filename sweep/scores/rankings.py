@@ -10,7 +10,8 @@ import numpy as np
 from data.names import natural
 from data.protocols import PROTOCOLS
 from sweep.record.study import Study
-from sweep.scores import tally
+from sweep.scores import reliance, tally
+from sweep.scores.controls import Controls
 from sweep.scores.entries import Entry, entries_of
 from sweep.scores.sheet import one_class
 from sweep.training.tasks import TASKS
@@ -67,6 +68,16 @@ class Ranking:
             "adapted": self.adapted,
         }
         return tuple(word for word, applies in flags.items() if applies)
+
+    @cached_property
+    def controls(self) -> Controls:
+        """Those of the leader's study."""
+        return Controls(self.entries[0].study, self.protocol)
+
+    @cached_property
+    def losses(self) -> dict[Entry, list[reliance.Loss]]:
+        """What each model relies on. One that ignores the signal is left out."""
+        return {e: found for e in self.scored if not e.constant and (found := reliance.losses(e))}
 
     @cached_property
     def chance(self) -> dict[str, float]:

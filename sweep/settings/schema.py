@@ -71,6 +71,21 @@ class Evaluate(Section):
     ensemble: bool = False
     defaults: bool = False
     blend: bool = False
+    # Measure what each model relies on, and what artefacts alone would score.
+    reliance: bool = True
+    controls: bool = True
+    # Also score each cross-subject fold after so many of the tested person's trials a class.
+    calibration: list[Annotated[int, Field(ge=0)]] = []
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _one_number(cls, trials: object) -> object:
+        return [trials] if isinstance(trials, int) else trials
+
+    @field_validator("calibration")
+    @classmethod
+    def _from_zero(cls, trials: list[int]) -> list[int]:
+        return sorted({0, *trials}) if trials else []
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -11,9 +11,10 @@ from sweep.tracking import confusion
 
 
 def study_files(study: Study) -> list[Path]:
-    """What describes the study as a whole: its settings, its report and the report's tables."""
+    """What describes the study as a whole: its settings, and its report with all of its parts."""
     named = [study.path / name for name in ("study.yaml", "best.yaml", "report.html")]
-    return [path for path in named if path.is_file()] + sorted(study.path.glob("tables/[!.]*"))
+    parts = [*study.path.glob("tables/[!.]*"), *study.path.glob("figures/[!.]*")]
+    return [path for path in named if path.is_file()] + sorted(parts)
 
 
 def stage_study(study: Study, folder: Path) -> None:

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from sweep.record.study import Study
-from sweep.scores import caveats, tally
+from sweep.scores import caveats, reliance, tally
+from sweep.scores.controls import ARTEFACTS, Controls
 from sweep.scores.entries import Entry
 from sweep.scores.sheet import Sheet
 from sweep.tracking import artifacts
@@ -20,7 +21,17 @@ from sweep.training.tasks import LOWER_IS_BETTER
 Row = Mapping[Any, Any]
 
 _FOLD_TAGS = ("model", "network", "protocol", "variant", "adaptation", "fold", "seed", "subject")
-_FOLD_NOTES = ("group", "optimistic", "state", "error", "undefined", "host", "device", "key")
+_FOLD_NOTES = (
+    "group",
+    "optimistic",
+    "caveats",
+    "state",
+    "error",
+    "undefined",
+    "host",
+    "device",
+    "key",
+)
 _FOLD_COUNTS = ("n_train", "n_val", "n_test", "epochs", "best_epoch", "seconds", "n_parameters")
 
 
@@ -67,16 +78,34 @@ def _overview(study: Study) -> Run:
 
 
 def _evaluations(study: Study, known: dict[str, list[Run]]) -> Iterator[Run]:
-    planned, earlier = tally.planned_counts(study), dict(known)
+    planned, earlier, folds = tally.planned_counts(study), dict(known), study.folds()
     known.clear()
-    for name, rows in study.folds().groupby(tally.ENTRY, sort=False):
-        content = digest(planned[name], rows.dropna(axis=1, how="all").to_dict("list"))
+    for name, rows in folds.groupby(tally.ENTRY, sort=False):
+        examined = [study.reliance(key).exists() for key in rows["key"]]
+        content = digest(planned[name], rows.dropna(axis=1, how="all").to_dict("list"), examined)
         known[content] = earlier.get(content) or _family(Entry(study, "", rows, planned[name]))
         yield from known[content]
+    for protocol in folds["protocol"].unique():
+        known[protocol] = earlier.get(protocol) or list(_controls(study, protocol))
+        yield from known[protocol]
+
+
+def _controls(study: Study, protocol: str) -> Iterator[Run]:
+    for name, sheet in Controls(study, protocol).sheets.items():
+        params = {"control": name, "protocol": protocol}
+        yield Run(
+            identity=digest("control", params),
+            name=f"control {name}: {protocol}" + _notes(study),
+            tags={"kind": "control", **params, "reads": ARTEFACTS[name].reads},
+            params=params,
+            metrics=_numbers(_headline(sheet)),
+        )
 
 
 def _family(entry: Entry) -> list[Run]:
     parent, several_seeds = _evaluation(entry), entry.folds["seed"].nunique() > 1
+    if entry["adaptation"] == "calibrated":  # Its folds trained nothing, and are many.
+        return [parent]
     return [parent] + [
         _fold(entry.study, row, entry.metrics, parent.identity, several_seeds)
         for row in entry.folds.to_dict("records")
@@ -91,7 +120,8 @@ def _evaluation(entry: Entry) -> Run:
         identity=digest("model", params),
         name=_title(first) + _notes(entry.study, first),
         tags={
-            "kind": "model",
+            # The Models view ranks its runs, and calibrated ones belong in no ranking.
+            "kind": "calibrated" if entry["adaptation"] == "calibrated" else "model",
             **params,
             **_text(first, ("optimistic", "calibration")),
             "folds": f"{done} of {entry.planned}",
@@ -101,6 +131,7 @@ def _evaluation(entry: Entry) -> Run:
         metrics=_numbers(
             {
                 **_headline(entry),
+                **(_reliance(entry) if len(entry.folds) == entry.planned else {}),
                 **entry.folds.reindex(columns=["seconds", "n_parameters"]).astype(float).mean(),
                 "n_folds": done,
                 "n_failed": failed,
@@ -116,6 +147,14 @@ def _headline(sheet: Sheet) -> dict[str, float]:
     for metric in sheet.task.headline:
         _, scores[f"{metric}_ci_low"], scores[f"{metric}_ci_high"] = sheet.interval(metric)
     return scores
+
+
+def _reliance(entry: Entry) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for loss in reliance.losses(entry):
+        name = f"reliance.{loss.kind}.{loss.part}".replace(" ", "_")
+        values |= {name: loss.interval.mean, f"{name}_std": loss.sd}
+    return values
 
 
 def _fold(study: Study, row: Row, metrics: list[str], parent: str, several_seeds: bool) -> Run:
@@ -173,7 +212,7 @@ def _trial(row: Row, parent: Run) -> Run:
     return Run(
         identity=digest("trial", params, row["trial"], row["state"], curves),
         name=f"trial {row['trial']} of {parent.name}",
-        tags={**parent.tags, "kind": "trial", **_text(row, ("trial", "state", "error"))},
+        tags={**parent.tags, "kind": "trial", **_text(row, ("trial", "state", "error", "recipe"))},
         params=params,
         metrics=_numbers(
             {"objective": row["value"], "epochs": row["epochs"], "seconds": row["seconds"]}

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _STUDY_TAG = "study_id"
 _LOCK_SECONDS = 100
+_FOLDER = "EEG_SWEEP_DATABRICKS_FOLDER"
 
 
 def connect(uri: str) -> "MlflowClient":
@@ -88,6 +89,19 @@ def latest_experiment(client: "MlflowClient") -> str | None:
     return str(found[0].experiment_id) if found else None
 
 
+def _experiment_name(uri: str, name: str) -> str:
+    """Databricks wants a path in its workspace: the user's own folder, which others cannot read."""
+    if uri.partition(":")[0] != "databricks":
+        return name
+    from mlflow.utils.databricks_utils import get_databricks_host_creds
+    from mlflow.utils.rest_utils import http_request_safe
+
+    if not (folder := os.environ.get(_FOLDER)):
+        me = http_request_safe(get_databricks_host_creds(uri), "/api/2.0/preview/scim/v2/Me", "GET")
+        folder = f"Users/{me.json()['userName']}"
+    return f"/{folder.strip('/')}/{name.replace('/', '_')}"
+
+
 def _new_experiment(client: "MlflowClient", study: Study, location: str | None) -> str:
     from mlflow.exceptions import MlflowException
 
@@ -97,9 +111,10 @@ def _new_experiment(client: "MlflowClient", study: Study, location: str | None) 
         "mlflow.experimentKind": "custom_model_development",
         **views.experiment_tags(study),
     }
+    name = _experiment_name(client.tracking_uri, study.name)
     try:
-        return str(client.create_experiment(study.name, location, tags))
+        return str(client.create_experiment(name, location, tags))
     except MlflowException as error:
         if error.error_code != "RESOURCE_ALREADY_EXISTS":
             raise
-    return str(client.create_experiment(f"{study.name} ({study_id[:8]})", location, tags))
+    return str(client.create_experiment(f"{name} ({study_id[:8]})", location, tags))

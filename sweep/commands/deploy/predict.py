@@ -1,39 +1,125 @@
-"""Applies a saved model to new, unlabelled recordings."""
+"""Applies a saved model to new recordings, and may calibrate it on some and score it on others."""
 
+import hashlib
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from data.cohort import Cohort
+from data.errors import InputError
 from data.files import atomic
-from data.prepare import prepare_unlabelled
+from data.prepare import prepare_labelled, prepare_unlabelled
 from data.validation import merge
-from sweep.display.text import inert
+from sweep.display.text import count, inert, listed
 from sweep.record.model import SavedModel
 from sweep.record.storage import write_table
+from sweep.scores.sheet import Sheet, is_pooled
+from sweep.training.calibration import calibrated
+from sweep.training.tasks import TASKS, Array
+
+Warn = Callable[[str], None]
 
 
 def predict_files(
-    model: SavedModel, files: Sequence[Path], sfreq: float | None, warn: Callable[[str], None]
+    model: SavedModel,
+    files: Sequence[Path],
+    sfreq: float | None,
+    warn: Warn,
+    *,
+    calibrate: Sequence[Path] = (),
+    labelled: bool = False,
 ) -> pd.DataFrame:
-    """A row a window: its recording, its times in seconds, and the prediction."""
+    """A row a window: its recording, its times in seconds, and the prediction.
+
+    If `labelled`, a row also has its subject and label, and only windows that can be scored do.
+    """
+    task, names = TASKS[model.info["task"]], model.info["outputs"]
+    if model.info["simulated"]:
+        warn("This model was trained on simulated data.")
+    known = _prepared(model, calibrate, sfreq, warn, labelled=True) if calibrate else None
+    cohort = _prepared(model, files, sfreq, warn, labelled=labelled)
+    meta, outputs = cohort.meta, model.outputs(cohort.x, cohort.meta.subject)
+    if known:
+        outputs = _calibrated(model, cohort, outputs, known, warn)
+    where = {"recording": meta.recording, "start": meta.start, "stop": meta.stop}
+    table = pd.DataFrame(where | task.output_columns(outputs, names))
+    if not labelled:
+        return table
+    table = table.assign(subject=meta.subject, **task.label_columns(meta.y, names))
+    return table[_scorable(cohort, known, warn)].reset_index(drop=True)
+
+
+def scores(model: SavedModel, predictions: pd.DataFrame) -> Sheet:
+    """Labelled predictions, scored as a cross-subject study would score them."""
+    labels = predictions.reindex(columns=["label"])["label"].groupby(predictions["subject"])
+    subjects = {name: own.value_counts().to_dict() for name, own in labels}
+    data = {"task": model.info["task"], "outputs": model.info["outputs"], "subjects": subjects}
+    pooled = is_pooled(data, "loso") and predictions["label"].nunique() > 1
+    metrics = TASKS[model.info["task"]].metrics
+    return Sheet(data, predictions.assign(fold="", seed=0), metrics, pooled=pooled)
+
+
+def _prepared(
+    model: SavedModel, files: Sequence[Path], sfreq: float | None, warn: Warn, *, labelled: bool
+) -> Cohort:
     info, shape = model.info, model.info["shape"]
-    cohort = prepare_unlabelled(
+    prepare = partial(prepare_labelled, outputs=info["outputs"]) if labelled else prepare_unlabelled
+    cohort = prepare(
         files,
         merge(info["recipe"], {"read": {"sfreq": sfreq}} if sfreq else {}),
         channels=info["channels"],
         sfreq=shape["sfreq"],
         n_times=shape["n_times"],
     )
-    if info["simulated"]:
-        warn("This model was trained on simulated data.")
     for warning in cohort.warnings:
         warn(warning)
     for drop in cohort.drops:
         warn(f"{drop.recording}: {drop.count} left out ({drop.reason})")
-    meta = cohort.meta
-    where = pd.DataFrame({"recording": meta.recording, "start": meta.start, "stop": meta.stop})
-    return pd.concat([where, model.predict(cohort.x, meta.subject)], axis=1)
+    return cohort
+
+
+def _calibrated(
+    model: SavedModel, cohort: Cohort, outputs: Array, known: Cohort, warn: Warn
+) -> Array:
+    """Each subject is calibrated by their own windows. If no name matches, all are one person."""
+    subjects, owners = cohort.meta.subject, known.meta.subject
+    if not np.isin(subjects, owners).any():
+        if len(everyone := np.union1d(subjects, owners).tolist()) > 2:
+            warn(f"{listed(everyone, 6)} are taken to be one person, whom --calibrate describes.")
+        subjects, owners = np.full(len(subjects), "the person"), np.full(len(owners), "the person")
+    seen, outputs = model.outputs(known.x, owners), outputs.copy()
+    for subject in np.unique(subjects):
+        own, theirs = subjects == subject, (owners == subject) & known.meta.labelled
+        y = known.meta.y[theirs]
+        if len(np.unique(y)) < (2 if y.ndim == 1 else 1):
+            had = f"only the class '{known.outputs[y[0]]}'" if len(y) else "no labelled window"
+            raise InputError(
+                f"The files after --calibrate have {had} for {subject}. "
+                "Give labelled recordings of each class, from each person who is predicted."
+            )
+        outputs[own] = calibrated(outputs[own], seen[theirs], y)
+    return outputs
+
+
+def _scorable(cohort: Cohort, known: Cohort | None, warn: Warn) -> Array:
+    """The labelled windows, less any that the calibration read."""
+
+    def digests(x: Array) -> list[str]:
+        return [hashlib.sha256(window).hexdigest() for window in x]
+
+    kept = cohort.meta.labelled
+    if known and (used := kept & np.isin(digests(cohort.x), digests(known.x))).any():
+        warn(f"Not scored, having served to calibrate: {count(int(used.sum()), 'window')}.")
+        kept = kept & ~used
+    if not kept.any():
+        raise InputError(
+            "--score has no window to score. Give labelled recordings that are not among those "
+            "after --calibrate."
+        )
+    return kept
 
 
 def write_predictions(predictions: pd.DataFrame, path: Path | None) -> None:

@@ -1,0 +1,69 @@
+"""A fold's outputs with one region of the scalp or one band taken away. No choice reads them.
+
+What is taken away is replaced by the same part of a random training window. Zeros would give a
+model an input unlike any it has seen, and a window of the same person would still hold their class.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy import fft
+
+from data.cohort import Cohort
+from data.protocols import Rows, Split
+from sweep.record.predictions import outputs_in, prediction_table
+from sweep.training.predictor import Predictor
+from sweep.training.regions import bands, regions
+from sweep.training.tasks import TASKS, Array
+from sweep.training.windows import Windows
+
+# Each part costs a pass, so a sample is used: this many windows of the cohort, or this share.
+WINDOWS, SHARE = 512, 1 / 16
+# But never fewer of one class of one subject.
+LEAST = 4
+
+
+def measure(predictor: Predictor, cohort: Cohort, split: Split) -> pd.DataFrame:
+    """Predictions for a sample of the test windows, once whole and once for each `part`."""
+    tested, device = _sample(cohort, split.test), predictor.mean.device
+    donors = np.random.default_rng(0).choice(split.unvalidated().train, len(tested))
+    selection = np.arange(len(tested)), cohort.meta.subject[tested], torch.device(device)
+    tables = []
+    for kind, part, x in _variants(cohort, cohort.x[tested], cohort.x[donors]):
+        outputs = predictor.outputs(Windows(x, *selection, align=predictor.settings.align))
+        tables.append(prediction_table(cohort, tested, outputs).assign(kind=kind, part=part))
+    return pd.concat(tables, ignore_index=True)
+
+
+def mixed(tables: Sequence[pd.DataFrame], shares: Sequence[float], cohort: Cohort) -> pd.DataFrame:
+    """The table of a weighted mean of models."""
+    outputs = np.average([outputs_in(table, cohort) for table in tables], axis=0, weights=shares)
+    return tables[0].assign(**TASKS[cohort.task].output_columns(outputs, cohort.outputs))
+
+
+def _variants(cohort: Cohort, x: Array, donors: Array) -> Iterator[tuple[str, str, Array]]:
+    yield "nothing", "", x
+    for name, channels in regions(cohort.channels).items():
+        changed = x.copy()
+        changed[:, channels] = donors[:, channels]
+        yield "region", name, changed
+    # In a Fourier transform a drift wraps around as a step, and would reach into every band.
+    difference = fft.dct(donors - x, norm="ortho")
+    hz = np.arange(cohort.n_times) * cohort.sfreq / (2 * cohort.n_times)
+    for name, (low, high) in bands(cohort.sfreq, cohort.n_times).items():
+        yield "band", name, x + fft.idct(difference * ((hz >= low) & (hz < high)), norm="ortho")
+
+
+def _sample(cohort: Cohort, test: Rows) -> Rows:
+    """Evenly spaced windows of each class of each subject."""
+    meta = cohort.meta
+    cell = np.unique(meta.subject, return_inverse=True)[1]
+    if meta.y.ndim == 1:
+        cell = cell * (len(cohort.outputs) + 1) + meta.y
+    budget = max(WINDOWS, SHARE * meta.labelled.sum())
+    most = max(LEAST, int(budget / len(np.unique(cell[meta.labelled]))))
+    cells = (test[cell[test] == code] for code in np.unique(cell[test]))
+    picks = [own[np.linspace(0, len(own) - 1, most).round().astype(int)] for own in cells]
+    return np.unique(np.concatenate(picks))

@@ -1,0 +1,49 @@
+"""The report's section on calibration, which stands apart from every ranking."""
+
+from collections.abc import Iterator
+
+from sweep.display.canvas import COLOURS
+from sweep.display.text import Cell
+from sweep.report import plots
+from sweep.report.document import Figure, Section, Table
+from sweep.scores import calibration, tally
+from sweep.scores.rankings import Ranking
+
+
+def sections(ranking: Ranking) -> Iterator[Section]:
+    if not (curves := calibration.curves(ranking)):
+        return
+    metric, labels = ranking.headline[0], (*ranking.labels, "calibrated")
+    title, each = tally.title(metric), " a class" * (ranking.data["task"] == "classification")
+    shown = curves[: len(COLOURS)]
+    panels = {
+        title: {c.label: {k: e.interval(metric) for k, e in c.steps.items()} for c in shown},
+        "Change from k = 0": {c.label: {k: c.gain(k, metric) for k in c.steps} for c in shown},
+    }
+    svg = plots.against_trials(panels, f"Calibration trials{each} (k)", ", ".join(labels))
+    caption = "Means over subjects with 95% confidence intervals. Changes are paired by subject."
+    rows: list[dict[str, Cell]] = [
+        {
+            "Model": curve.label,
+            "k": k,
+            **{f"{tally.title(m)} [95% CI]": entry.interval(m) for m in ranking.headline},
+            f"Change in {title} [95% CI]": curve.gain(k, metric),
+            "Subjects": len(entry.names),
+        }
+        for curve in curves
+        for k, entry in curve.steps.items()
+    ]
+    name = ranking.title.replace(", strict", "")
+    yield Section(
+        name=f"calibrated {name}",
+        title=f"Calibration: {name}",
+        lead=f"Each fold's outputs were shifted to suit the tested person, from their first k "
+        f"trials{each}. Every k is scored on the same later windows, so k = 0 may differ from the "
+        "ranking. These scores read some of the person's labels, and are not strict.",
+        blocks=[
+            Figure("curve", "", caption, svg),
+            Table("scores", "", caption, rows, folded=len(rows) > 12),
+        ],
+        labels=labels,
+        findings=list(calibration.findings(ranking)),
+    )

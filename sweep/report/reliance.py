@@ -1,0 +1,65 @@
+"""The report's parts on artefacts: the controls, and what each model relies on."""
+
+from collections.abc import Iterator
+
+from sweep.display.text import Cell, Spread, listed
+from sweep.report import reliance_plots
+from sweep.report.document import Block, Figure, Table
+from sweep.scores import tally
+from sweep.scores.controls import ARTEFACTS
+from sweep.scores.rankings import Ranking
+from sweep.training.regions import regions
+
+_DRAWN = 8
+
+
+def controls(ranking: Ranking) -> Iterator[Block]:
+    own, leader = ranking.controls, ranking.scored[0]
+    rows: list[dict[str, Cell]] = [
+        {
+            "Control": name,
+            "Reads only": ARTEFACTS[name].reads,
+            **{f"{tally.title(m)} [95% CI]": sheet.interval(m) for m in ranking.headline},
+            "Share of the margin": own.share(sheet, leader),
+        }
+        for name, sheet in own.sheets.items()
+    ]
+    caption = (
+        "Linear models that read only what an artefact looks like, on the same folds. The share is "
+        f"a control's margin over chance in {tally.title(own.metric)}, over that of {leader.name}. "
+        "A high share shows that an artefact would do, not that a model used it."
+    )
+    if absent := [name for name in ARTEFACTS if name not in own.sheets]:
+        caption += f" Not run, for want of the band or of standard channel names: {listed(absent)}."
+    yield Table("controls", "Controls", caption, rows)
+
+
+def of_models(ranking: Ranking) -> Iterator[Block]:
+    if not ranking.losses:
+        return
+    metric, channels = ranking.scored[0].task.criterion, ranking.data["channels"]
+    axis = f"{'Loss' if tally.sign(metric) > 0 else 'Rise'} in {tally.title(metric)}"
+    panels = [
+        reliance_plots.Panel(entry.label, entry.data["channels"], losses)
+        for entry, losses in list(ranking.losses.items())[:_DRAWN]
+    ]
+    caption = (
+        f"{axis} on a sample of the test windows, when a region or a band is replaced by that of "
+        "a random training window. Lines are 95% confidence intervals over subjects. What two "
+        "parts both carry may show in neither. This had no say in any choice."
+    )
+    caption += f" The best {_DRAWN} are drawn." * (len(ranking.losses) > _DRAWN)
+    svg = reliance_plots.reliance(panels, axis, ", ".join(ranking.labels))
+    yield Figure("reliance", "What the models rely on", caption, svg)
+    members = {name: [channels[c] for c in own] for name, own in regions(channels).items()}
+    rows: dict[tuple[str, str], dict[str, Cell]] = {}
+    for entry, losses in ranking.losses.items():
+        for loss in losses:
+            named = listed(members.get(loss.part, []), 8) if loss.kind == "region" else "all"
+            row = rows.setdefault((loss.kind, loss.part), {"Without": loss.part, "Channels": named})
+            spread = Spread(loss.interval.mean, loss.sd)
+            row[entry.label] = loss.interval if ranking.pooled else spread
+    how = (
+        "pooled, with its 95% interval over people" if ranking.pooled else "mean ± SD over subjects"
+    )
+    yield Table("reliance", "", f"{axis}: {how}.", list(rows.values()), folded=True)

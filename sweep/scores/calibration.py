@@ -1,0 +1,40 @@
+"""Scores against the number of a new person's trials that a model was calibrated on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sweep.display.text import Interval, cell_text, count
+from sweep.scores import stats, tally
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    # By k, from 0. All are scored on the same windows.
+    steps: dict[int, Entry]
+
+    def gain(self, k: int, metric: str) -> Interval:
+        """The change from k = 0, paired by subject."""
+        return stats.interval(self.steps[k].less(self.steps[min(self.steps)], metric))
+
+
+def curves(ranking: Ranking) -> list[Curve]:
+    found = []
+    for entry in ranking.scored:
+        own = [form for form in ranking.calibrated if form.calibrates(entry) and len(form.done)]
+        steps = {int(form["calibration"]): form for form in own}
+        found += [Curve(entry.label, dict(sorted(steps.items())))] if steps else []
+    return found
+
+
+def findings(ranking: Ranking) -> Iterator[str]:
+    metric = ranking.headline[0]
+    for curve in curves(ranking)[:1]:
+        if k := max(curve.steps):
+            each = " a class" * (ranking.data["task"] == "classification")
+            yield (
+                f"Calibrated on a person's first {count(k, 'trial')}{each}, {curve.label} "
+                f"changes by {cell_text(curve.gain(k, metric))} in {tally.title(metric)}."
+            )

@@ -1,0 +1,95 @@
+"""What artefacts alone would score, and whether that accounts for a model's success."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sweep.display.text import count, number
+from sweep.record.storage import read_table
+from sweep.record.study import Study
+from sweep.scores import stats, tally
+from sweep.scores.sheet import Sheet, is_pooled
+from sweep.training.tasks import TASKS
+
+
+class Artefact(NamedTuple):
+    reads: str
+    cause: str
+    remedy: str
+
+
+ARTEFACTS = {
+    "mains": Artefact(
+        "the mains band (50 and 60 Hz)",
+        "line noise, which differs between rooms, days and electrode contacts",
+        "--set train.lowpass=40, or --set 'prepare.notch=[50]' with your mains frequency",
+    ),
+    "eyes": Artefact(
+        "slow activity at the eye-side channels",
+        "eye movements or blinks",
+        "--set train.highpass=4, or --set 'prepare.bandpass=[4, null]'",
+    ),
+    "muscle": Artefact(
+        "activity above 30 Hz at the rim of the scalp",
+        "muscle tension",
+        "--set train.lowpass=30, or --set 'prepare.bandpass=[null, 30]'",
+    ),
+}
+# A control explains much of a margin over chance from this share on.
+MUCH = 0.5
+# A margin counts if it is this share of the most there can be, and shown; or this large anyway.
+_SMALL, _PLAIN = 0.1, 0.6
+
+
+class Controls:
+    """One study's controls under one protocol, as `sheets` by name. There may be none."""
+
+    def __init__(self, study: Study, protocol: str) -> None:
+        data, path = study.info["data"], study.controls(protocol)
+        task, pooled = TASKS[data["task"]], is_pooled(data, protocol)
+        self.metric, self.ran = task.criterion, path.exists()
+        parts = read_table(path).assign(seed=0).groupby("control", sort=False) if self.ran else []
+        found = {name: Sheet(data, rows, task.headline, pooled=pooled) for name, rows in parts}
+        self.sheets = {name: found[name] for name in ARTEFACTS if name in found}
+        self._constant = found.get("constant") if tally.sign(self.metric) < 0 else None
+
+    def share(self, control: Sheet, leader: Sheet) -> float:
+        """The control's margin over chance, as a share of the leader's."""
+        margin = self._margin(leader)
+        return max(0.0, self._margin(control)) / margin if margin > 0 else math.nan
+
+    def warnings(self, leader: Sheet, name: str) -> Iterator[str]:
+        for key, control in self.sheets.items():
+            share, artefact = self.share(control, leader), ARTEFACTS[key]
+            if share >= MUCH and self._is_shown(control) and self._is_shown(leader):
+                scores = [number(sheet.score(self.metric)) for sheet in (control, leader)]
+                yield (
+                    f"From {artefact.reads} alone, a control reaches {tally.title(self.metric)} "
+                    f"{scores[0]}: {'all' if share >= 1 else f'{share:.0%}'} of the margin over "
+                    f"chance of {name} ({scores[1]}). The result may rest on {artefact.cause}. "
+                    f"To remove that, run a new study with {artefact.remedy}."
+                )
+
+    def _margin(self, sheet: Sheet) -> float:
+        """0 at chance and 1 if perfect."""
+        if self._constant is None:
+            return 2 * sheet.score(self.metric) - 1
+        return 1 - sheet.score(self.metric) / (self._constant.score(self.metric) or math.nan)
+
+    def _is_shown(self, sheet: Sheet) -> bool:
+        if not _SMALL <= (margin := self._margin(sheet)) < _PLAIN:
+            return margin >= _PLAIN
+        if self._constant is None:
+            return sheet.beats(self.metric, 0.5)
+        return stats.interval(self._constant.less(sheet, self.metric)).low > 0
+
+
+def of_order(study: Study) -> Iterator[str]:
+    data = study.info["data"]
+    if 2 * len(blocked := data.get("in_blocks", [])) >= len(data["subjects"]):
+        yield (
+            f"In {len(blocked)} of {count(len(data['subjects']), 'subject')} the classes were "
+            "recorded one after the other (each is one stretch, or has files of its own). Whatever "
+            "changes with time, such as drift or tiredness, then tells them apart too. No setting "
+            "removes that: it takes classes that alternate, or an order that varies between people."
+        )

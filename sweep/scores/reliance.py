@@ -1,0 +1,49 @@
+"""What a model loses when a region of the scalp or a band is taken away."""
+
+import math
+from dataclasses import dataclass
+
+from sweep.display.text import Interval
+from sweep.scores import stats, tally
+from sweep.scores.entries import Entry
+from sweep.scores.sheet import Sheet
+from sweep.training.regions import REGIONS
+
+
+@dataclass(frozen=True)
+class Loss:
+    """In the task's criterion, AUC or RMSE. More means that the model needs the part more."""
+
+    kind: str  # "region" or "band"
+    part: str
+    interval: Interval
+    # Over subjects. A pooled score has none.
+    sd: float
+
+    @property
+    def phrase(self) -> str:
+        return f"the {self.part} channels" if self.part in REGIONS else self.part
+
+
+def losses(entry: Entry) -> list[Loss]:
+    """Regions, then bands from the lowest. Empty unless it was measured."""
+    table, metric = entry.gather("reliance.parquet"), entry.task.criterion
+    if table.empty:
+        return []
+    whole, *without = (
+        (key, Sheet(entry.data, rows, [metric], pooled=entry.pooled))
+        for key, rows in table.groupby(["kind", "part"], sort=False)
+    )
+    found = []
+    for (kind, part), sheet in without:
+        each = tally.sign(metric) * whole[1].less(sheet, metric)
+        sd = float(each.std(ddof=1)) if len(each) > 1 and not entry.pooled else math.nan
+        found.append(Loss(str(kind), str(part), stats.interval(each), sd))
+    return [loss for loss in found if not math.isnan(loss.interval.mean)]
+
+
+def foremost(found: list[Loss]) -> list[Loss]:
+    """The region and the band that matter most, where a loss is shown."""
+    shown = [loss for loss in found if loss.interval.mean > 0.01 and not loss.interval.low <= 0]
+    by_kind = ([loss for loss in shown if loss.kind == kind] for kind in ("region", "band"))
+    return [max(own, key=lambda loss: loss.interval.mean) for own in by_kind if own]
