@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 # The first jobs also start their workers, which is small only beside this many seconds.
 _WARM_UP = 60.0
-# Until a kind shows its own spread, it is taken to be this share of its model's dearest kind.
+# Until a kind shows its own spread, it is taken to be this share of its model's longest job.
 _SPREAD = 0.5
 # The largest standard error that is shown, as a share: two of them keep within a factor of two.
 _DOUBT = 0.25
@@ -48,21 +48,32 @@ class Estimate:
     def left(self, waiting: Iterable[Work]) -> float | None:
         """Seconds until the running and the `waiting` jobs have ended, or None if in doubt."""
         now = self._clock()
-        jobs = [(work, now - began) for work, began in self._running.values()]
-        jobs += [(work, 0.0) for work in waiting]
-        if not jobs or not self._busy or any(work[:2] not in self._rates for work, _ in jobs):
+        jobs: dict[tuple[str, Hashable], list[tuple[float, float]]] = defaultdict(list)
+        for work, began in (*self._running.values(), *((work, now) for work in waiting)):
+            jobs[work[:2]].append((work.size, now - began))
+        if not jobs or not self._busy or not jobs.keys() <= self._rates.keys():
             return None
-        means = {kind: fmean(rates) for kind, rates in self._rates.items()}
-        # One that is overdue may well go on for a good part of its age.
-        rests = [max(means[work[:2]] * work.size - age, age / 4) for work, age in jobs]
-        variance = 0.0
-        for kind in {work[:2] for work, _ in jobs}:
-            rates, sizes = self._rates[kind], [work.size for work, _ in jobs if work[:2] == kind]
-            prior = _SPREAD * max(mean for other, mean in means.items() if other[0] == kind[0])
-            spread = (prior**2 + sum((rate - means[kind]) ** 2 for rate in rates)) / len(rates)
-            variance += spread * (sum(sizes) ** 2 / len(rates) + sum(size**2 for size in sizes))
+        rests, variance = [], 0.0
+        for kind, own in jobs.items():
+            rate, spread = self._rate(kind)
+            # One that is overdue may well go on for a good part of its age.
+            rests += [max(rate * size - age, age / 4) for size, age in own]
+            sizes = [size for size, _ in own]
+            variance += spread * (
+                sum(sizes) ** 2 / len(self._rates[kind]) + math.hypot(*sizes) ** 2
+            )
         if math.sqrt(variance) > _DOUBT * sum(rests):
             return None
         # As many at once as there have been, which allows for the gaps between jobs.
-        abreast = (self._busy + sum(age for _, age in jobs)) / (now - self._first_start)
-        return max(sum(rests) / abreast, *rests)
+        busy = self._busy + sum(now - began for _, began in self._running.values())
+        return max(sum(rests) * (now - self._first_start) / busy, *rests)
+
+    def _rate(self, kind: tuple[str, Hashable]) -> tuple[float, float]:
+        """The mean and variance of a kind's seconds for a unit of size.
+
+        Most pruned jobs are short and a few are long, so a sample counts one long job more.
+        """
+        rates = self._rates[kind]
+        prior = _SPREAD * max(max(r) for other, r in self._rates.items() if other[0] == kind[0])
+        mean = max(fmean(rates), fmean([*rates, prior]))
+        return mean, (prior**2 + sum((rate - mean) ** 2 for rate in rates)) / len(rates)

@@ -3,8 +3,8 @@
 import copy
 import math
 import re
-import time
 from contextlib import suppress
+from time import perf_counter
 from typing import NamedTuple
 
 import torch
@@ -96,13 +96,13 @@ def _cost(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
     try:
         with torch.random.fork_rng(devices=[device] if on_card else []):
             for _ in range(WARM_STEPS + TIMED_STEPS):
-                began = time.perf_counter()
+                began = perf_counter()
                 with torch.autocast(device.type, half, enabled=half is not None):
                     total = trainee(batch).float().sum()
                 if total.requires_grad:
                     total.backward()
                 total.item()  # which waits for the card
-                times.append(time.perf_counter() - began)
+                times.append(perf_counter() - began)
     except RuntimeError as error:
         if not is_out_of_memory(error):
             raise

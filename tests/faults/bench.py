@@ -12,13 +12,13 @@ from sweep.cluster.code import ROOT
 from tests.commands import Command, wait_for
 
 MODEL = Path(__file__).with_name("gated.py")
-# One step an epoch, and nothing stops early: 24 steps of search, then 40 of folds.
+# One step an epoch, and nothing stops early: 6 trials of 2 splits take 24 steps, and the folds 40.
 SEARCH_STEPS, FOLD_STEPS, FOLDS = 24, 10, 4
 STUDY = {
     "simulate": {"subjects": FOLDS, "windows": 18, "n_chans": 4, "n_times": 64},
     "models": {"gated": {"network": "gated.py:Gated", "space": {"dropout": [0.1, 0.25, 0.5]}}},
     "train": {"batch_size": 128, "patience": 100, "refit": False},
-    "search": {"trials": 3, "epochs": 4, "grace": 4, "splits": 1, "portfolio": False},
+    "search": {"trials": 3, "epochs": 2, "grace": 4, "portfolio": False},
     "evaluate": {"epochs": FOLD_STEPS},
     "resources": {"parallel": 2, "checkpoint_seconds": 0},
 }
@@ -40,6 +40,10 @@ class Gate:
     @property
     def steps(self):
         return len((self.folder / "steps").read_text())
+
+    def trainers(self):
+        """The ids of the processes that have trained."""
+        return {path.suffix for path in self.folder.glob("trained.*")}
 
     def hold_after(self, steps):
         """Let this many more steps pass."""
@@ -110,7 +114,7 @@ def assert_same_results(out, reference, variant="tuned"):
         columns = ["group", "trial", "state", "value", "param_dropout"]
         ours, theirs = (pd.read_parquet(p / "trials.parquet")[columns] for p in (out, reference))
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
-    assert not [*out.rglob("*.partial*"), *out.rglob("checkpoint.*")]
+    assert not [*out.rglob("*.partial*"), *out.rglob("checkpoint.*"), *out.rglob("*.checkpoint")]
 
 
 def assert_tracked_once(out, store):

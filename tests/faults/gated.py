@@ -1,7 +1,8 @@
 """A user's model file that lets a test stop training at an exact step, and see who trains.
 
 In a Ray worker, each training step leaves a line in $GATE/steps. Once there are as many as
-$GATE/limit says, steps wait, and each waiting process leaves a file $GATE/held/PID.
+$GATE/limit says, steps wait, and each waiting process leaves a file $GATE/held/PID. One that
+has trained leaves $GATE/trained.PID.
 """
 
 import os
@@ -34,6 +35,7 @@ def _pass_gate():
         while not _is_open(gate):
             time.sleep(0.1)
         held.unlink()
+    (gate / f"trained.{os.getpid()}").touch()
     with (gate / "steps").open("a") as steps:
         steps.write("\n")
 
@@ -71,4 +73,17 @@ class Greedy(Gated):
                 shares.write(f"{share} {len(x)}\n")
             if share < 1:
                 raise torch.OutOfMemoryError("CUDA out of memory.")
+        return super().forward(x)
+
+
+class Unbuilt(Gated):
+    """Fails as a card does for which PyTorch has no kernels."""
+
+    def forward(self, x):
+        if self.training and _in_worker():
+            _pass_gate()
+            raise torch.AcceleratorError(
+                "CUDA error: no kernel image is available for execution on the device\n"
+                "For debugging consider passing CUDA_LAUNCH_BLOCKING=1"
+            )
         return super().forward(x)

@@ -18,7 +18,7 @@ def start_folds(bench, folds, cards):
     return bench.start(*options, "--set", f"simulate.subjects={folds}", env=gpus(cards))
 
 
-def test_four_folds_share_a_gpu_and_a_fifth_waits(bench):
+def test_four_folds_share_a_gpu_and_a_fifth_waits_for_one_of_their_processes(bench):
     bench.gate.hold_after(0)
     driver = start_folds(bench, 5, cards=1)
     bench.until_held(driver, workers=4)
@@ -27,6 +27,7 @@ def test_four_folds_share_a_gpu_and_a_fifth_waits(bench):
     bench.gate.open()
     driver.finish()
     assert list(pd.read_parquet(bench.out / "folds.parquet")["state"]) == ["done"] * 5
+    assert len(bench.gate.trainers()) == 4  # the fifth found a process with its card ready
 
 
 def test_sixteen_folds_run_at_once_when_there_is_room(bench):
@@ -51,6 +52,18 @@ def test_out_of_memory_is_retried_with_a_larger_share_and_the_same_batch(bench, 
     ours = pd.read_parquet(bench.out / "predictions.parquet").filter(like="p_")
     theirs = pd.read_parquet(reference / "predictions.parquet").query("variant == 'default'")
     assert (ours.to_numpy() == theirs.filter(like="p_").to_numpy()).all()
+
+
+def test_an_error_of_cudas_keeps_its_message_and_its_process_is_replaced(bench):
+    options = "--set", "models.gated.network=gated.py:Unbuilt", "--set", "search.groups=1"
+    places = "--study", "tiny.yaml", "--out", bench.out, "--tracking-uri", bench.store
+    options += "--trials", "1", "--parallel", "1"
+    output = bench.program("search", *places, *options, env=gpus(1)).finish(1)
+    assert "eeg-sweep doctor" in output
+    assert "memory" not in output
+    (error,) = pd.read_parquet(bench.out / "trials.parquet")["error"]
+    assert error.endswith("no kernel image is available for execution on the device")
+    assert len(bench.gate.trainers()) == 2
 
 
 @pytest.mark.parametrize(("asked", "cards"), [("0.25", 0), ("2", 4)])

@@ -2,10 +2,12 @@
 
 import os
 import signal
+from contextlib import suppress
 
 import pytest
 
 from sweep.record.study import Study
+from sweep.training.checkpoint import unpack
 from tests.faults.bench import (
     FOLD_STEPS,
     FOLDS,
@@ -30,30 +32,43 @@ def stop(bench, command, send, number):
 
 def saved_steps(out):
     """The steps of the folds that are done, and of the others' checkpoints."""
-    from sweep.training.checkpoint import unpack
-
     study, total = Study(out), 0
     for key in (row["key"] for row in study.planned()):
         if study.is_done(key):
             total += FOLD_STEPS
-        elif study.checkpoint(key).exists():
+            continue
+        with suppress(FileNotFoundError):
             total += len(unpack(study.checkpoint(key).read_bytes())["curves"])
     return total
+
+
+def saved_trial_steps(out):
+    """The same for the search."""
+    total = Study(out).trials().query("state == 'complete'")["epochs"].sum()
+    for path in out.rglob("*.checkpoint"):
+        with suppress(FileNotFoundError):  # the trial has just ended
+            state = unpack(path.read_bytes())
+            total += state["past"]["epochs"]
+            if "trainer" in state:
+                total += len(unpack(state["trainer"].numpy().tobytes())["curves"])
+    return int(total)
 
 
 def test_a_driver_killed_in_the_search_and_in_the_folds_loses_no_finished_work(bench, reference):
     bench.gate.hold_after(14)
     driver = bench.start()
     bench.until_held(driver, workers=1)
+    driver.until(lambda: saved_trial_steps(bench.out) == bench.gate.steps, "each epoch was saved")
     stop(bench, driver, os.kill, signal.SIGKILL)
     finished = Study(bench.out).trials().query("state == 'complete'").reset_index(drop=True)
     assert 0 < len(finished) < 6
 
-    bench.gate.hold_after(SEARCH_STEPS - 4 * len(finished) + 2 * FOLD_STEPS + 5)
+    bench.gate.hold_after(SEARCH_STEPS - bench.gate.steps + 2 * FOLD_STEPS + 5)
     driver = bench.start()
     bench.until_held(driver)
-    driver.until(lambda: len(Study(bench.out).folds()), "a fold was recorded")
-    driver.until(lambda: list(bench.out.rglob("checkpoint.*")), "a checkpoint was saved")
+    # So the trials that were under way have repeated none of their epochs.
+    in_folds = bench.gate.steps - SEARCH_STEPS
+    driver.until(lambda: saved_steps(bench.out) >= in_folds, "each epoch was saved")
     stop(bench, driver, os.kill, signal.SIGKILL)
     saved, before = saved_steps(bench.out), bench.gate.steps
     assert "unfinished" in bench.program("status", bench.out).finish()

@@ -39,11 +39,12 @@ def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(
         threads = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
         return models.__file__, threads | {torch.get_num_threads()}, dict(os.environ)
 
-    with connect(None, cpus=2) as runtime:
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)  # as by taskset
+    with connect(None) as runtime:
         import ray
 
         assert runtime.local
-        assert str(Capacity.of_cluster()) == "1 node, 2 CPUs, 2 GPUs"
+        assert str(Capacity.of_cluster()) == "1 node, 1 CPU, 2 GPUs"
         file, threads, variables = ray.get(ray.remote(look_around).remote())
         with pytest.raises(ray.exceptions.WorkerCrashedError):
             ray.get(ray.remote(max_retries=0)(lambda: os._exit(1)).remote())

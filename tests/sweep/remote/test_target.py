@@ -1,15 +1,20 @@
 """Finding the cluster, from the files that Ray's own launcher writes. Nothing is contacted."""
 
 import json
+import socket
 import tempfile
 
 import pytest
 import yaml
+from ray.autoscaler.node_provider import NodeProvider
 
 from data.errors import InputError
 from sweep.cluster import code
-from sweep.remote import locate
+from sweep.record.ticket import Ticket
+from sweep.remote import Target, locate, refresh
+from sweep.remote.launcher import Login
 
+CHECKOUT = code.ROOT
 SHIPPED = (code.ROOT / "cluster.yaml").read_text()
 FILLED_IN = SHIPPED.replace("HEAD_ADDRESS", "127.0.0.2").replace("WORKER_ADDRESS", "127.0.0.3")
 
@@ -76,3 +81,79 @@ def test_ray_client_and_an_unedited_file_are_refused_with_the_remedy(tmp_path):
     (tmp_path / "cluster.yaml").write_text(SHIPPED)
     with pytest.raises(InputError, match="fill in"):
         locate("cluster.yaml")
+
+
+class Cloud(NodeProvider):
+    """A provider of Ray's `external` type, whose head is up until the test says otherwise."""
+
+    heads = ("i-1",)
+
+    @staticmethod
+    def bootstrap_config(config):
+        return config | {"auth": config["auth"] | {"ssh_private_key": "~/.ssh/made-by-ray.pem"}}
+
+    def non_terminated_nodes(self, tags):
+        return list(self.heads)
+
+    def external_ip(self, node):
+        return "127.0.0.4"
+
+
+def launch_in_the_cloud():
+    from ray.autoscaler._private.commands import _bootstrap_config
+    from ray.autoscaler._private.util import prepare_config
+
+    config = yaml.safe_load((CHECKOUT / "docs/cluster-aws.yaml").read_text())
+    provider = {"type": "external", "module": f"{__name__}.Cloud"}
+    _bootstrap_config(prepare_config(config) | {"provider": provider})
+
+
+def reboot(folder):
+    for cache in folder.glob("ray-config-*"):
+        cache.unlink()
+
+
+def test_a_cloud_cluster_and_its_key_are_found_after_a_reboot_until_it_is_down(
+    tmp_path, monkeypatch
+):
+    launch_in_the_cloud()
+    before = locate(None)
+    assert before.head.key == "~/.ssh/made-by-ray.pem"
+    reboot(tmp_path)
+    assert locate(None) == before
+    monkeypatch.setattr(Cloud, "heads", ())
+    assert "was taken down" in locate(None).description
+    assert locate(None).description == "this machine"
+
+
+def send(target, folder, way):
+    Ticket("eeg-sweep-0", target.description, "", {}, way).write(folder)
+
+
+@pytest.mark.parametrize(
+    "head", [Login("127.0.0.4", "lab", "key", "nc %h %p"), "http://127.0.0.1:9"]
+)
+def test_a_study_that_is_away_knows_the_way_to_its_head(tmp_path, head):
+    target = Target("the cluster", head=head)
+    send(target, tmp_path, target.way())
+    assert locate(None, tmp_path) == target
+    assert not locate("local", tmp_path).remote
+
+
+def test_a_way_that_this_user_did_not_write_is_not_followed(tmp_path):
+    target = Target("the cluster", head=Login("127.0.0.4", "lab"))
+    edited = target.way()
+    edited["head"]["proxy"] = "echo"
+    for way in edited, None:
+        send(target, tmp_path, way)
+        assert not locate(None, tmp_path).remote
+
+
+def test_a_head_out_of_reach_is_not_to_be_restarted_while_it_has_a_study(tmp_path):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        target = locate(f"http://127.0.0.1:{reserved.getsockname()[1]}")
+        send(target, tmp_path, target.way())
+        said = []
+        assert not refresh(tmp_path, said.append)
+    assert "`ray up` only if the head has been restarted" in said[0]

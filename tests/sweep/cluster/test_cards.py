@@ -1,0 +1,97 @@
+"""Cards that do not work. The process that tries them gets a torch that replies as CUDA's does."""
+
+import pytest
+import torch
+
+from sweep.cluster import cards
+from sweep.cluster.capacity import Capacity, Node, _examine
+from sweep.cluster.failures import Failure
+from tests.sweep.cluster.nvidia import MISMATCH, NO_KERNEL, OLD_DRIVER, V100, path_with_smi
+
+TORCH = """
+import os
+from types import SimpleNamespace as Has
+
+ERRORS = {errors!r}
+
+def ones(size, device):
+    if (error := ERRORS[int(device[-1])]) == "crash":
+        os._exit(1)
+    if error:
+        raise RuntimeError(error)
+    return Has(add=lambda _: Has(item=lambda: 2))
+
+def about(index):
+    if "too old" in ERRORS[index]:
+        raise RuntimeError(ERRORS[index])
+    return Has(name="Tesla", total_memory=16 << 30, uuid=f"u{{index}}")
+
+cuda = Has(
+    device_count=lambda: len(ERRORS),
+    get_device_properties=about,
+    mem_get_info=lambda _: (6 << 30, 16 << 30),
+)
+"""
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """The node whose cards give these errors, with PyPI's build."""
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+
+    def make(smi, *errors):
+        (tmp_path / "torch.py").write_text(TORCH.format(errors=errors))
+        monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+        monkeypatch.setenv("PATH", path_with_smi(tmp_path, smi))
+        monkeypatch.setattr(torch.version, "cuda", "13.0")
+        monkeypatch.setattr(torch.cuda, "device_count", lambda: len(errors))
+        return Capacity.of_machine().nodes[0]
+
+    return make
+
+
+def test_a_card_with_no_kernels_is_set_aside_and_the_others_are_used(machine, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6")
+    node = machine(V100, NO_KERNEL, "", "CUDA error: out of memory")
+    assert [(card.id, card.free >> 30) for card in node.usable] == [("5", 6), ("6", 0)]
+    broken, half, full = node.warnings()
+    assert "GPU 4 of this machine (Tesla) is set aside: CUDA error: no kernel image" in broken
+    assert broken.endswith("/whl/cu126 torch==2.13.0+cu126")
+    assert "6.0 of 16.0 GiB free" in half
+    assert "0.0 of 16.0 GiB free" in full
+
+
+@pytest.mark.parametrize(
+    ("smi", "errors", "words"),
+    [
+        ("NVIDIA A10G, 535.183.01, 8.6", [OLD_DRIVER], ["too old (found version 12020).", "cu126"]),
+        ("Tesla T4, 470.256.02, 7.5", [OLD_DRIVER], ["too old", "driver 580 or later"]),
+        (MISMATCH, [], ["version mismatch", "restart"]),
+        ("NVIDIA A10G, 580.95.05, 8.6", ["crash"], ["CUDA crashes", "nvidia-smi"]),
+    ],
+)
+def test_a_driver_that_does_not_work_is_named_with_its_remedy(machine, smi, errors, words):
+    node = machine(smi, *errors)
+    (warning,) = node.warnings()
+    assert not node.usable
+    assert [word for word in words if word not in warning] == []
+
+
+def test_with_no_gpu_share_the_cards_are_not_even_tried(machine):
+    assert machine(V100, "crash").cards
+    assert Capacity.of_machine(0).nodes[0].cards == ()
+
+
+def test_a_gpu_that_only_ray_counts_is_set_aside_as_on_apple_silicon(monkeypatch):
+    monkeypatch.setattr(cards, "survey", tuple)
+    node = _examine(Node(8), 1, "auto", False, None)
+    assert not node.usable
+    assert "no CUDA device" in next(node.warnings())
+
+
+def test_a_failure_keeps_cudas_message_and_tells_it_from_a_full_card():
+    failure = Failure.of(torch.AcceleratorError(NO_KERNEL))
+    assert failure.message == f"AcceleratorError: {NO_KERNEL.splitlines()[0]}"
+    assert (failure.card_failed, failure.out_of_memory) == (True, False)
+    full = Failure.of(torch.AcceleratorError("CUDA error: out of memory"))
+    assert (full.card_failed, full.out_of_memory) == (False, True)
