@@ -11,8 +11,8 @@ from typing import NamedTuple
 _WARM_UP = 60.0
 # Until a kind shows its own spread, it is taken to be this share of its model's longest job.
 _SPREAD = 0.5
-# The largest standard error that is shown, as a share: two of them keep within a factor of two.
-_DOUBT = 0.25
+# The largest standard error that is shown, as a share. Nearly all is then within a factor of two.
+_DOUBT = 0.35
 
 
 class Work(NamedTuple):
@@ -28,6 +28,8 @@ class Estimate:
         self._clock = clock
         self._running: dict[Hashable, tuple[Work, float]] = {}
         self._rates: dict[tuple[str, Hashable], list[float]] = defaultdict(list)
+        # By model: the highest rate of any job, a worker's start included.
+        self._slowest: dict[str, float] = {}
         self._first_start = self._first_end = math.inf
         self._busy = 0.0
 
@@ -40,8 +42,11 @@ class Estimate:
         if job not in self._running:
             return
         (work, began), now = self._running.pop(job), self._clock()
-        if typical and (began >= self._first_end or now - began >= _WARM_UP):
-            self._rates[work[:2]].append((now - began) / work.size)
+        if typical:
+            rate = (now - began) / work.size
+            self._slowest[work.model] = max(rate, self._slowest.get(work.model, 0.0))
+            if began >= self._first_end or now - began >= _WARM_UP:
+                self._rates[work[:2]].append(rate)
         self._busy += now - began
         self._first_end = min(self._first_end, now)
 
@@ -51,7 +56,7 @@ class Estimate:
         jobs: dict[tuple[str, Hashable], list[tuple[float, float]]] = defaultdict(list)
         for work, began in (*self._running.values(), *((work, now) for work in waiting)):
             jobs[work[:2]].append((work.size, now - began))
-        if not jobs or not self._busy or not jobs.keys() <= self._rates.keys():
+        if not jobs or not self._busy or any(model not in self._slowest for model, _ in jobs):
             return None
         rests, variance = [], 0.0
         for kind, own in jobs.items():
@@ -59,9 +64,8 @@ class Estimate:
             # One that is overdue may well go on for a good part of its age.
             rests += [max(rate * size - age, age / 4) for size, age in own]
             sizes = [size for size, _ in own]
-            variance += spread * (
-                sum(sizes) ** 2 / len(self._rates[kind]) + math.hypot(*sizes) ** 2
-            )
+            seen = len(self._rates.get(kind, ())) or 1
+            variance += spread * (sum(sizes) ** 2 / seen + math.hypot(*sizes) ** 2)
         if math.sqrt(variance) > _DOUBT * sum(rests):
             return None
         # As many at once as there have been, which allows for the gaps between jobs.
@@ -73,7 +77,9 @@ class Estimate:
 
         Most pruned jobs are short and a few are long, so a sample counts one long job more.
         """
-        rates = self._rates[kind]
+        if not (rates := self._rates.get(kind)):  # a guess, which does for a small part of the rest
+            guess = self._slowest[kind[0]] / 4
+            return guess, guess**2
         prior = _SPREAD * max(max(r) for other, r in self._rates.items() if other[0] == kind[0])
         mean = max(fmean(rates), fmean([*rates, prior]))
         return mean, (prior**2 + sum((rate - mean) ** 2 for rate in rates)) / len(rates)

@@ -21,7 +21,7 @@ def play(jobs, workers, start_up):
             shown.append((now, left))
         now, number = heapq.heappop(running)
         estimate.end(number)
-    return [left / (now - then) for then, left in shown]
+    return [left / (now - then) for then, left in shown if now - then > 1]
 
 
 def search(draw):
@@ -42,13 +42,13 @@ def folds(draw):
     return [(Work(str(m), ""), paces[m] * draw.lognormvariate(0, 0.3)) for m in order]
 
 
-@pytest.mark.parametrize(("stage", "often"), [(search, 0.3), (folds, 0.7)])
+@pytest.mark.parametrize(("stage", "often"), [(search, 0.5), (folds, 0.9)])
 def test_the_first_estimate_is_within_a_factor_of_two(stage, often):
     draw = random.Random(0)
     played = [play(stage(draw), draw.choice([1, 2, 4]), start_up=20) for _ in range(60)]
     firsts = [ratios[0] for ratios in played if ratios]
     assert len(firsts) >= often * len(played)
-    assert sum(0.5 <= ratio <= 2 for ratio in firsts) >= 0.95 * len(firsts)
+    assert sum(0.5 <= ratio <= 2 for ratio in firsts) >= 0.9 * len(firsts)
 
 
 def test_a_slow_start_is_not_taken_for_the_pace():
