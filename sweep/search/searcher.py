@@ -63,9 +63,10 @@ class Searcher(tune.search.Searcher):
         if entry is None:
             return None if self._open else self.FINISHED
         need = entry.attempt.share.need
-        # With a choice of places, a trial waits here for the first that has room.
+        # Ray can neither choose among places nor keep count of one card, so a trial waits here.
         places, taken = self._workers.places(need), [e.attempt.share for e in self._open.values()]
-        share = places[0] if len(places) == 1 else self._workers.place(need, taken)
+        plain = len(places) == 1 and places[0].card is None
+        share = places[0] if plain else self._workers.place(need, taken)
         if share is None:
             self._again.insert(0, entry)
             return None
