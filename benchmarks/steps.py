@@ -1,10 +1,12 @@
 """One training step on the fast paths against the same network in stock layers, on one thread.
 
 Prints step times from interleaved runs, peak memory, and the bytes that the GPU path keeps for
-the backward pass. It takes about three minutes.
+the backward pass. It takes about three minutes. With `--device cuda` it measures a card, in mixed
+precision as a study would train there.
 """
 
 import argparse
+import math
 import multiprocessing
 import resource
 import statistics
@@ -22,10 +24,14 @@ from torch import nn
 
 import models
 from models.layers import constrain
+from sweep.training.card import half_type, is_out_of_memory
 
 NETWORKS = ["inceptsadnet", "eegnet", "shallowconvnet", "eeginception", "interpretablecnn"]
 CLASSES = 3
 MEGABYTE = 1e6
+CPU, CUDA = torch.device("cpu"), torch.device("cuda")
+# A card runs behind the host, so it is timed over this many steps.
+BURST = 10
 
 
 class Case(NamedTuple):
@@ -55,16 +61,20 @@ def build(name: str, case: Case, fast: bool) -> nn.Module:
     return models.build(name, **shape, n_outputs=CLASSES, fast=fast)
 
 
-def stepper(name: str, case: Case, fast: bool) -> Callable[[int], None]:
+def stepper(name: str, case: Case, fast: bool, device: torch.device = CPU) -> Callable[[int], None]:
     """A whole step on the first windows of a batch: forward, loss, backward, Adam, max-norm."""
-    network = build(name, case, fast)
+    network, half = build(name, case, fast).to(device), half_type(device)
+    scaler = torch.amp.GradScaler(device.type, enabled=half is torch.float16)
     optimiser = torch.optim.Adam(network.parameters(), fused=True)
-    x, y = torch.randn(case[:3]), torch.randint(CLASSES, (case.batch,))
+    x, y = torch.randn(case[:3], device=device), torch.randint(CLASSES, case[:1], device=device)
 
     def step(windows: int) -> None:
         optimiser.zero_grad()
-        nn.functional.cross_entropy(network(x[:windows]), y[:windows]).backward()
-        optimiser.step()
+        with torch.autocast(device.type, half, enabled=half is not None):
+            outputs = network(x[:windows])
+        scaler.scale(nn.functional.cross_entropy(outputs.float(), y[:windows])).backward()
+        scaler.step(optimiser)
+        scaler.update()
         constrain(network)
 
     return step
@@ -85,6 +95,33 @@ def seconds(name: str, case: Case) -> list[float]:
             steps[which](case.batch)
             taken[which].append(time.process_time() - start)
     return [statistics.median(times) for times in taken]
+
+
+def on_card(name: str, case: Case, fast: bool) -> tuple[float, float]:
+    """A step's median milliseconds and peak megabytes, which are NaN if it does not fit."""
+    torch.cuda.empty_cache()
+    torch.cuda.reset_peak_memory_stats()
+    try:
+        step, taken = stepper(name, case, fast, CUDA), []
+        for _ in range(1 + case.rounds):  # the first chooses algorithms
+            start = time.perf_counter()
+            for _ in range(BURST):
+                step(case.batch)
+            torch.cuda.synchronize()
+            taken.append((time.perf_counter() - start) / BURST)
+    except RuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+        return math.nan, math.nan
+    return 1e3 * statistics.median(taken[1:]), torch.cuda.max_memory_allocated() / MEGABYTE
+
+
+def card_tables(names: list[str], case: Case) -> list[Table]:
+    found = {name: [on_card(name, case, fast) for fast in (False, True)] for name in names}
+    return [
+        compared(f"{what}, {case}", unit, {n: [f[at] for f in both] for n, both in found.items()})
+        for at, (what, unit) in enumerate([("Training step", "ms"), ("Peak memory", "MB")])
+    ]
 
 
 def peak_bytes(name: str, case: Case, fast: bool) -> int:
@@ -140,8 +177,18 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", default=NETWORKS, metavar="NAME")
     parser.add_argument("--cases", nargs="*", default=list(CASES), choices=CASES)
     parser.add_argument("--no-memory", action="store_true", help="time the steps only")
+    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
     options, console = parser.parse_args(), Console()
     torch.set_num_threads(1)
+    if options.device == "cuda":
+        if not torch.cuda.is_available():
+            sys.exit("PyTorch has no CUDA device here. `eeg-sweep doctor` says why.")
+        console.print(
+            f"{torch.cuda.get_device_name()}, torch {torch.__version__}, {half_type(CUDA)}"
+        )
+        for case in options.cases:
+            console.print(*card_tables(options.models, CASES[case])[: 2 - options.no_memory])
+        return
     if not options.no_memory:  # first, since on Linux a child starts from its parent's peak
         console.print(*memory(options.models, CASES["driving"]))
     for case in map(CASES.__getitem__, options.cases):
