@@ -14,6 +14,7 @@ from typing import NoReturn
 from data.errors import InputError
 from models.errors import ModelError
 from sweep.cli.app import app
+from sweep.imports import OURS
 
 AGAIN = "Finished work is kept: the same command continues from there."
 
@@ -28,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         # them, and most of the time to exit.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+    where = " on the cluster's head" if os.environ.get("EEG_SWEEP_SUBMITTED") else ""
     received: list[int] = []
 
     def interrupt(number: int, frame: FrameType | None) -> None:
@@ -37,15 +39,16 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interrupt)
     try:
-        app(arguments, prog_name="eeg-sweep")
+        with OURS:
+            app(arguments, prog_name="eeg-sweep")
     except BaseException as error:
         # Typer and Ray both turn an interruption into something else on its way up.
         if received and getattr(error, "code", None) != 0:
             _exit(128 + received[0], f"Stopped. {AGAIN}")
         if isinstance(error, InputError | ModelError):
-            _exit(2, f"Error: {error}")
+            _exit(2, f"Error{where}: {error}")
         if _disk_is_full(error):
-            _exit(1, f"Error: the disk is full. Free some space. {AGAIN}")
+            _exit(1, f"Error{where}: the disk is full. Free some space. {AGAIN}")
         raise
     sys.exit(0)
 

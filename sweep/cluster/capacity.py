@@ -1,6 +1,5 @@
 """What a machine or a cluster has to offer. Finding that out is the quick part of `doctor`."""
 
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
@@ -13,7 +12,7 @@ from sweep.cluster.cpus import usable_cpus
 from sweep.cluster.fleet import Fleet, wanted
 
 if TYPE_CHECKING:
-    from sweep.training.network import Network
+    from sweep.cluster.requirements import Requirement
 
 # What every job imports.
 LIBRARIES = ("torch", "numba", "sklearn", "pyarrow", "safetensors")
@@ -29,12 +28,14 @@ class Node:
     id: str = ""
     host: str = "this machine"
     problems: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     @property
     def usable(self) -> tuple[Card, ...]:
         return tuple(card for card in self.cards if not card.problem)
 
     def warnings(self) -> Iterator[str]:
+        yield from self.notes
         for problem in dict.fromkeys(card.problem for card in self.cards if card.problem):
             which = [card for card in self.cards if card.problem == problem]
             ids = ", ".join(card.id for card in which)
@@ -64,10 +65,10 @@ class Capacity:
     def of_cluster(
         cls,
         gpus_per_trial: float | str = "auto",
-        networks: Sequence["Network"] | None = None,
+        models: Sequence["Requirement"] | None = None,
         known: Iterable[Node] = (),
     ) -> "Capacity":
-        """The connected Ray. Nodes not yet `known` try their cards, and load the `networks`."""
+        """The connected Ray. Nodes not yet `known` try their cards, and load the `models`."""
         import ray
 
         alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
@@ -77,8 +78,8 @@ class Capacity:
             has = alive[key]["Resources"]
             gpus = int(has.get("GPU", 0)) if gpus_per_trial else 0
             found[key] = Node(has.get("CPU", 0), id=key, host=alive[key]["NodeManagerHostname"])
-            if gpus or (networks is not None and found[key].cpus):
-                asked[key] = (found[key], gpus, gpus_per_trial, _gpus_in_use(alive[key]), networks)
+            if gpus or (models is not None and found[key].cpus):
+                asked[key] = (found[key], gpus, gpus_per_trial, _gpus_in_use(alive[key]), models)
         for key in asked:
             del found[key]
         with_gpus = any(given[1] for given in asked.values())
@@ -157,7 +158,7 @@ def _gpus_in_use(node: dict[str, Any]) -> bool:
 
 
 def _examine(
-    node: Node, gpus: int, wanted: float | str, busy: bool, networks: Sequence["Network"] | None
+    node: Node, gpus: int, wanted: float | str, busy: bool, models: Sequence["Requirement"] | None
 ) -> Node:
     """On the node. Ray counts `gpus` there."""
     problems = [
@@ -173,21 +174,6 @@ def _examine(
     found += tuple(Card(str(index), problem=_NO_CUDA) for index in range(len(found), gpus))
     if busy:  # Ray counts those jobs itself, and their memory comes back
         found = tuple(replace(card, free=card.total) for card in found)
-    for network in networks or ():
-        try:
-            network.load()
-        except Exception as error:
-            problems.append(_cannot_load(node.host, network.name, error))
-    return replace(node, cards=found, problems=tuple(problems))
-
-
-def _cannot_load(host: str, name: str, error: BaseException) -> str:
-    cause: BaseException | None = error
-    while cause is not None and not isinstance(cause, ModuleNotFoundError):
-        cause = cause.__cause__ or cause.__context__
-    if cause is None or not cause.name:
-        return f"{host} cannot load {name}: {error}"
-    return (
-        f"{host} lacks the library {cause.name.partition('.')[0]}, which {name} needs. Install it "
-        f"there with `{sys.executable} -m pip install`, or in cluster.yaml's setup_commands."
-    )
+    problems = [problem for model in models or () if (problem := model.problem(node.host))]
+    notes = dict.fromkeys(note for model in models or () for note in model.differences(node.host))
+    return replace(node, cards=found, problems=tuple(problems), notes=tuple(notes))

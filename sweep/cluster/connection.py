@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from sweep.cluster import fleet, runtime
 from sweep.cluster.capacity import Capacity
+from sweep.cluster.requirements import Requirement
 from sweep.cluster.workers import Allotment, Workers, admit
 from sweep.design.study import Design
 from sweep.display.terminal import say
+from sweep.training.layout import Layout
 
 
 class Connection(ExitStack):
@@ -42,8 +44,9 @@ class Connection(ExitStack):
         promised, gpus = fleet.Fleet.promised(), resources.gpus_per_trial != 0
         if bundle := fleet.wanted(promised, resources.cpus_per_trial, gpus=gpus):
             fleet.summon(bundle, say)
-        networks = [candidate.network for candidate in design.candidates.values()]
-        return Workers(resources, design.cohort, local=ray.local, networks=networks)
+        layout = Layout.of(design.cohort)
+        models = [Requirement.of(c.network, c.values, layout) for c in design.candidates.values()]
+        return Workers(resources, design.cohort, local=ray.local, models=models)
 
 
 def _check_machine(design: Design) -> Capacity:

@@ -20,6 +20,7 @@ from sweep.cluster.cards import logical_gpus
 from sweep.cluster.cpus import usable_cpus
 from sweep.cluster.fleet import Fleet, await_workers
 from sweep.cluster.scratch import scratch
+from sweep.imports import SHADOWED
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -111,12 +112,13 @@ def _start(stack: ExitStack, folder: Path, cpus: int | None, gpus: int | None) -
         "RAY_enable_metrics_collection": "0",
         "RAY_task_events_report_interval_ms": "0",
     }
-    installed = code.ROOT.name in ("site-packages", "dist-packages")
+    # Ahead of the standard library, site-packages could hide its modules: only if it must be.
+    found = code.ROOT.name in ("site-packages", "dist-packages") and not SHADOWED
     with environment(inherited), _bare():
         _init(
             stack,
             "local",
-            import_path=[] if installed else [str(code.ROOT)],
+            import_path=[] if found else [str(code.ROOT)],
             num_cpus=cpus or usable_cpus(),
             num_gpus=gpus,
             include_dashboard=False,

@@ -12,13 +12,13 @@ from data.cohort import Cohort
 from data.errors import InputError
 from sweep.cluster import footprint, shares
 from sweep.cluster.capacity import Capacity, Node
+from sweep.cluster.requirements import Requirement
 from sweep.cluster.shares import Need, Share
 from sweep.display.terminal import say
 from sweep.record.storage import digest
 from sweep.settings.schema import Resources
 from sweep.training.job import Job
 from sweep.training.layout import Layout
-from sweep.training.network import Network
 
 CAPACITY_SECONDS = 10.0
 
@@ -109,7 +109,7 @@ class Allotment:
 class Workers(Allotment):
     """The connected Ray, as one study sees it.
 
-    `machine` is the capacity of a private Ray, which never changes. `networks` must load on
+    `machine` is the capacity of a private Ray, which never changes. `models` must load on
     every node of any other.
     """
 
@@ -120,11 +120,11 @@ class Workers(Allotment):
         *,
         local: bool,
         machine: Capacity | None = None,
-        networks: Sequence[Network] = (),
+        models: Sequence[Requirement] = (),
     ) -> None:
         import ray
 
-        self._fixed, self._networks = machine is not None, None if local else networks
+        self._fixed, self._models = machine is not None, None if local else models
         self._known: tuple[Node, ...] = ()
         self._stranded: set[Need] = set()
         self.resources = resources
@@ -161,7 +161,7 @@ class Workers(Allotment):
         return now
 
     def _survey(self) -> Capacity:
-        now = Capacity.of_cluster(self.resources.gpus_per_trial, self._networks, self._known)
+        now = Capacity.of_cluster(self.resources.gpus_per_trial, self._models, self._known)
         admit(node for node in now.nodes if node not in self._known)
         self._known, self._looked = now.nodes, time.monotonic()
         return now

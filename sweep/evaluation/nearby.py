@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Sequence
 
-from models.registry import NAMES
 from sweep.cluster.connection import Connection
 from sweep.cluster.failures import Failure
 from sweep.cluster.runtime import environment
@@ -27,7 +26,7 @@ def suits(folds: Sequence[Fold], connection: Connection) -> bool:
         and design.settings.resources.gpus_per_trial in ("auto", 0)
         and design.cohort.path is not None
         and design.cohort.x.nbytes <= MOST_BYTES
-        and all(network.name in NAMES and network.closed_form for network in networks)
+        and all(network.built_in and network.closed_form for network in networks)
     )
 
 

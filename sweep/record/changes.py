@@ -1,5 +1,6 @@
 """Finds what keeps a command from continuing a study: changes that would mix unlike results."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -32,7 +33,8 @@ def conflicts(study: Study, info: Mapping[str, Any]) -> list[str]:
         for part in path.split("."):
             old, new = old[part], new[part]
         found += _differences(old, new, path)
-    return [change for change in found if not change.startswith("search.trials ")]
+    # Weights to start from are known by their digest, wherever they lie.
+    return [c for c in found if not re.match(r"(search\.trials|(train|.+\.settings)\.init) was", c)]
 
 
 def _entry(info: Mapping[str, Any], label: str, searched: bool) -> dict[str, Any]:

@@ -56,10 +56,11 @@ class Head:
         _note_best(settings.folder)
 
     def _send_cohort(self, settings: Settings, say: Callable[[str], None]) -> PurePosixPath | None:
+        from data.prepare import is_named_data_set
         from sweep.design.cohorts import load_cohort
         from sweep.design.study import Design
 
-        if settings.data is not None and not settings.data.exists():
+        if settings.data and not (settings.data.exists() or is_named_data_set(settings.data)):
             say(f"{settings.data} is not on this machine, so the head looks for it on its own.")
             return None
         cohort = load_cohort(settings)

@@ -1,6 +1,7 @@
 """A command as the head must be given it: the same study, with its files in other places."""
 
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -34,6 +35,8 @@ def write_request(
     folder: Path, settings: Settings, best: Path | None, cohort: PurePosixPath | None
 ) -> None:
     """Fill `folder` with a study file and what it names. No `cohort`: the head has the data."""
+    from sweep.training.network import needed_files
+
     values = settings.model_dump(mode="json")
     values.update(out="../out", tracking_uri=None)
     values["resources"]["address"] = None
@@ -43,20 +46,40 @@ def write_request(
         if settings.data.is_relative_to(Path.home()):  # the shell has expanded `~` to our home
             values["data"] = f"~/{settings.data.relative_to(Path.home())}"
         if settings.recipe and Path(settings.recipe).is_file():
-            values["recipe"] = _enclose(Path(settings.recipe), folder)
+            values["recipe"] = _enclose(Path(settings.recipe), [Path(settings.recipe)], folder)
     for entry in values["models"].values():
-        file, _, attribute = (entry["network"] or "").rpartition(":")
-        if file:
-            entry["network"] = f"{_enclose(Path(file), folder)}:{attribute}"
+        where, _, attribute = (entry["network"] or "").rpartition(":")
+        if where and (files := needed_files(entry["network"])):  # or else it is a library's
+            entry["network"] = f"{_enclose(Path(where), files, folder)}:{attribute}"
+    for training in _starting(values):
+        path = Path(training["init"])
+        training["init"] = _enclose(path, _weight_files(path), folder)
     if best is not None:
         _copy(best, folder / "best.yaml")
     (folder / "study.yaml").write_text(dump_yaml(values), encoding="utf-8")
 
 
-def _enclose(file: Path, folder: Path) -> str:
-    name = f"{_FILES}{file.parent.resolve() / file.name}"
-    _copy(file, folder / name)
-    return name
+def _starting(settings: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The sections of the settings that name weights to start from."""
+    sections = settings["train"], *(entry["settings"] for entry in settings["models"].values())
+    return (section for section in sections if isinstance(section.get("init"), str))
+
+
+def _weight_files(path: Path) -> list[Path]:
+    from sweep.design.weights import DESCRIPTION, WEIGHTS
+
+    if path.is_dir():
+        return [file for name in (DESCRIPTION, WEIGHTS) for file in path.rglob(name)]
+    beside = path.with_name(DESCRIPTION)
+    return [path, beside] if path.name == WEIGHTS and beside.is_file() else [path]
+
+
+def _enclose(named: Path, files: Iterable[Path], folder: Path) -> str:
+    """Copy the files that a path stands for, all below its parent, and return its new name."""
+    parent = f"{_FILES}{named.parent.resolve()}"
+    for file in files:
+        _copy(file, folder / parent / file.relative_to(named.parent))
+    return f"{parent}/{named.name}"
 
 
 def _copy(file: Path, copy: Path) -> None:
@@ -74,7 +97,7 @@ def localise(record: Path, ticket: Ticket) -> None:
     if ticket.job not in str(settings["out"]):  # the head refused the command, or has not begun
         return
     settings |= ticket.locations
-    for entry in settings["models"].values():
-        if entry["network"]:
-            entry["network"] = entry["network"].split(f"{ticket.job}/request/{_FILES}")[-1]
+    enclosed = [(entry, "network") for entry in settings["models"].values() if entry["network"]]
+    for section, key in (*enclosed, *((training, "init") for training in _starting(settings))):
+        section[key] = section[key].split(f"{ticket.job}/request/{_FILES}")[-1]
     write_document(record, info)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -117,6 +118,14 @@ class Host(Namespaces):
 
     def plug(self, state):
         self.switch.ip(f"link set {self.name} {state}")
+
+    def reboot(self):
+        """End all but the host's sshd at once, and clear what a restart clears."""
+        for process in self.processes():
+            with suppress(psutil.Error):
+                if process.ppid() != self.pid or process.name() != "sshd":
+                    process.kill()
+        shutil.rmtree(self.tmp / "ray", ignore_errors=True)
 
     def processes(self):
         return psutil.Process(self.pid).children(recursive=True)

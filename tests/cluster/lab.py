@@ -19,6 +19,8 @@ EDITS = {
     "WORKER_ADDRESS": ADDRESSES["worker"],
     "SSH_USER": "lab",
 }
+# Ray gives a silent node up after about 20 s, and not after a minute.
+IMPATIENT = {"RAY_health_check_period_ms": "1000", "RAY_health_check_timeout_ms": "3000"}
 
 
 class Lab:
@@ -33,7 +35,8 @@ class Lab:
         )
         for node in (self.head, self.worker):
             # Each would otherwise claim all of the real machine's cores.
-            node.provide_dependencies({"RAY_OVERRIDE_RESOURCES": '{"CPU": 1}', "GATE": "/tmp/gate"})
+            own = {"RAY_OVERRIDE_RESOURCES": '{"CPU": 1}', "GATE": "/tmp/gate"}
+            node.provide_dependencies(own | IMPATIENT)
         self.gates = {node.name: Gate(node.tmp / "gate") for node in (self.head, self.worker)}
         self.project = self.laptop.home / Path(PROJECT).name
         self._copy_project()

@@ -16,7 +16,14 @@ from data.simulate import Simulation, simulate
 from tests.cluster.hosts import HOME
 from tests.cluster.lab import PROJECT
 from tests.commands import wait_for
-from tests.faults.bench import FOLDS, STUDY, assert_same_results, write_study
+from tests.faults.bench import (
+    FOLD_STEPS,
+    FOLDS,
+    SEARCH_STEPS,
+    STUDY,
+    assert_same_results,
+    write_study,
+)
 
 pytestmark = pytest.mark.cluster
 
@@ -171,6 +178,27 @@ def test_a_dry_run_sees_the_clusters_nodes(lab):
     assert "2 nodes, 2 CPUs" in lab.sweep(*TINY, "--dry-run").finish()
 
 
+def test_the_doctor_checks_both_nodes_from_the_laptop(lab):
+    output = lab.sweep("doctor").finish()
+    assert {"head", "worker"} <= set(output.splitlines())
+    assert output.count("they agree") == 2
+    assert "A study can run, on 2 nodes" in output
+
+
+def test_a_local_package_trained_weights_and_a_named_data_set_go_along(lab, reference):
+    (lab.project / "mylab").mkdir()
+    (lab.project / "mylab/nets.py").write_text("from gated import Gated")
+    start = next(reference.rglob("weights.safetensors")).parent.relative_to(lab.project)
+    options = "--data", "moabb:FakeDataset/1,2,3", "--models", "mylab.nets:Gated", "--epochs", "1"
+    options += "--set", "prepare.moabb={duration: 30, n_events: 6, seed: 0}", *FOLDS_ONLY
+    output = lab.sweep(*options, "--set", f"train.init={start}", "--out", "runs/own").finish()
+    assert "Gated starts from" in output
+    settings = yaml.safe_load((lab.project / "runs/own/study.yaml").read_text())["settings"]
+    assert settings["data"] == "moabb:FakeDataset/1,2,3"
+    assert settings["train"]["init"] == f"{PROJECT}/{start}"
+    assert "all 3 folds are done" in lab.sweep("--out", "runs/own").finish()
+
+
 def test_a_file_larger_than_the_jobs_server_takes_goes_there_and_back(lab, jobs_address):
     content = np.random.default_rng(0).bytes(101 * 2**20)
     (lab.project / "large").write_bytes(content)
@@ -191,6 +219,36 @@ def test_a_jobs_address_with_ctrl_c(lab, reference, jobs_address):
     assert list((lab.project / "runs/jobs").rglob("checkpoint.*"))
     for gate in lab.gates.values():
         gate.forget()
+
+
+def test_a_node_lost_in_the_search_and_then_a_restarted_head(lab, reference):
+    out, head = lab.project / "runs/restarted", lab.gates["head"]
+    for gate in lab.gates.values():
+        gate.hold_after(1)
+    running = lab.sweep(*RECORDINGS, "--out", out)
+    hold_both(lab, running)
+    lab.worker.plug("down")
+    try:
+        running.until_it_says("lost its worker")
+        # The head does the rest of the search, from the worker's checkpoint, and half of a fold.
+        done = head.steps + SEARCH_STEPS - 2 + FOLD_STEPS // 2
+        head.hold_after(done - head.steps)
+        running.until(lambda: head.steps == done and head.held(), "the head went on alone")
+        running.until_it_says("Evaluation:")
+        for node in lab.head, lab.worker:
+            node.reboot()
+    finally:
+        lab.worker.plug("up")
+    assert "Lost the connection" in running.finish(1)
+    for gate in lab.gates.values():
+        gate.forget()
+        gate.open()
+
+    lab.start("ray", "up", "--yes", "cluster.yaml").finish()
+    output = lab.sweep("--out", out).finish()
+    for words in "has been restarted", "all 6 trials are done", "from a checkpoint":
+        assert words in output
+    assert_same_results(out, reference)
 
 
 def test_a_lost_node_and_data_on_the_head(lab, reference):

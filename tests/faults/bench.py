@@ -72,10 +72,10 @@ class Bench:
         self.gate, self._commands = Gate(folder / "gate"), []
         write_study(folder)
 
-    def program(self, *arguments, env=(), wrapper=()):
+    def program(self, *arguments, env=(), wrapper=(), entry=(ROOT / "sweep/run.py",)):
         variables = {**os.environ, "GATE": str(self.gate.folder), "RAY_ADDRESS": "local"}
         variables = {k: v for k, v in (variables | dict(env)).items() if v is not None}
-        words = [*wrapper, sys.executable, ROOT / "sweep/run.py", *arguments]
+        words = [*wrapper, sys.executable, *entry, *arguments]
         self._commands.append(Command(words, self.folder / "logs", cwd=self.folder, env=variables))
         return self._commands[-1]
 

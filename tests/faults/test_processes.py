@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pytest
 
+from sweep.cluster.code import ROOT
 from sweep.record.study import Study
 from sweep.training.checkpoint import unpack
 from tests.faults.bench import (
@@ -121,7 +122,12 @@ def test_a_second_driver_is_refused_while_another_study_runs_alongside(bench, re
     bench.until_held(first)
     assert "Another run is writing" in bench.start("--trials", "0").finish(2)
     assert "is running" in bench.program("status", bench.out).finish()
-    other = bench.start("--trials", "0", "--out", bench.folder / "other")
+    # This one is started as a script would, in a folder whose files have our packages' names.
+    for name in "models.py", "data.py":
+        (bench.folder / name).write_text("raise SystemExit('the wrong module')")
+    script = {"entry": ("-c", "from sweep.cli import main; main()")}
+    script["env"] = {"PYTHONPATH": f"{bench.folder}{os.pathsep}{ROOT}"}
+    other = bench.start("--trials", "0", "--out", bench.folder / "other", **script)
     bench.until_held(other, workers=4)
     bench.gate.open()
     for driver, out in [(first, bench.out), (other, bench.folder / "other")]:

@@ -28,7 +28,7 @@ def doctor(address: str | None) -> int:
 
     with runtime.connect(target.address, say=say):
         own = ray.get_runtime_context().get_node_id()
-        nodes = Capacity.of_cluster(networks=()).nodes
+        nodes = Capacity.of_cluster(models=()).nodes
         asked = {node.id: (node, Path.home() if node.id == own else None) for node in nodes}
         found = ask_nodes(check, asked, fresh=True)
         silent = [node.host for node in nodes if node.id not in found]

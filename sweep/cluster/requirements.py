@@ -1,0 +1,67 @@
+"""Whether a node has what a model's code needs. The code itself travels with each job."""
+
+import sys
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+import torch
+
+from sweep.training import packages
+from sweep.training.layout import Layout
+from sweep.training.network import Network
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A model as the driver has run it. `libraries` gives each import's name in pip and version."""
+
+    network: Network
+    params: dict[str, Any]
+    layout: Layout
+    libraries: dict[str, tuple[str, str]]
+
+    @classmethod
+    def of(cls, network: Network, params: dict[str, Any], layout: Layout) -> "Requirement":
+        named = {n: (packages.distribution(n), v) for n, v in network.libraries.items()}
+        return cls(network, params, layout, named)
+
+    def problem(self, host: str) -> str | None:
+        """On the node. A library that the code imports but does not come to use may be absent."""
+        try:
+            self.network.load()
+            if not all(map(find_spec, self.libraries)):
+                windows = torch.randn(2, len(self.layout.channels), self.layout.n_times)
+                built = self.network.build(self.layout, self.params).eval()
+                if not self.network.closed_form:
+                    built(windows)
+        except Exception as error:
+            return self._explain(host, error)
+        return None
+
+    def differences(self, host: str) -> list[str]:
+        """On the node."""
+        return [
+            f"{host} has {name} {own} and the study has {version}, so results may differ."
+            for module, (name, version) in self.libraries.items()
+            if (own := packages.version(module)) and _release(own) != _release(version)
+        ]
+
+    def _explain(self, host: str, error: BaseException) -> str:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, ModuleNotFoundError):
+            cause = cause.__cause__ or cause.__context__
+        if cause is None or not cause.name:
+            return f"{host} cannot load {self.network.name}: {error}"
+        module = cause.name.partition(".")[0]
+        wanted = "==".join(self.libraries.get(module, [module])).removesuffix("==unknown")
+        return (
+            f"{host} lacks the library {module}, which {self.network.name} needs. Run "
+            f"`{sys.executable} -m pip install {wanted}` there, or add that to cluster.yaml's "
+            "setup_commands."
+        )
+
+
+def _release(version: str) -> str:
+    """Without the build, which for PyTorch goes by the node's cards."""
+    return version.partition("+")[0]
