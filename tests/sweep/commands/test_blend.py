@@ -98,3 +98,18 @@ def test_every_protocol_and_regression(tmp_path):
     assert set(folds["protocol"]) == set(protocols) and set(folds["state"]) == {"done"}
     model = sweep.load_model(study.fold_dir(folds["key"].iloc[0]) / "model")
     assert model.predict(COHORT.x[:3]).shape == (3, 1)
+
+
+def test_minutes_that_cannot_hold_the_folds_are_refused_before_any_trial(tmp_path):
+    with pytest.raises(sweep.InputError, match=r"cannot fit the folds.*Give --minutes \d"):
+        run(tmp_path / "study", models=["bandpower"], minutes=0.01)
+    assert sweep.Study(tmp_path / "study").trials().empty
+
+
+@pytest.mark.slow
+def test_the_clock_ends_the_search_and_a_second_call_adds_nothing(tmp_path):
+    settings = {"models": ["bandpower"], "minutes": 0.6, "search": {"trials": 100_000}}
+    study = run(tmp_path / "study", **settings)
+    assert study.folds()["state"].tolist() == ["done"] * 12
+    assert 2 <= len(before := study.trials()) < 100_000
+    assert len(run(tmp_path / "study", **settings).trials()) == len(before)
