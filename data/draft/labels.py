@@ -2,6 +2,7 @@
 
 import statistics
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -12,11 +13,16 @@ from data.draft.survey import Seen
 from data.errors import InputError
 from data.find.folder import Folder
 from data.find.formats import stem
-from data.label.files import read_labels
+from data.label.files import Rows, read_labels
+from data.label.pairs import paired
 from data.names import listed, natural
 from data.read.clock import is_boundary
-from data.read.recording import Event
+from data.read.containers import EXTENSIONS
+from data.read.event_tables import onset_heading
+from data.read.events import is_table, read_events
+from data.read.recording import Event, Recording
 from data.recipes.schema import Labels, Recipe
+from data.tables import read_rows
 from data.window.events import is_bad
 
 _RENAME = "Rename the classes on the left, and delete those that you do not want."
@@ -33,6 +39,10 @@ def guess_labels(folder: Folder, matches: Matches, seen: list[Seen], draft: Draf
     epoched = seen[0].recording.epoched
     if epoched:
         draft.say("windows", "Each trial is one window.")
+        lengths = {run.duration(own.recording.sfreq) for own in seen for run in own.recording.runs}
+        if len(lengths) > 1:
+            draft.comments["windows"] = ["Trials differ in length. Each is filled with windows."]
+            draft.put("windows", length=round(min(lengths), 6))
     else:
         shortest = statistics.median(own.shape[1] / own.recording.sfreq for own in seen)
         draft.put("windows", length=2 if shortest >= 2 else 1)
@@ -46,6 +56,9 @@ def guess_labels(folder: Folder, matches: Matches, seen: list[Seen], draft: Draf
         )
     if len(in_path) > 1:
         _classes("path", in_path, draft)
+    elif not epoched and (stretches := _with_pairs(seen)):
+        _classes("events", kinds := sorted({e.name for e in stretches}, key=natural), draft)
+        draft.put("labels", **({"otherwise": "other"} if len(kinds) == 1 else {}))
     elif not _from_events(events, epoched, draft):
         guess_table(folder, matches, draft)
 
@@ -65,6 +78,14 @@ def _counts(event: Event) -> bool:
     # Unscored sleep, and what Mind Monitor notes by itself.
     remarks = event.name.endswith("stage ?") or event.name.startswith("/muse/")
     return bool(event.name) and not (marks or remarks)
+
+
+def _with_pairs(seen: list[Seen]) -> list[Event]:
+    """The stretches from a start to an end, if all events are such and they leave time over."""
+    pairs = [(own, pair) for own in seen for pair in paired(own.events)]
+    events = sum(event.kind == "event" and _counts(event) for own in seen for event in own.events)
+    parts = [s for own, (s, *_) in pairs if s.duration < 0.9 * own.shape[1] / own.recording.sfreq]
+    return parts if 2 * len(pairs) == events else []
 
 
 def _classes(source: str, names: list[str], draft: Draft) -> None:
@@ -111,7 +132,7 @@ def _from_companion(folder: Folder, matches: Matches, first: Seen, draft: Draft)
     for file, fields in list(matches.items())[:50]:
         if path := folder.beside(file, [template], {"stem": stem(file)} | fields):
             try:
-                rows, timed = read_labels(path, Labels(), first.recording)
+                rows, timed = _read(path, first.recording)
             except InputError as error:
                 draft.say("labels", f"Not used: {error}")
                 return False
@@ -128,6 +149,19 @@ def _from_companion(folder: Folder, matches: Matches, first: Seen, draft: Draft)
         draft.values["read"].pop("marker", None)
         draft.put("read", events=template)
     return found
+
+
+def _read(path: Path, recording: Recording) -> tuple[Rows, list[Event] | None]:
+    """A table that has times is one of events, however they are headed."""
+    tabular = path.suffix.lower() not in EXTENSIONS and is_table(path)
+    if tabular and not recording.epoched and onset_heading(read_rows(path)[0]):
+        events = read_events(path, None, recording)
+        steps = np.diff([event.onset for event in events])
+        # A hypnogram may say when each of its epochs begins.
+        regular = len(steps) and events[0].onset == 0 and np.ptp(steps) < 1e-3
+        if not regular or any(event.duration for event in events):
+            return [], events
+    return read_labels(path, Labels(), recording)
 
 
 def _from_variables(first: Seen, draft: Draft) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from data.draft.tokens import MONTH, NAMES, SUBJECT, Column, Kind, columns_of
+from data.draft.tokens import GROUPS, MONTH, NAMES, SUBJECT, Column, Kind, columns_of
 from data.find.formats import extension
 
 _ONE_SUBJECT = rf"(?!p300)({SUBJECT}|s)\d+"
@@ -30,6 +30,9 @@ def guess_pattern(files: list[str]) -> Guess:
     columns, end = columns_of(stems)
     subjects: Sequence[Column | None] = _subjects(columns) or (None,)
     patterns = [_pattern(columns, column) + end + suffix for column in subjects]
+    if subjects[0] and (group := _numbered_within(subjects[0], columns)):
+        patterns.insert(0, _with_group(patterns[0], group))
+        patterns = list(dict.fromkeys(patterns))
     bare = subjects[0] is not None and subjects[0].kind == Kind.NUMBER
     return Guess(patterns[0], patterns[1:], bare)
 
@@ -46,27 +49,54 @@ def _subjects(columns: list[Column]) -> list[Column]:
         # Nothing else varies, so R01 or T01 may be people after all.
         sessions = [column for column in columns if column.kind == Kind.SESSION][:1]
         return [c for c in sessions if c.fits(r"[a-z]\d+") and c is _first(columns)]
-    best = found[0]
+    best, labelled = found[0], any(column.kind == Kind.CONDITION for column in columns)
     for column in found[1:]:
-        best = column if _likelier(column, best) else best
+        best = column if _likelier(column, best, labelled) else best
     # After a code such as chb01, a number counts files.
     later = found[found.index(best) + 1 :] if best.kind == Kind.CODE else []
     counters = [column for column in later if column.kind == Kind.NUMBER]
     return [best, *(column for column in found if column is not best and column not in counters)]
 
 
-def _likelier(later: Column, earlier: Column) -> bool:
-    """Whether a later part of the names is the subject. As a rule the earlier one is."""
+def _likelier(later: Column, earlier: Column, labelled: bool) -> bool:
+    """Whether a later part of the names is the subject. As a rule the earlier one is.
+
+    `labelled` says that a third part names conditions.
+    """
     if later.fits(_TIME) or earlier.fits(_TIME):
         return later.kind != Kind.NUMBER and not later.fits(_TIME)
-    if earlier.kind == Kind.CODE or _nested(earlier, later):
+    if earlier.kind == Kind.CODE or earlier.fits(r"\d{3,}") or _nested(earlier, later):
         return False
     if later.kind == Kind.NUMBER:  # A few short numbers count a subject's files.
         many = later.count > 6 or later.fits(r"\d\d+")
-        return earlier.kind == Kind.WORDS and many and later.count > earlier.count
+        # A condition taken for a person leaves no labels, whereas a trial taken for one leaks.
+        conditions = earlier.kind == Kind.WORDS and earlier.count == 2 and not labelled
+        return conditions and many and later.count > earlier.count
     # Words that every subject has name conditions.
     coded = later.kind == Kind.CODE and earlier.kind == Kind.WORDS and _crossed(earlier, later)
     return later.count + coded > earlier.count
+
+
+def _numbered_within(subject: Column, columns: list[Column]) -> Column | None:
+    """The groups, if each numbers its people anew: patient 1 is not control 1."""
+    for column in columns:
+        pairs = set(zip(column.words, subject.words, strict=True))
+        if column.count > 1 and column.fits(GROUPS) and len(pairs) > subject.count:
+            return column
+    return None
+
+
+def _with_group(pattern: str, group: Column) -> str:
+    """The pattern with the label as a part of the subject, if the two are neighbours."""
+
+    def joined(found: re.Match[str]) -> str:
+        names = "|".join(sorted({*group.words}))
+        number = found[2] or "[^/]+?"
+        return f"{{subject:(?P<label>{names}){re.escape(found[1])}{number}}}"
+
+    if pattern.count("{subject") > 1 or pattern.count("{label") > 1:
+        return pattern
+    return re.sub(r"\{label[^{}]*\}([^{}*?]*)\{subject(?::([^{}]*))?\}", joined, pattern)
 
 
 def _each_once(columns: list[Column]) -> list[Column]:

@@ -45,10 +45,12 @@ def survey(paths: list[Path], draft: Draft, sfreq: float | None) -> list[Seen]:
     read: dict[str, Any] = {"sfreq": sfreq} if sfreq else {}
     draft.values["read"] = draft.values.get("read", {}) | read
     seen = _all(paths, read, draft)
-    if marker := _marker(seen):
-        draft.say("read", f"{marker} seems to be the marker.")
-        draft.put("read", marker=marker)
-        seen = _all(paths, read | {"marker": marker}, draft)
+    groups = {k: name for k, name in seen[0].recording.candidates.items() if k != "marker"}
+    if roles := groups | ({"marker": marker} if (marker := _marker(seen)) else {}):
+        draft.say("read", *(f"{name} seems to be the {role}." for role, name in roles.items()))
+        draft.put("read", **roles)
+        read |= roles
+        seen = _all(paths, read, draft)
     if _trials_last(seen):
         axes = ["channels", "samples", "trials"]
         draft.say("read", "Trials seem to come last, as is usual in MATLAB. Check the axes.")
@@ -103,6 +105,7 @@ def _one(path: Path, recipe: Recipe) -> Seen:
             name
             for name in recording.channels
             if name not in recording.roles
+            and name not in recording.candidates.values()
             and not is_scalp(name)
             and (_MARKER.search(name) or (scalp and name not in recording.other))
         ]
@@ -144,8 +147,9 @@ def _marker(seen: list[Seen]) -> str | None:
         table = seen[0].recording.estimate or "time" in roles.values()
         return next((n for n, role in roles.items() if role == "marker" and table), None)
     coded = [name for own in seen for name in own.coded]
-    likely = [name for name in coded if _MARKER.search(name)]
-    return next(iter(likely or default_channels(coded, (), Recipe())), None)
+    likely = [name for name in coded if _MARKER.search(name) and "index" not in name.lower()]
+    words = seen[0].recording.candidates.get("marker")
+    return next(iter(likely or default_channels(coded, (), Recipe())), words)
 
 
 def _trials_last(seen: list[Seen]) -> bool:

@@ -12,7 +12,7 @@ from data.draft.patterns import guess_pattern
 from data.draft.survey import survey
 from data.errors import InputError
 from data.find.folder import Folder
-from data.find.formats import FORMATS, extension, recordings
+from data.find.formats import FORMATS, extension, none_in, recordings
 from data.find.sources import find
 from data.names import listed, natural
 from data.prepare.layouts import bids_layout
@@ -97,7 +97,7 @@ def _values(matches: Matches, field: str) -> list[str]:
 def _commonest(folder: Folder) -> list[str]:
     """The files of the commonest format. Tables count only if there is nothing else."""
     if not (files := recordings(folder.root, folder.files)):
-        raise InputError(f"{folder.root} holds no recordings. Name a folder of EEG files.")
+        raise none_in(folder.root, folder.files)
     counts = Counter(map(extension, files))
     kind = max(counts, key=lambda kind: (FORMATS[kind].reader != "columns", counts[kind]))
     return [file for file in files if extension(file) == kind]

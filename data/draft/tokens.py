@@ -25,13 +25,22 @@ SUBJECT = (
 _SESSION = (
     r"ses|sess|session|run|r|day|d|night|trial|t|block|visit|v|week|rec|recording|take|part"
     r"|seg|segment|epoch|rep|file|exp|experiment|test|phase|round|series|scan|measurement|time|tp"
+    r"|sitzung|messung|durchgang|tag|nacht|sesion|seance|essai|jour|sessione|prova"
 )
+# Words that tell one occasion from another.
+_OCCASIONS = (
+    r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|first|second|third|fourth|fifth"
+    r"|morning|noon|afternoon|evening|night|(ses|sess|session|run|day|visit|block|trial)[a-h]"
+)
+# Conditions that a person is in or not.
+GROUPS = r"patients?|controls?|healthy|hc?|ad|pd|mdd|adhd|asd|mci|sz|schizophrenia|depressed"
 _CONDITIONS = re.compile(
     r"rest(ing)?|task|base(line)?|relax(ed)?|stress(ed)?|left|right|feet|foot|tongue|hands?"
     r"|(eyes)?(open|closed?)|e[oc]|(ab)?normal|patients?|controls?|healthy|hc|ad|pd|mdd|adhd|sham"
     r"|active|pre|post|before|after|high|low|medium|(non)?target|(non?)?seizure|(inter|pre)?ictal"
     r"|wake|awake|sleep|drowsy|alert|focus(ed)?|neutral|positive|negative|happy|sad|math|arithmetic"
-    r"|stroop|meditation|music|yes|no|on|off|(class|cond|condition|group|label)\w+",
+    r"|stroop|meditation|music|yes|no|on|off|(class|cond|condition|group|label)\w+"
+    r"|\d+(back|hz)|asd|mci|schizophrenia|depressed",
     re.IGNORECASE,
 )
 
@@ -130,7 +139,20 @@ def _parted(words: tuple[str, ...], gap: str, before: list[Column]) -> list[Colu
                 Column(tails, "", Kind.SESSION, tail),
                 Column(ends, "", Kind.SPLIT, end),
             ]
-    return [_column(words, gap, before)]
+    return _named_and_numbered(words, gap, before) or [_column(words, gap, before)]
+
+
+def _named_and_numbered(words: tuple[str, ...], gap: str, before: list[Column]) -> list[Column]:
+    """Words such as anna1 and bert1, or left1 and right1, as two columns."""
+    found = [re.fullmatch(r"([^\W\d_]{2,})(\d+)", word) for word in words]
+    if not all(found) or any(column.count > 1 for column in before):
+        return []
+    heads, tails = (tuple(match[at] for match in found if match) for at in (1, 2))
+    head = _column(heads, gap, [], r"[^\W\d_]+")
+    recurring = len(set(tails)) < len(set(words)) and len(set(tails)) > 1
+    if head.count == 1 or not recurring or (head.kind == Kind.WORDS and not head.fits(".{3,}")):
+        return []
+    return [head, Column(tails, "", Kind.NUMBER, r"\d+")]
 
 
 def _column(words: tuple[str, ...], gap: str, before: list[Column], shape: str = "") -> Column:
@@ -144,7 +166,7 @@ def _column(words: tuple[str, ...], gap: str, before: list[Column], shape: str =
         kind = Kind.SPLIT
     elif each(rf"({SUBJECT})\W?\d+") or re.fullmatch(SUBJECT, cue, re.IGNORECASE):
         kind = Kind.SUBJECT
-    elif each(rf"({_SESSION})\W?\d+") or re.fullmatch(_SESSION, cue, re.IGNORECASE):
+    elif each(rf"({_SESSION})\W?\d+|{_OCCASIONS}") or re.fullmatch(_SESSION, cue, re.IGNORECASE):
         kind = Kind.SESSION
     elif (
         2 * sum(bool(_CONDITIONS.fullmatch(w)) for w in set(words)) >= len(set(words))

@@ -5,6 +5,9 @@ from collections.abc import Collection
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
+from data.errors import InputError
+from data.names import listed
+
 
 class Format(NamedTuple):
     name: str
@@ -36,10 +39,33 @@ FORMATS = {
     ".ns3": Format("Blackrock"),
     ".mefd": Format("MEF3"),
 }
+# Formats of EEG that are not read, and what to do about each.
+_EXPORT = "Convert it to EDF, BrainVision or FIF"
+_NOT_READ = {
+    ".trc": ("Micromed", _EXPORT),
+    **dict.fromkeys((".e", ".erd"), ("Natus", _EXPORT)),
+    ".nwb": ("NWB", _EXPORT),
+    ".hea": ("WFDB", _EXPORT),
+    ".acq": ("BIOPAC", _EXPORT),
+    **dict.fromkeys((".smr", ".smrx"), ("Spike2", _EXPORT)),
+    ".ncs": ("Neuralynx", _EXPORT),
+    **dict.fromkeys((".ns2", ".ns4", ".ns5", ".ns6"), ("Blackrock", _EXPORT)),
+    ".poly5": ("TMSi", _EXPORT),
+    ".ov": ("OpenViBE", "Convert it to GDF or CSV"),
+    ".muse": ("Muse", "Convert it to CSV"),
+    ".easy": ("Neuroelectrics text", "Use the .nedf or .edf file of the recording"),
+    **dict.fromkeys((".h5", ".hdf5"), ("HDF5", "Save its arrays as .npz")),
+    ".rec": ("EDF", "Rename it to .edf"),
+    **dict.fromkeys((".gz", ".tar", ".7z", ".rar"), ("an archive's", "Unpack it")),
+    ".vmrk": ("BrainVision", "Put its .vhdr and .eeg files beside it"),
+    ".fdt": ("EEGLAB", "Put its .set file beside it"),
+    ".dap": ("Curry", "Put its .dat file beside it"),
+}
 # Recordings that are folders.
 BUNDLES = (".mff", ".mefd")
 # The headers through which a file of samples of the same name is read.
 _HEADERS = {".eeg": (".vhdr", ".ahdr"), ".dat": (".vhdr", ".lay")}
+_SPLIT = re.compile(r"(.*)-(\d+)((?:_[a-z]+)?\.fif)")
 _COMPANION = re.compile(
     r"(^|[/_\-.])(y|labels?|events?|eve|annot(ations?)?|markers?|hypnogram|stages|participants"
     r"|channels|electrodes|scans|sessions)\.\w+(\.gz)?$",
@@ -71,6 +97,8 @@ def is_companion(file: str) -> bool:
 
 def header_of(path: Path) -> Path:
     """The file through which this one is read: itself, unless it is a part of a recording."""
+    if before := _part_before(path):
+        return header_of(before)
     return _sibling(path, _HEADERS.get(path.suffix.lower(), ())) or path
 
 
@@ -80,7 +108,7 @@ def format_of(path: Path) -> Format | None:
         if _sibling(path, (".dap", ".rs3")):
             return Format("Curry")
         if _start(path).startswith((b"BCI2000", b"HeaderLen")):
-            return Format("BCI2000")
+            return Format("BCI2000", "bci2000")
     return FORMATS.get(extension(path))
 
 
@@ -93,15 +121,37 @@ def recordings(root: Path, files: Collection[str]) -> list[str]:
     return found
 
 
+def none_in(root: Path, files: Collection[str]) -> InputError:
+    """The error for a folder with nothing to read, which names a format that it has instead."""
+    for file in files:
+        if extension(file) in _NOT_READ:
+            name, remedy = _NOT_READ[extension(file)]
+            return InputError(f"{root / file} is in {name} format, and is not read. {remedy}.")
+    held = f", only {listed([*files], 3)}" if files else ""
+    return InputError(f"{root} holds no recordings{held}. Point --data at a folder of EEG files.")
+
+
+def _part_before(path: Path) -> Path | None:
+    """The file that a FIF file continues. MNE splits one that is over 2 GB."""
+    if not (found := _SPLIT.fullmatch(path.name)) or not (number := int(found[2])):
+        return None
+    by_bids = found[1].endswith("_split")
+    middle = "" if number == 1 and not by_bids else f"-{number - 1:0{len(found[2])}}"
+    before = path.with_name(found[1] + middle + found[3])
+    if not before.is_file():
+        return None
+    return before if by_bids or before.name.encode() in _start(path, 1 << 20) else None
+
+
 def _sibling(path: Path, suffixes: tuple[str, ...]) -> Path | None:
     others = (path.with_suffix(spelt) for suffix in suffixes for spelt in (suffix, suffix.upper()))
     return next((other for other in others if other.is_file()), None)
 
 
-def _start(path: Path) -> bytes:
+def _start(path: Path, size: int = 1 << 16) -> bytes:
     try:
         with path.open("rb") as file:
-            return file.read(1 << 16)
+            return file.read(size)
     except OSError:
         return b""
 

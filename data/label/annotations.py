@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from data.label.ledger import Ledger
+from data.label.pairs import paired
 from data.label.timeline import Timeline
 from data.label.values import NO_LABEL, UNANNOTATED, Missing
+from data.names import listed
 from data.read.clock import is_boundary
 from data.read.recording import Event, Recording, Run
 from data.recipes.corrections import Correction
@@ -48,7 +50,12 @@ class Annotator:
         if otherwise := self.recipe.labels.otherwise:
             layers.append([Event(-1.0, math.inf, otherwise)])
             if layers[0] and not lasting:
-                self.recording.notes.append(f"No event has a duration, so all is {otherwise}")
+                pairs = sorted({stretch.name for stretch, *_ in paired(placed(run))})
+                self.recording.notes.append(
+                    f"No event has a duration, so all is {otherwise}"
+                    + f". For the time from a start to its end, list {listed(pairs)} in "
+                    "labels.classes" * bool(pairs)
+                )
         duration = run.duration(self.recording.sfreq)
         if (
             len(lasting) > 1
@@ -82,6 +89,11 @@ class Annotator:
     def _own_timeline(self, run: Run) -> Timeline:
         sound = [event for event in placed(run) if not is_bad(event, self.recipe)]
         events = [event for event in sound if event.kind == "event" and self._is_class(event)]
+        # `recording start` and `recording end` are no class, so a pair must be asked for.
+        for stretch, *ends in paired(sound):
+            if is_named(stretch, self.recipe.labels.spellings):
+                events.append(stretch)
+                self.ledger.passed(ends, "begins or ends a labelled stretch")
         lesser = [event for event in sound if event.kind == "rest" and self._is_class(event)]
         if self.recipe.labels.otherwise:
             # Time under an annotation that is in no class is annotated all the same.

@@ -8,7 +8,8 @@ import numpy as np
 from data.errors import InputError, named
 from data.names import is_blank, key, listed, number, tidy
 from data.read.containers import EXTENSIONS, joined, read_variables, variable
-from data.read.events import LABEL_COLUMNS, from_sheet, is_table, read_events
+from data.read.event_tables import LABEL_COLUMNS, from_sheet
+from data.read.events import is_table, read_events
 from data.read.recording import Event, Recording
 from data.recipes.schema import Labels
 from data.tables import read_rows, under_header
@@ -28,7 +29,7 @@ def read_labels(
         return [], read_events(path, None, recording)
     rows = read_rows(path)[0]
     if sheet := under_header(path, rows, ["onset"]):
-        return [], from_sheet(sheet, labels.column)
+        return [], from_sheet(sheet, labels.column, recording.sfreq, recording.first_sample)
     stated = list(labels.targets) or ([labels.column] if labels.column else [])
     headed = False
     for wanted in [stated] if stated else [[name] for name in LABEL_COLUMNS]:

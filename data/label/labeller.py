@@ -143,7 +143,10 @@ class Labeller:
             rows = [row for row in rows if any(row)]
         if len(rows) != count:
             sliding = not (self.recording.epoched or any(trial.events for trial in trials))
-            hint = "Say where trials start with read.onsets or windows.events, or set labels.every."
+            hint = (
+                "Say where trials start with read.onsets or windows.events, set labels.every, or "
+                "name a table of times as read.events."
+            )
             raise InputError(
                 f"{where} holds {len(rows)} labels, but {self.source.name} has {count} "
                 + (

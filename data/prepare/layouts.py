@@ -8,13 +8,13 @@ from typing import Any
 from data.errors import InputError, NeedsRecipe
 from data.find.bids import BIDS, sidecar
 from data.find.folder import Folder
-from data.find.formats import recordings
+from data.find.formats import none_in, recordings
 from data.names import is_blank, key, listed
 from data.read.clock import is_boundary
-from data.read.events import LABEL_COLUMNS, from_sheet
+from data.read.event_tables import from_sheet, name_columns
 from data.read.recording import Event
 from data.recipes.schema import Recipe
-from data.tables import read_table
+from data.tables import Sheet, read_table
 from data.window.events import is_bad
 
 _ARRAYS = "{subject}_x.npy"
@@ -46,7 +46,7 @@ def implied_recipe(folder: Folder, overrides: Mapping[str, Any]) -> dict[str, An
             f"{folder.root} holds recordings ({listed(found, 3)}), but their subjects and labels "
             "need a recipe. Give --recipe, or draft one with `eeg-sweep inspect --data FOLDER`."
         )
-    raise InputError(f"{folder.root} holds no recordings. Point --data at a folder of EEG files.")
+    raise none_in(folder.root, folder.files)
 
 
 def array_layout(folder: Folder) -> dict[str, Any]:
@@ -69,11 +69,13 @@ def bids_layout(folder: Folder, marker: str | None = None) -> dict[str, Any]:
         recipe["exclude"] = _not_eeg(table)
     tasks = {key(fields.get("label", "")) for fields in found.values()}
     # Where there is one task, only events can tell classes apart, so other columns are tried.
-    for column in [marker] if marker or len(tasks) > 1 else [None, *LABEL_COLUMNS]:
-        for path in filter(None, (sidecar(folder, file, "events") for file in found)):
-            sheet = read_table(path, ["onset"])
-            if column != marker and not sheet.has(column or ""):
-                break
+    paths = [*filter(None, (sidecar(folder, file, "events") for file in found))]
+    first = read_table(paths[0], ["onset"]) if paths else None
+    others = name_columns(first)[1:] if first and not marker and len(tasks) == 1 else []
+    for column in [marker, *others]:
+        for sheet in (read_table(path, ["onset"]) for path in paths):
+            if not (sheet.has(str(column)) if column in others else marker or _has_names(sheet)):
+                continue
             events = [event for event in from_sheet(sheet, column) if _is_trial(event)]
             if len({event.name for event in events}) > 1:
                 typical = statistics.median(event.duration for event in events)
@@ -82,6 +84,11 @@ def bids_layout(folder: Folder, marker: str | None = None) -> dict[str, Any]:
                 return recipe | {"read": read, "windows": windows}
     by_task = {"labels": {"source": "path"}} if len(tasks) > 1 else {}
     return recipe | {"windows": {"length": 2}} | by_task
+
+
+def _has_names(sheet: Sheet) -> bool:
+    """False if there are only times. With columns that may be names, reading asks which."""
+    return any(key(heading) not in ("", "onset", "duration", "sample") for heading in sheet.header)
 
 
 def _is_trial(event: Event) -> bool:

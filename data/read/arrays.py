@@ -14,6 +14,7 @@ from data.read import fieldtrip
 from data.read.axes import axes, trials_last
 from data.read.channel_names import distinct
 from data.read.containers import joined, read_variables, variable
+from data.read.groups import unstated
 from data.read.onsets import events_of
 from data.read.recording import Hints, Piece, Recording, Run, Signal, numbered
 from data.recipes.corrections import Correction
@@ -75,9 +76,20 @@ def from_variables(variables: dict[str, Any], hints: Hints, source: str) -> Reco
         frozenset(),
         roles,
         variables,
+        candidates={
+            role: name
+            for role, name in unstated(variables, hints).items()
+            if _divides(variables[name], len(runs))
+        },
         notes=notes,
         corrections=corrections,
     )
+
+
+def _divides(value: Any, n_runs: int) -> bool:
+    """Whether a variable has a value for each run, and not the same for all."""
+    values = value if isinstance(value, list) else np.ravel(value)
+    return len(values) == n_runs and len({*map(tidy, values)}) > 1
 
 
 def _over_runs(value: Any) -> Any:

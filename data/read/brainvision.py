@@ -6,14 +6,15 @@ from pathlib import Path
 import mne
 
 from data.errors import InputError
+from data.read.parts import part_of
 from data.read.raws import from_raw
 from data.read.recording import Hints, Recording
 
 
 def read(path: Path, hints: Hints) -> Recording:
     header = dict(re.findall(r"(?m)^(\w+)=(.*?)\s*$", path.read_text(errors="replace")))
-    data = _part(path, header.get("DataFile", ""), (".eeg", ".dat", ".seg"))
-    markers = _part(path, header.get("MarkerFile", ""), (".vmrk", ".amrk"))
+    data = part_of(path, header.get("DataFile", ""), (".eeg", ".dat", ".seg"))
+    markers = part_of(path, header.get("MarkerFile", ""), (".vmrk", ".amrk"))
     if data is None:
         raise InputError(
             f"{path} has DataFile={header.get('DataFile', '')}, which is missing or truncated. "
@@ -31,12 +32,6 @@ def read(path: Path, hints: Hints) -> Recording:
             "DataFile= names a missing file, so that of the header's name was read"
         )
     return recording
-
-
-def _part(path: Path, stated: str, suffixes: tuple[str, ...]) -> Path | None:
-    """The file that the header names, or else the one that was renamed along with it."""
-    own = [path.with_suffix(spelt) for suffix in suffixes for spelt in (suffix, suffix.upper())]
-    return next((part for part in [path.parent / stated, *own] if part.is_file()), None)
 
 
 def _check_whole(header: dict[str, str], data: Path, markers: Path | None) -> None:

@@ -63,10 +63,12 @@ def from_stamps(events: Iterable[Event], run: Run) -> list[Event]:
     """Events that carry time stamps like those of the run's samples, on its clock."""
     assert run.stamps is not None
     stamps, clock = run.stamps.T
-    return [
-        event._replace(onset=event.onset - float(np.interp(event.onset, stamps, stamps - clock)))
-        for event in events
-    ]
+    lead, moved = stamps - clock, []
+    for event in events:
+        before, after = np.interp([event.onset, event.onset + event.duration], stamps, lead)
+        duration = event.duration and max(event.duration - float(after - before), 0)
+        moved.append(event._replace(onset=event.onset - float(before), duration=duration))
+    return moved
 
 
 def at_boundaries(run: Run, sfreq: float) -> Run:

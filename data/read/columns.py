@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from data.names import listed, tidy
-from data.read.channel_names import is_extra
+from data.read.channel_names import is_extra, is_scalp
 from data.read.clock import from_samples, in_epoch, in_order
 from data.read.delimited import holds_numbers, numbers, read_samples
+from data.read.groups import unstated
 from data.read.markers import from_markers
 from data.read.recording import Event, Hints, Piece, Recording, Run, Signal
 from data.read.roles import Roles, roles_of
@@ -29,7 +30,7 @@ def read(path: Path, hints: Hints) -> Recording:
     bounds = _changes(frame, list(grouping.values()))
     notes: list[str] = []
     time = timed(path, frame, roles, bounds, hints, notes)
-    epochs = _epochs(time, roles, len(frame))
+    epochs = _epochs(frame, time, roles, bounds)
     runs: list[Run] = []
     for first, last in pairwise([*(epochs or bounds), len(frame)]):
         rows = frame.iloc[first:last]
@@ -42,9 +43,10 @@ def read(path: Path, hints: Hints) -> Recording:
             if first <= min(at, len(frame) - 1) < last
         ]
         events = in_order(from_samples(events, run.pieces, time.sfreq))
-        zero = round(-time.timing.smooth[first] * time.sfreq) / time.sfreq if epochs else None
-        if zero is not None:
-            events = in_epoch(events, zero, run.duration(time.sfreq), time.sfreq)
+        has_zero = epochs and time.in_seconds
+        zero = round(-time.timing.smooth[first] * time.sfreq) / time.sfreq if has_zero else None
+        if epochs:
+            events = in_epoch(events, zero or 0, run.duration(time.sfreq), time.sfreq)
         origin = runs[-1].origin + runs[-1].duration(time.sfreq) if runs else 0.0
         fields = {role: tidy(rows[name].iloc[0]) for role, name in grouping.items()}
         stamps = run.stamps if time.in_seconds else None
@@ -62,6 +64,7 @@ def read(path: Path, hints: Hints) -> Recording:
         frozenset([*roles.other, *wordy]),
         {name: role for role, name in roles.columns.items() if role not in ("counter", "trial")},
         estimate=time.estimate,
+        candidates=_candidates(frame, wordy, hints),
         notes=notes,
     )
     applied = {
@@ -80,6 +83,7 @@ def _without_event_rows(
     """The rows of samples, and each marker that has a row of its own with the sample after it."""
     marker = roles.columns.get("marker")
     signal = [name for name in frame.columns if name not in roles.other]
+    signal = [*filter(is_scalp, signal)] or signal
     if marker is None or not signal:
         return frame, []
     marked, empty = frame[marker].notna().to_numpy(), frame[signal].isna().all(axis=1).to_numpy()
@@ -95,14 +99,37 @@ def _changes(frame: pd.DataFrame, columns: list[str]) -> list[int]:
     return [0, *(np.flatnonzero((values[1:] != values[:-1]).any(axis=1)) + 1).tolist()]
 
 
-def _epochs(time: Timed, roles: Roles, n_rows: int) -> list[int]:
-    """The first row of each epoch, if time starts again alike in trials of one length."""
+def _epochs(frame: pd.DataFrame, time: Timed, roles: Roles, bounds: list[int]) -> list[int]:
+    """The first row of each epoch, if the table is one of epochs.
+
+    Their time starts again alike, or there is no time and they are trials of one length and class.
+    """
+    trial, marker = roles.columns.get("trial"), roles.columns.get("marker")
+    if not time.in_seconds:
+        if not (trial and marker) or "time" in roles.columns:
+            return []
+        firsts = sorted({*_changes(frame, [trial]), *bounds})
+        whole = frame[marker].notna().all() and {*_changes(frame, [marker])} <= {*firsts}
+        return firsts if whole and _of_one_length(firsts, len(frame)) else []
     firsts = time.timing.firsts
-    if len(firsts) < 2 or not time.in_seconds or {*firsts[1:]} != time.timing.restarts:
+    if len(firsts) < 2 or {*firsts[1:]} != time.timing.restarts:
         return []
-    begins = time.timing.smooth[firsts]
-    alike = np.ptp(begins) < 0.5 / time.sfreq and len({*np.diff([*firsts, n_rows])}) == 1
-    return firsts if alike and ("trial" in roles.columns or begins[0] < -0.5 / time.sfreq) else []
+    begins, half = time.timing.smooth[firsts], 0.5 / time.sfreq
+    cut = begins[0] < -half or (trial and _of_one_length(firsts, len(frame)))
+    return firsts if cut and np.ptp(begins) < half else []
+
+
+def _of_one_length(firsts: list[int], n_rows: int) -> bool:
+    lengths = np.diff([*firsts, n_rows])
+    return len(lengths) > 1 and lengths.min() == lengths.max() > 1
+
+
+def _candidates(frame: pd.DataFrame, wordy: list[str], hints: Hints) -> dict[str, str]:
+    """Columns that divide the file, and one of a few words, which may be its labels."""
+    groups = unstated(frame.columns, hints)
+    words = [name for name in wordy if 0 < frame[name].nunique() <= 32 and not is_extra(name)]
+    dividing = {role: name for role, name in groups.items() if frame[name].nunique() > 1}
+    return dividing | ({"marker": words[0]} if words else {})
 
 
 def _events(rows: pd.DataFrame, run: Run, roles: Roles, time: Timed, first: int) -> list[Event]:

@@ -21,6 +21,9 @@ from data.recipes.schema import UNITS
 # A list of annotations: an onset, perhaps a duration, and texts.
 _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*?)\x14?\x00")
 
+# Nihon Kohden's exports leave out the zero byte that ends a record's first list.
+_UNENDED = re.compile(rb"\x14\x14(?=[+-]\d+\.\d+(\x15[\d.]+)?\x14[^\x00])")
+
 
 def read(path: Path, hints: Hints) -> Recording:
     is_gdf = path.suffix.lower() == ".gdf"
@@ -97,7 +100,7 @@ def _records(path: Path, raw: Any) -> Iterator[bytes]:
 
 def _annotations(path: Path, raw: Any) -> tuple[list[Event], list[float], list[str]]:
     """The events and the onset of each record, from that of the first; and remarks."""
-    lists = [_LIST.findall(record) for record in _records(path, raw)]
+    lists = [_LIST.findall(_UNENDED.sub(b"\x14\x14\0", record)) for record in _records(path, raw)]
     # A record's first list gives its onset, and its first text is empty.
     onsets = [float(own[0][0]) for own in lists if own and own[0][2][:1] in (b"", b"\x14")]
     zero = onsets[0] if onsets else 0.0

@@ -11,6 +11,7 @@ from data.errors import InputError
 from data.names import tidy
 from data.read.containers import read_mat
 from data.read.epochs import from_epochs
+from data.read.parts import part_of
 from data.read.raws import from_raw
 from data.read.recording import Event, Hints, Recording
 from data.recipes.corrections import Correction
@@ -40,8 +41,7 @@ def _header(path: Path) -> tuple[int, float, list[tuple[Event, float]]]:
     eeg = eeg.get("EEG", eeg)
     trials, n_times, n_chans = (int(eeg.get(name, 1)) for name in ("trials", "pnts", "nbchan"))
     if isinstance(data := eeg["data"], str):
-        parts = [path.parent / data, path.with_suffix(".fdt")]
-        part = next((part for part in parts if part.is_file()), None)
+        part = part_of(path, data, (".fdt",))
         if part is None:
             raise InputError(f"{path} keeps its samples in {data}. Put that file beside it.")
         held = part.stat().st_size // 4

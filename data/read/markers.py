@@ -35,8 +35,11 @@ def _resting(names: list[str], lengths: list[int]) -> set[str]:
     for name, length in zip(names, lengths, strict=True):
         samples[key(name)] += length
     resting = {"0"} if samples["0"] >= samples[""] else set()
-    level, held = samples.most_common(1)[0]
-    between = 2 * held > samples.total() and [*map(key, names)].count(level) >= 0.45 * len(names)
-    if between and level.isdecimal() and (int(level) >= 128 or len({*samples} - {"0"}) > 2):
-        resting.add(level)
+    runs = Counter(map(key, names))
+    for level, held in samples.items():
+        if level.isdecimal() and runs[level] >= 0.45 * len(names):
+            high, among_several = int(level) >= 128, len({*samples} - {"0"}) > 2
+            mostly = 2 * held > samples.total()
+            if (high or among_several) if mostly else (high and among_several and len(names) > 4):
+                resting.add(level)
     return resting

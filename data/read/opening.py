@@ -74,7 +74,9 @@ def _in_lower_case(path: Path, scratch: Path) -> Path:
 
 def _read(path: Path, hints: Hints) -> Recording:
     if (kind := format_of(path)) is None:
-        raise InputError(f"{path} is in no known format. Save it as one of: {', '.join(FORMATS)}.")
+        raise InputError(
+            f"{path} is in no format that is read. Save it as one of: {', '.join(FORMATS)}."
+        )
     with named(path):
         if path.is_file() and path.stat().st_size == 0:
             raise InputError(f"{path} is empty. Copy or download it again.")

@@ -52,8 +52,18 @@ def from_raw(
         codes, rate = (marker or partial(_codes, raw))(channel)
         pulses = from_markers(np.rint(codes).astype(np.int64), rate)
         pulses = [pulse for pulse in pulses if name or pulse.name != "0"]
-        events = events + from_samples(pulses, pieces, sfreq)
-    recording.runs.append(Run(pieces, in_order(events)))
+        pulses = from_samples(pulses, pieces, sfreq)
+        noted = {
+            (round(event.onset * sfreq), key(event.name)) for event in events if event.onset >= 0
+        }
+        new = [p for p in pulses if (round(p.onset * sfreq), key(p.name)) not in noted]
+        if len(new) < len(pulses):
+            recording.corrections.add(Correction.TWICE)
+        events = events + new
+    date = raw.info["meas_date"]
+    dated = date and date.year > 1970
+    stamps = np.array([[date.timestamp() + raw.first_time, 0.0]]) if dated else None
+    recording.runs.append(Run(pieces, in_order(events), stamps=stamps))
     return recording
 
 

@@ -84,6 +84,8 @@ class Recording:
     estimate: Literal["regular", "rough"] | None = None
     # The number that MNE gives the first sample, from which its files of events count.
     first_sample: int = 0
+    # For `read.subject`, `session` and `marker`: what the recipe does not name, but well might.
+    candidates: dict[str, str] = field(default_factory=dict)
     # The later steps add to these two.
     notes: list[str] = field(default_factory=list)
     corrections: set[Correction] = field(default_factory=set)

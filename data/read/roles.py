@@ -10,21 +10,30 @@ import pandas as pd
 from data.errors import InputError
 from data.names import listed
 from data.read.delimited import Samples, holds_numbers
-from data.read.events import LABEL_COLUMNS
+from data.read.event_tables import LABEL_COLUMNS
+from data.read.groups import GROUPS, NUMBERED
 from data.read.recording import Hints
 from data.tables import column_key
 
+_UNIT = r"[(\[]?(s|secs?|seconds|ms)?[)\]]?"
 # For each role, the customary headings as `column_key` spells them, the likeliest first.
 _HEADINGS = {
-    "time": [r"(time|timestamps?|t|seconds)[(\[]?(s|sec|ms)?[)\]]?", r"time:\d+hz"],
+    "time": [
+        rf"(time|timestamps?|t|seconds){_UNIT}",
+        r"time:\d+hz",
+        rf"((lsl|unix|elapsed|system|device|date)time(stamps?)?|elapsed|zeit|tiempo|temps){_UNIT}",
+    ],
     "marker": [
         *(column_key(name) for name in LABEL_COLUMNS if name != "y"),
         *(r"marker(\d+|channel|valueint)", "elements", "eventid"),
     ],
     "counter": ["sampleindex|(eeg|packet|sample)?counter|packagenum|cnt"],
-    "trial": ["epoch|trial"],
+    "trial": [f"(epoch|trial){NUMBERED}"],
 }
-_NOT_SIGNAL = {"index", "sample", "samples", "subject", "session"}
+_NOT_SIGNAL = re.compile(
+    rf"index|samples|id|code|unnamed:\d+|(sample|row|run|block|label|class|target){NUMBERED}|"
+    + "|".join(GROUPS.values())
+)
 _RATE = re.compile(
     r"(?:sampl\w* ?(?:rate|freq\w*)\W{0,9}|sampling:)(?:hz\W+)?(?:eeg_)?(\d+\.?\d*)\s*(k?)", re.I
 )
@@ -47,7 +56,7 @@ def roles_of(path: Path, samples: Samples, hints: Hints) -> Roles:
     """The roles that the recipe states, and else those that headings or the layout show."""
     names = list(samples.frame.columns)
     keys = {name: column_key(name) for name in names}
-    roles = Roles(other={name for name in names if keys[name] in _NOT_SIGNAL})
+    roles = Roles(other={name for name in names if _NOT_SIGNAL.fullmatch(keys[name])})
     for role, headings in _HEADINGS.items():
         if found := [n for heading in headings for n in names if re.fullmatch(heading, keys[n])]:
             roles.columns[role] = found[0]

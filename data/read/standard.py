@@ -1,6 +1,5 @@
 """FIF, and every other format that MNE reads without our help."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +7,18 @@ import mne
 
 from data.errors import InputError
 from data.find.formats import extension
+from data.names import tidy
+from data.read.cnt import open_cnt
 from data.read.epochs import from_epochs
+from data.read.markers import from_markers
 from data.read.raws import from_raw
-from data.read.recording import Hints, Recording
+from data.read.recording import Event, Hints, Recording
+from data.recipes.corrections import Correction
 
 
 def read(path: Path, hints: Hints) -> Recording:
-    content = _open(path, hints)
+    notes: list[str] = []
+    content = open_cnt(path, hints.read.bits, notes) if extension(path) == ".cnt" else _open(path)
     if isinstance(content, mne.BaseEpochs):
         return from_epochs(content, hints, str(path))
     files = [Path(file) for file in content.filenames if file]
@@ -25,20 +29,23 @@ def read(path: Path, hints: Hints) -> Recording:
             f"{path} is truncated: it declares {content.n_times:,} samples in {held:,} bytes. "
             "Copy or download it again."
         )
-    return from_raw(content, hints, path)
+    events = _flags(content, extension(path)) if extension(path) in (".raw", ".mff") else None
+    recording = from_raw(content, hints, path, events=events)
+    recording.notes.extend(notes)
+    if extension(path) == ".fif" and len(files) > 1:
+        recording.corrections.add(Correction.PARTS)
+    return recording
 
 
-def _open(path: Path, hints: Hints) -> Any:
+def _open(path: Path) -> Any:
     """By MNE's own dispatch, except where that hides a reader or the reason why one fails."""
     kind = extension(path)
-    if kind == ".cnt":
-        return _cnt(path, hints)
     if kind == ".raw":
         return mne.io.read_raw_egi(path)
+    if kind == ".data":
+        return mne.io.read_raw_nicolet(path, ch_type="eeg")
     if kind == ".dat":
-        return (mne.io.read_raw_bci2k if b"HeaderLen" in _start(path) else mne.io.read_raw_curry)(
-            path
-        )
+        return mne.io.read_raw_curry(path)
     try:
         return mne.io.read_raw(path)
     except ValueError as error:
@@ -47,22 +54,17 @@ def _open(path: Path, hints: Hints) -> Any:
     return mne.read_epochs(path)
 
 
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(64)
+def _flags(raw: Any, kind: str) -> list[Event] | None:
+    """EGI's events, which have a channel each. None of those is the trigger, so they are dropped.
 
-
-def _cnt(path: Path, hints: Hints) -> Any:
-    if _start(path).startswith((b"RIFF", b"RF64")):
-        return mne.io.read_raw_ant(path)
-    try:
-        return mne.io.read_raw_cnt(
-            path, data_format=f"int{b}" if (b := hints.read.bits) else "auto"
-        )
-    except RuntimeError as error:
-        if not re.search("bytes per sample.*data_format", str(error), re.DOTALL):
-            raise
-        raise InputError(
-            f"{path} is a Neuroscan file that does not say whether its samples have 16 bits or 32. "
-            "Set read.bits."
-        ) from None
+    A simple binary file has an annotation for every sample at which a flag is up.
+    """
+    names = [raw.ch_names[at] for at in mne.pick_types(raw.info, stim=True, exclude=())]
+    events = [
+        pulse._replace(name=tidy(name), kind="event")
+        for name in (names if kind == ".raw" else ())
+        for pulse in from_markers(raw.get_data([name])[0], raw.info["sfreq"])
+        if pulse.name != "0"
+    ]
+    raw.drop_channels(names)
+    return events or None

@@ -91,9 +91,14 @@ def _seconds(path: Path, column: pd.Series) -> tuple[Floats, bool]:
         in_ms = re.search(r"ms[)\]]?$", column_key(str(column.name))) is not None
         stamps = numbers(path, column)
         first = stamps[np.isfinite(stamps).argmax()]
-        # Seconds since 1970 have ten digits, and milliseconds thirteen.
-        return stamps / (1000 if in_ms or 1e11 < first < 1e13 else 1), 1e9 < first < 1e13
+        # Since 1970, seconds have ten digits, milliseconds thirteen, and so on.
+        unit = next((unit for unit in (1, 1e3, 1e6, 1e9) if 1e9 < first / unit < 4e9), None)
+        return stamps / (1000 if in_ms else unit or 1), bool(unit)
     if column.dtype.kind not in "mM":
-        column = pd.to_datetime(column, format="mixed", errors="coerce", utc=True)
-    elapsed = column - column.iloc[column.notna().argmax()]
-    return np.asarray(elapsed.dt.total_seconds(), np.float64), True
+        if "days" in str(column.iloc[0]):  # As pandas writes a difference of times.
+            column = pd.to_timedelta(column, errors="coerce")
+        else:
+            column = pd.to_datetime(column, format="mixed", errors="coerce", utc=True)
+    if column.dtype.kind == "M":
+        column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
+    return np.asarray(column.dt.total_seconds(), np.float64), True

@@ -21,3 +21,5 @@ class Correction(StrEnum):
     NAMES = "the channel names of a FieldTrip struct are now read"
     AXES = "the trials' axis of an array is now told by the number of its labels or channels"
     BIDS = "a BIDS recording's events now come from the events.tsv that applies to it, or none"
+    PARTS = "the later parts of a split FIF file are no longer read a second time"
+    TWICE = "an event that is both an annotation and a trigger now gives one trial, not two"

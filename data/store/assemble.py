@@ -125,7 +125,7 @@ def _dropped(drops: list[Drop], rows: list[_Row]) -> str:
 def _nothing_left(
     drops: list[Drop], rows: list[_Row], warnings: list[str], labelled: bool
 ) -> InputError:
-    remedy = "Check the recipe's `windows`, `labels` and `reject`."
+    remedy = "Check the recipe's `windows` (in seconds), `labels` and `reject`."
     return InputError(
         f"No {'labelled ' * labelled}window is left: {_dropped(drops, rows)}. "
         + " ".join([*warnings[:2], remedy if labelled else "Give a longer or cleaner recording."])
@@ -142,6 +142,7 @@ def _occurring(
             f"classify. Left out: {_dropped(drops, rows)}. Add recordings, or check `labels`."
             + " labels.otherwise names a class for the time that has no annotation."
             * any(drop.reason == UNANNOTATED.reason for drop in drops)
+            + "".join(f" {warning}" for warning in warnings[:2])
         )
     if absent := [name for name in names if name not in present]:
         warnings.append(f"These classes have no window and are left out: {listed(absent)}.")

@@ -21,11 +21,16 @@ def resampled_length(n_times: int, sfreq: float, target: float) -> int:
 
 def check_filters(recipe: Recipe, sfreq: float, source: object) -> None:
     """Refuse a frequency that the recording cannot hold."""
-    highest = max(filter(None, [*recipe.notch, *(recipe.bandpass or ())]), default=0)
-    if highest >= sfreq / 2:
+    edges = [*filter(None, [*recipe.notch, *(recipe.bandpass or ())])]
+    if (highest := max(edges, default=0)) >= sfreq / 2:
         raise InputError(
             f"{source} is sampled at {sfreq:g} Hz, so `bandpass` and `notch` must stay below "
             f"{sfreq / 2:g} Hz, not {highest:g}."
+        )
+    if (lowest := min(edges, default=sfreq)) < 1e-7 * sfreq:
+        raise InputError(
+            f"{source} is sampled at {sfreq:g} Hz, and cannot be filtered at {lowest:g} Hz. "
+            "Raise that frequency, or write null for no limit."
         )
 
 

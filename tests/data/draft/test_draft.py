@@ -47,6 +47,11 @@ def test_guessed_patterns(files, pattern):
         ("{s}_{o}", "ann bob", "1 2 3 4"),
         ("{s}_{o}", "subject1", "1 2 3"),
         ("{s}{o}", "A01 A02", "T E"),
+        ("{s}{o}", "ann bob", "1 2 3"),
+        ("{s}/{o}", "ann bob cem", "01 02 03 04 05 06 07 08"),
+        ("{s}_{o}", "1001 1002", "S1 S2 S3"),
+        ("{o}_{s}", "JS MK", "Mon Tue Wed"),
+        ("{s}_{o}", "sub1 sub2", "sessionA sessionB"),
         ("{o}_{s}", "ann bob", "2021-03-01 2021-03-02 2022-04-01"),
         ("{o}_{s}", "ann bob", "1.3.2021 2.3.2021 15.4.2021"),
         ("{o}_{s}", "ann bob", "12Mar2021 13Mar2021 01Apr2021"),
@@ -60,6 +65,14 @@ def test_a_session_trial_or_date_is_neither_subject_nor_label(template, subjects
     pattern = guess_pattern(list(files)).pattern
     assert {file: fields_in(pattern, file)["subject"] for file in files} == files
     assert "{label" not in pattern
+
+
+@pytest.mark.parametrize("template", ["{}/0{}.edf", "{}0{}.edf", "{} S{} EO.edf"])
+def test_patient_1_is_not_control_1(template):
+    files = {template.format(g, n): g for g in ("patient", "control") for n in range(1, 4)}
+    fields = [fields_in(guess_pattern(list(files)).pattern, file) for file in files]
+    assert len({own["subject"] for own in fields}) == 6
+    assert [own["label"] for own in fields] == list(files.values())
 
 
 def test_ambiguous_names_show_each_candidates_subjects(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from data.errors import InputError
-from data.read.events import from_sheet
+from data.read.event_tables import from_sheet
 from data.read.opening import opened
 from data.read.recording import Hints
 from data.recipes.schema import Read, Recipe

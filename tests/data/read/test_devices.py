@@ -8,6 +8,7 @@ import pytest
 from data.draft import draft
 from data.errors import InputError
 from data.prepare import prepare
+from data.read.cnt import _bits
 from data.read.opening import opened, quiet
 from data.read.recording import Hints
 from data.recipes.schema import Read, Recipe
@@ -220,5 +221,22 @@ def test_real_files(real_data, capsys, file, expected):
     assert not capsys.readouterr().out
 
 
-def test_neuroscan_asks_for_its_bits(real_data):
-    assert "fill in read.bits" in draft(real_data / "formats/CNT")
+def test_neuroscans_bits_are_told_from_its_samples(real_data):
+    assert "seem to have 16 bits" in draft(real_data / "formats/CNT")
+
+
+@pytest.mark.parametrize(("kind", "bits"), [("<i2", 16), ("<i4", 32)])
+@pytest.mark.parametrize("gain", [3, 500])
+def test_the_width_of_samples(kind, bits, gain):
+    assert _bits(bytes(900) + (gain * noise(5000)).astype(kind).tobytes()) == bits
+
+
+def test_an_edf_whose_first_list_of_annotations_is_not_ended(tmp_path):
+    writers.edf(tmp_path / "s.edf", noise(3, 400), 100, NAMES, [(1.25, "a"), (2.5, "b")])
+    content = (tmp_path / "s.edf").read_bytes()
+    for text in (b"+1.25\x14a\x14", b"+2.5\x14b\x14"):
+        assert b"\0" + text in content
+        content = content.replace(b"\0" + text, text + b"\0")
+    (tmp_path / "s.edf").write_bytes(content)
+    cohort = with_recipe(tmp_path, files="s.edf", windows={"events": "*", "length": 1})
+    assert (cohort.meta.start.tolist(), cohort.outputs) == ([1.25, 2.5], ("a", "b"))
