@@ -45,6 +45,8 @@ def _entry(info: Mapping[str, Any], label: str, searched: bool) -> dict[str, Any
 def _data_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
     shown = "name", "outputs", "channels", "sfreq", "n_times", "n_windows", "recipe", "subjects"
     details = [c for key in shown for c in _differences(before[key], after[key], f"data.{key}")]
+    # Release 0.1.0 named a cohort after its recipe.yaml, which changes no window.
+    details = [change for change in details if ".name was recipe and" not in change]
     if before["fingerprint"] != after["fingerprint"]:
         yield from details[:5] or ["the data's samples or labels are different"]
         if "corrections" not in before:  # Release 0.1.0 made the study, and misread such files.
