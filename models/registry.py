@@ -27,7 +27,7 @@ NAMES = {
     "evoked": "Evoked",
     "mean": "Mean",
 }
-SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq", "chs_info")
+SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq")
 
 
 def lookup(name: str) -> type[nn.Module]:

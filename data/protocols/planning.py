@@ -64,9 +64,8 @@ def plan(
     if searches is None:
         raise _too_small(rules, design, cases, groups)
     optimistic = groups == 1 and len(cases) > 1
-    return Plan(
-        folds, searches, optimistic, rules.oversample, (*design.notes, *_wants(design, folds))
-    )
+    notes = *design.notes, *_wants(design, folds, searches)
+    return Plan(folds, searches, optimistic, rules.oversample, notes)
 
 
 def final_split(meta: Meta, protocol: str, settings: SplitSettings, seed: int) -> Split:
@@ -186,8 +185,8 @@ def _too_small(rules: Protocol, design: Design, cases: list[Case], groups: int) 
     )
 
 
-def _wants(design: Design, folds: list[Split]) -> list[str]:
-    """Notes on folds that lack validation or a class to train on."""
+def _wants(design: Design, folds: list[Split], searches: list[list[Split]]) -> list[str]:
+    """Notes on splits that lack validation or a class to train on."""
     notes, y = [], design.meta.y
     if design.validation and (names := [fold.name for fold in folds if not len(fold.val)]):
         notes.append(f"No room for validation, so no early stopping, in: {', '.join(names)}.")
@@ -196,4 +195,10 @@ def _wants(design: Design, folds: list[Split]) -> list[str]:
     ):
         hint = " Try split.order=time-by-class." if design.settings.order == "time" else ""
         notes.append(f"A tested class is missing from training in: {', '.join(names)}.{hint}")
+    tried = [split.unvalidated() for splits in searches for split in splits if len(split.test)]
+    if y.ndim == 1 and not all(np.isin(y[split.test], y[split.train]).all() for split in tried):
+        notes.append(
+            "A search has too few subjects of a class both to train on it and to judge by it, so "
+            "it will choose poorly. Raise search.groups, which lets each search see more subjects."
+        )
     return notes

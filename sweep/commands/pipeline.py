@@ -100,7 +100,8 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
     check_names(settings)
     cohort = load_cohort(settings)
     design = Design.create(settings, cohort, tuned=best is not None)
-    if command == "evaluate" and best is None and any(design.searches()):
+    ranged = any(design.candidates[search[0]].ranged for search in design.searches())
+    if command == "evaluate" and best is None and (ranged or design.blended):
         raise InputError(
             f"{settings.folder} has no best.yaml. Run `search` first, name a file with --best, "
             "or evaluate the default settings with --trials 0."
@@ -119,7 +120,8 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
     )
     if dropped := sum(drop.count for drop in cohort.drops):
         say(f"Left out: {dropped:,} (`eeg-sweep inspect` gives the reasons)")
-    for note in [*cohort.warnings, *(n for plan in design.plans.values() for n in plan.notes)]:
+    planned = [note for plan in design.plans.values() for note in plan.notes]
+    for note in [*cohort.warnings, *design.notes, *planned]:
         say(f"Warning: {note}")
     for candidate in design.candidates.values():
         if candidate.note:

@@ -36,6 +36,8 @@ class Candidate:
     bounded: set[str]
     # What the user should hear about the weights that it starts from.
     note: str | None
+    # Whether the model or the user gave ranges, and not the shared portfolio alone.
+    ranged: bool = False
 
     @classmethod
     def create(cls, label: str, settings: Settings, cohort: Cohort) -> "Candidate":
@@ -56,7 +58,7 @@ class Candidate:
             if value is not None
         }
         bounded = space.keys() & (shared | entry.space).keys()
-        candidate = cls(label, network, _plain(values), space, {}, bounded, note)
+        candidate = cls(label, network, _plain(values), space, {}, bounded, note, bool(space))
         candidate.check({}, cohort, f"Model '{label}'")
         for name in bounded:
             candidate._check_range(name, cohort)
@@ -78,6 +80,9 @@ class Candidate:
             recipe = {key: value for key, value in given.items() if key not in held}
             for key in sorted(self.bounded):
                 recipe[key] = spaces.nearest(self.space[key], recipe.get(key, defaults.get(key)))
+            scaling = self.network.training_values(defaults | recipe)
+            if scaling["normalize"] == "none" and not scaling.get("level"):
+                recipe.pop("clip", None)  # it would cut microvolts
             with suppress(InputError):  # it does not go with these windows or the user's settings
                 self.check(recipe, cohort, name)
                 if (whole := self.effective(recipe)) not in seen:

@@ -9,9 +9,11 @@ import numpy as np
 from data import protocols
 from data.cohort import Cohort
 from data.errors import InputError, unknown
+from models.errors import ModelError
 from sweep.design.candidates import Candidate
 from sweep.design.ids import SearchId
 from sweep.settings import Settings
+from sweep.settings.schema import AUTO_MODELS, Model
 from sweep.training.job import Job
 from sweep.training.judge import Judge
 from sweep.training.tasks import TASKS
@@ -23,22 +25,29 @@ class Design:
     cohort: Cohort
     plans: dict[str, protocols.Plan]
     candidates: dict[str, Candidate]
+    # Warnings on what was asked for and is left out.
+    notes: list[str]
 
     @classmethod
     def create(cls, settings: Settings, cohort: Cohort, *, tuned: bool = False) -> "Design":
         """`tuned` says that searched settings exist, even if this command runs no trials."""
-        candidates = {label: Candidate.create(label, settings, cohort) for label in settings.models}
-        notes = [c.note for c in candidates.values() if c.note]
-        if notes and not any(c.network.start for c in candidates.values()):
-            raise InputError(f"init: {notes[0]} Name the weights' own network with --models.")
-        tunable = settings.search.trials > 0 and any(c.space for c in candidates.values())
-        groups = settings.search.groups if tunable or tuned or settings.evaluate.blend else 0
-        options = {"groups": groups, "seed": settings.seed, "splits": settings.search.splits}
-        plans = {
-            name: protocols.plan(cohort.meta, name, settings.split, **options)
-            for name in settings.protocols
-        }
-        design = cls(settings, cohort, plans, candidates)
+        notes: list[str] = []
+        candidates = _candidates(settings, cohort, notes)
+        kept = {label: settings.models[label] for label in candidates}
+        settings = settings.model_copy(update={"models": kept})
+        started = [c.note for c in candidates.values() if c.note]
+        if started and not any(c.network.start for c in candidates.values()):
+            raise InputError(f"init: {started[0]} Name the weights' own network with --models.")
+        tunable = [c for c in candidates.values() if c.space and settings.search.trials]
+        needed = tuned or settings.evaluate.blend or any(c.ranged for c in tunable)
+        try:
+            plans = _plans(settings, cohort, settings.search.groups if needed or tunable else 0)
+        except InputError:
+            if needed:
+                raise
+            plans = _plans(settings, cohort, 0)
+            notes.append("There is too little data for a blind search, so none is run.")
+        design = cls(settings, cohort, plans, candidates, notes)
         design._check_metric()
         return design
 
@@ -112,3 +121,28 @@ class Design:
                         f"{self.metric} is undefined. Raise split.validation, or set "
                         "search.metric=loss."
                     )
+
+
+def _candidates(settings: Settings, cohort: Cohort, notes: list[str]) -> dict[str, Candidate]:
+    """A model that `auto` stands for is left out if it cannot take these windows."""
+    candidates, errors = {}, []
+    for label, entry in settings.models.items():
+        try:
+            candidates[label] = Candidate.create(label, settings, cohort)
+        except InputError as error:
+            implied = settings.evaluate.blend and label in AUTO_MODELS and entry == Model()
+            if not implied or settings.search.space or not isinstance(error.__cause__, ModelError):
+                raise
+            errors.append(error)
+    if not candidates:
+        raise errors[0]
+    notes += [f"{error} It is left out." for error in errors]
+    return candidates
+
+
+def _plans(settings: Settings, cohort: Cohort, groups: int) -> dict[str, protocols.Plan]:
+    options = {"groups": groups, "seed": settings.seed, "splits": settings.search.splits}
+    return {
+        name: protocols.plan(cohort.meta, name, settings.split, **options)
+        for name in settings.protocols
+    }

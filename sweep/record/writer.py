@@ -59,7 +59,7 @@ def check_continues(study: Study, design: Design) -> None:
         listing = "".join(f"\n  {change}" for change in changes)
         raise InputError(
             f"{study.path} holds results for other data or settings:{listing}\n"
-            "Undo that to continue the study, or give a new --out to start another."
+            "Give a new --out to start another study, or undo your change to continue this one."
         )
 
 

@@ -25,7 +25,8 @@ class Arm:
         self.id, self._design, self._record = search, design, record
         self._candidate, self.judge = design.candidates[search[0]], design.judge(*search[1:])
         settings = design.settings.search
-        _forget_if_barren(search, record)
+        basis = _basis(search, design)
+        _forget_if_barren(search, basis, record)
         self.study = optuna.create_study(
             storage=record.storage,
             study_name=trials.study_name(search),
@@ -34,16 +35,29 @@ class Arm:
             pruner=optuna.pruners.SuccessiveHalvingPruner(settings.grace, settings.reduction),
             load_if_exists=True,
         )
+        self.study.set_user_attr("basis", basis)
         past = self.study.get_trials(deepcopy=False)
         self._interrupted = [trial for trial in past if not trial.state.is_finished()]
         tried = {trials.recipe_of(t) for t in past}
-        hurried = design.settings.minutes is not None
+        wanted = design.trials(search[0])
+        hurried = design.settings.minutes is not None and wanted > len(self._candidate.recipes)
         self._untried = [
             r for r in proposals.order(self._candidate, hurried=hurried) if r not in tried
         ]
         self.ended = len(past) - len(self._interrupted)
-        self.waiting = max(design.trials(search[0]), len(past)) - self.ended
-        self.running = 0
+        self.waiting = max(wanted, len(past)) - self.ended
+        # The recipe of each running trial.
+        self._running: dict[int, str] = {}
+
+    @property
+    def running(self) -> int:
+        return len(self._running)
+
+    @property
+    def ready(self) -> bool:
+        """Whether a trial can start. Draws start from the best recipe, so they wait for all."""
+        drawing = self._candidate.recipes and not (self._untried or self._interrupted)
+        return self.waiting > 0 and not (drawing and set(self._running.values()) - {DRAWN})
 
     @property
     def leader(self) -> FrozenTrial | None:
@@ -78,7 +92,8 @@ class Arm:
         self._untried = [name for name in self._untried if name != recipe]
         start, search = self._start(recipe), self.id
         seed = int(digest(self._design.settings.seed, search[1:], number)[:8], 16)
-        values = self._candidate.effective(self._design.trial_jobs(search, start)[0].params)
+        oversample = self._design.plans[search[1]].oversample
+        values = self._candidate.effective(self._candidate.params(start, oversample=oversample))
         self.study.sampler, names = proposals.sampler(self._candidate, recipe, values, number, seed)
         trial = self._reopen(old) if old else self._open(recipe)
         if "settings" not in trial.user_attrs:
@@ -87,7 +102,7 @@ class Arm:
             listed = recipe in self._candidate.recipes
             trial.set_user_attr("settings", start if listed else start | trial.params)
         self.waiting -= 1
-        self.running += 1
+        self._running[trial.number] = recipe
         return trial
 
     def _open(self, recipe: str) -> optuna.Trial:
@@ -113,7 +128,7 @@ class Arm:
         if report.at == "rung" or alone:
             # A recipe sets the mark for the draws, but may start slowly and is not held to it.
             return recipe != PUBLISHED and trial.should_prune() and recipe == DRAWN
-        if report.done or (leader := self.leader) is None:
+        if report.done or recipe == PUBLISHED or (leader := self.leader) is None:
             return False
         cohort, metric = self._design.cohort, self._design.metric
         best = trials.read_out_of_fold(self._record.path, self.id, leader.number, cohort)
@@ -138,17 +153,29 @@ class Arm:
         else:
             self.study.tell(trial, value)
         self.checkpoint(trial).unlink(missing_ok=True)
-        self.running -= 1
+        del self._running[trial.number]
         self.ended += 1
 
 
-def _forget_if_barren(search: SearchId, record: Study) -> None:
-    """A search that has only failed starts afresh, since the cause may be mended."""
+def _basis(search: SearchId, design: Design) -> str:
+    """A digest of all that a trial's settings and checkpoint rest on."""
+    jobs, candidate = design.trial_jobs(search, {}), design.candidates[search[0]]
+    return digest(
+        [design.cohort.fingerprint, candidate.network.identity, repr(candidate.space)],
+        [design.metric, design.settings.seed, jobs[0].params, candidate.recipes],
+        design.settings.search.model_dump(exclude={"trials", "metric"}),
+        *(part for job in jobs for part in (job.split.train, job.split.val, job.split.test)),
+    )
+
+
+def _forget_if_barren(search: SearchId, basis: str, record: Study) -> None:
+    """A search with no result starts afresh if its basis has changed, or if a trial has failed,
+    since the cause may be mended."""
     name = trials.study_name(search)
     with suppress(KeyError):
-        states = {
-            t.state for t in optuna.load_study(study_name=name, storage=record.storage).trials
-        }
-        if TrialState.FAIL in states and not states & {TrialState.COMPLETE, TrialState.PRUNED}:
-            optuna.delete_study(study_name=name, storage=record.storage)
+        stored = optuna.load_study(study_name=name, storage=record.storage)
+        states = {trial.state for trial in stored.trials}
+        stale = TrialState.FAIL in states or stored.user_attrs.get("basis") != basis
+        if stale and not states & {TrialState.COMPLETE, TrialState.PRUNED}:
             shutil.rmtree(trials.search_dir(record.path, search), ignore_errors=True)
+            optuna.delete_study(study_name=name, storage=record.storage)

@@ -81,9 +81,7 @@ class Searcher(tune.search.Searcher):
         }
 
     def _next(self) -> _Open | None:
-        while ready := [
-            arm for arm in self._arms if arm.waiting and arm.running < self._width(arm)
-        ]:
+        while ready := [arm for arm in self._arms if arm.ready and arm.running < self._width(arm)]:
             arm = max(ready, key=lambda arm: (-arm.running, arm.waiting))
             if not self._clock.admits(arm):
                 arm.skip()

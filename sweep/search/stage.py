@@ -31,10 +31,10 @@ def run_search(
     clock: Clock,
     notify: Callable[[], None],
 ) -> None:
+    arms = [Arm(search, design, study) for search in design.searches()]
     if clock.stopped_search:
         say(f"Search: it has had its time. Raise --minutes from {clock.minutes:g} to go on.")
-        return
-    arms = [Arm(search, design, study) for search in design.searches()]
+        arms = [arm for arm in arms if not arm.ended]
     ended, waiting = sum(arm.ended for arm in arms), sum(arm.waiting for arm in arms)
     if not waiting:
         if ended:

@@ -84,7 +84,9 @@ def _absolute(path: str | Path, home: Path) -> str:
 def _training(values: dict[str, Any], home: Path) -> dict[str, Any]:
     values = dict(values)
     if isinstance(values.get("init"), str | Path):
-        values["init"] = _absolute(values["init"], home)
+        # A model's own argument may have this name, and a value such as "kaiming".
+        path = _absolute(values["init"], home)
+        values["init"] = path if Path(path).exists() else str(values["init"])
     if isinstance(values.get("freeze"), list | tuple):
         values["freeze"] = ",".join(map(str, values["freeze"]))
     return values

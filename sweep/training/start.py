@@ -12,6 +12,8 @@ from sweep.training.windows import Positions
 # For each training so far: the cohort's `data` and `digest`, and its `subjects`, each with a mark
 # of their signal. None stands for training of which nothing is known.
 Lineage = list[dict[str, Any] | None]
+# What all cohorts from Python are called.
+UNNAMED = ("arrays", "epochs")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Start:
         """
         tested = trained_on(cohort, windows)
         for past in filter(None, self.lineage):
-            same = past["data"] == tested["data"] or past["digest"] == tested["digest"]
+            named = past["data"] == tested["data"] and past["data"] not in UNNAMED
+            same = named or past["digest"] == tested["digest"]
             marks = set(past["subjects"].values()) & set(tested["subjects"].values())
             if marks or (same and past["subjects"].keys() & tested["subjects"].keys()):
                 return True

@@ -15,6 +15,7 @@ from sweep.commands.pipeline import read_best
 from sweep.design.blend import Blend, Member
 from sweep.design.cohorts import load_cohort
 from sweep.design.study import Design
+from sweep.design.weights import DESCRIPTION
 from sweep.display.terminal import duration, say
 from sweep.record.lock import exclusive
 from sweep.record.model import member_folder, save_blend, save_model
@@ -53,14 +54,18 @@ def fit(settings: Settings, destination: Path | None) -> int:
         admit(machine.nodes)
         device = own_device(machine.nodes[0])
         try:
-            for place, job in enumerate(jobs):
-                own = folder if alone else member_folder(folder, place)
-                _train(design, job, study, own, device)
+            trained = [_train(design, job, study, device) for job in jobs]
         except Diverged as error:
             say(f"{label} failed: {error}.")
             return 1
+        (folder / DESCRIPTION).unlink(missing_ok=True)  # never an old model with new members
+        for place, (job, weights) in enumerate(zip(jobs, trained, strict=True)):
+            own = folder if alone else member_folder(folder, place)
+            save_model(own, design.cohort, job, weights.read_bytes())
         if not alone:
             save_blend(folder, design.cohort, jobs[0], blend.shares)
+        for weights in trained:
+            weights.unlink(missing_ok=True)
         say(f"Model: {folder}")
         try:
             say(f"In MLflow: {tracking.log_model(study, settings.tracking_uri, folder)}")
@@ -69,15 +74,19 @@ def fit(settings: Settings, destination: Path | None) -> int:
     return 0
 
 
-def _train(design: Design, job: Job, study: Study, folder: Path, device: torch.device) -> None:
+def _train(design: Design, job: Job, study: Study, device: torch.device) -> Path:
+    """The file that holds the trained weights until the whole model is saved."""
     resources = design.settings.resources
-    trainer = Trainer(design.cohort, job, device)
     key = digest(job.network.identity, job.params, job.split.train, job.split.val)
     saved = study.path / "models" / f".{key}.checkpoint"
+    if (weights := saved.with_suffix(".weights")).exists():
+        return weights
+    trainer = Trainer(design.cohort, job, device)
     earlier = saved.read_bytes() if saved.exists() else None
     for checkpoint in trainer.run(earlier, resources.checkpoint_seconds):
         write_bytes(saved, checkpoint)
         stage = "refitting" if trainer.chosen else f"epoch {len(trainer.curves)}"
         say(f"  {stage}, after {duration(trainer.seconds)}")
-    save_model(folder, design.cohort, job, pack_tensors(trainer.finish().state_dict()))
+    write_bytes(weights, pack_tensors(trainer.finish().state_dict()))
     saved.unlink(missing_ok=True)
+    return weights

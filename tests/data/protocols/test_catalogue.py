@@ -170,6 +170,13 @@ def test_patients_are_spread_over_folds_groups_splits_and_validation(protocol, s
         assert [count(fold.test) for fold in made.folds] == [2] * 4
 
 
+def test_a_search_with_a_lone_patient_is_told():
+    meta = make(16, windows=3)
+    meta = replace(meta, y=np.isin(meta.subject, ["s0", "s1", "s2"]).astype(np.int64))
+    few, more = (plan(meta, "loso", SplitSettings(), groups=g, seed=0, splits=3) for g in (2, 3))
+    assert "Raise search.groups" in few.notes[0] and not more.notes
+
+
 def test_time_order_cannot_be_repeated():
     with pytest.raises(ValueError, match=r"split\.repeats=1"):
         SplitSettings(order="time", repeats=3)

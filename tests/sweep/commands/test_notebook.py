@@ -49,6 +49,7 @@ def kernel(tmp_path):
 def test_a_study_shows_progress_stops_cleanly_and_runs_again(kernel):
     assert not kernel("import models, psutil, sweep")["error"]
     endless = 'models=["eegnet"], train={"epochs": 10**5, "patience": 10**5}, out="long"'
+    endless += ', evaluate={"epochs": None}'
     stopped = kernel(STUDY % endless, until="0/4")
     assert stopped["error"] == "KeyboardInterrupt", stopped["text"]
     living = "[p.name() for p in psutil.Process().children(True) if p.status() != 'zombie']"

@@ -37,7 +37,7 @@ def test_it_ends_in_a_table_and_predictions(tmp_path):
         ended = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True)
         assert ended.returncode == 0, ended.stdout + ended.stderr
     named = [tmp_path / path for path in re.findall(r"`(runs/.*?)`", page)]
-    assert all(path.exists() for path in named)
+    assert [path for path in named if not path.exists()] == []
     (table,) = (path for path in named if path.suffix == ".tex")
     assert "auto" in table.read_text()
     assert set(pd.read_csv(tmp_path / "predictions.csv")["predicted"]) == {"task"}

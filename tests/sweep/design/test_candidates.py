@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from data.simulate import Simulation, simulate
 from models import portfolio, registry
 from sweep.settings.training import LATER
 from tests.sweep.design.cohorts import COHORT, design
@@ -49,3 +50,28 @@ def test_auto_stands_for_a_blend_of_networks_and_baselines():
     assert {"inceptsadnet", "riemann", "evoked", "bandpower"} <= set(made.blended)
     adapted = {"network": "eegnet", "settings": {"align": True}}
     assert "own" not in design(models={"auto": None, "own": adapted}).blended
+
+
+def test_unscaled_microvolts_are_not_clipped():
+    recipes = candidate(train={"normalize": "none"}).recipes
+    assert "clip" in recipes["locked"] and "clip" not in recipes["rhythm"]
+
+
+def test_auto_leaves_out_what_cannot_take_the_windows():
+    made = design(replace(COHORT, x=COHORT.x[..., :32]), models="auto")
+    assert {"eegnet", "riemann"} <= made.candidates.keys() == made.settings.models.keys()
+    assert "shallowconvnet" not in made.candidates and "shallowconvnet" in made.notes[0]
+
+
+def test_a_model_file_with_no_ranges_needs_no_room_for_a_search(tmp_path):
+    (tmp_path / "net.py").write_text(
+        "from torch import nn\n"
+        "class Net(nn.Sequential):\n"
+        "    def __init__(self, n_outputs, init='zeros', chs_info=None):\n"
+        "        super().__init__(nn.Flatten(), nn.LazyLinear(n_outputs))\n"
+    )
+    few = simulate(Simulation(subjects=3, windows=6))
+    made = design(few, models=[f"{tmp_path / 'net.py'}:Net"], train={"init": "kaiming"})
+    assert not list(made.searches()) and "too little data" in made.notes[0]
+    # Format 1 made its folds' keys from these.
+    assert made.candidates["Net"].params({}).items() >= {("init", "kaiming"), ("chs_info", None)}
