@@ -111,7 +111,8 @@ def subjects(meta: Meta, classes: list[str], drops: list[Drop], recipe: Recipe) 
     everyone = list(dict.fromkeys(meta.subject.tolist()))
     if meta.y.ndim == 1:
         seen = set(zip(meta.subject.tolist(), meta.y.tolist(), strict=True))
-        for index, name in enumerate(classes):
+        # Patients against controls have one class each by design.
+        for index, name in enumerate(classes if len(seen) > len(everyone) else []):
             if lacking := [subject for subject in everyone if (subject, index) not in seen]:
                 who = "Subject {} lacks" if len(lacking) == 1 else "Subjects {} lack"
                 warnings.append(f"{who.format(listed(lacking))} the class '{name}'.")

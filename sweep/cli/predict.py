@@ -22,7 +22,8 @@ class SeveralFiles(TyperCommand):
 def predict(
     model: Annotated[Path, Argument(help="A model folder, from `fit` or from a fold.")],
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="Recordings, or folders of them.")
+        list[Path],
+        Argument(metavar="FILE...", help="Recordings, folders of them, or moabb:NAME."),
     ],
     sfreq: Annotated[
         float | None, Option(metavar="HZ", help="The sampling rate of files that do not state it.")

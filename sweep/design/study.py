@@ -16,6 +16,8 @@ from sweep.settings import Settings
 from sweep.settings.schema import AUTO_MODELS, Model
 from sweep.training.job import Job
 from sweep.training.judge import Judge
+from sweep.training.layout import Layout
+from sweep.training.neighbours import depends_on_batch
 from sweep.training.tasks import TASKS
 
 
@@ -60,8 +62,12 @@ class Design:
     @property
     def blended(self) -> list[str]:
         """The models that the blend may take. Adapted ones never join strict ones."""
-        strict = [label for label, candidate in self.candidates.items() if not candidate.adapted]
+        strict = [n for n, c in self.candidates.items() if not (c.adapted or self.reads_batch(n))]
         return (strict or list(self.candidates)) if self.settings.evaluate.blend else []
+
+    def reads_batch(self, label: str) -> bool:
+        candidate = self.candidates[label]
+        return depends_on_batch(candidate.network, Layout.of(self.cohort), candidate.params({}))
 
     def trials(self, label: str) -> int:
         """The length of a model's searches. The blend needs one trial of even an untuned model."""

@@ -106,7 +106,10 @@ def _folds(
 def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
     job = design.final_job(row["model"], row["protocol"], split, chosen, row["seed"])
     work = design.cohort.fingerprint, job.network.identity, job.params, job.seed
+    seen = job.network.start.saw(design.cohort, split.test) if job.network.start else False
     reasons = {
+        "init": seen,
+        "weights": seen is None,
         "signal": job.settings.adapted,
         "batch": depends_on_batch(job.network, Layout.of(design.cohort), job.params),
     }

@@ -42,7 +42,7 @@ def sections(ranking: Ranking) -> Iterator[Section]:
         "ranking. These scores read some of the person's labels, and are not strict.",
         blocks=[
             Figure("curve", "", caption, svg),
-            Table("scores", "", caption, rows, folded=len(rows) > 12),
+            Table("scores", "Scores by k", caption, rows, folded=len(rows) > 12),
         ],
         labels=labels,
         findings=list(calibration.findings(ranking)),

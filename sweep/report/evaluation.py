@@ -44,7 +44,6 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
     caption = f"{how}, ranked by {tally.title(ranking.headline[0])}. {chance}"
     yield Table("ranking", "Ranking", caption, tables.ranked(ranking))
     if ranking.scored:
-        yield from reliance.controls(ranking)
         panels = {
             tally.title(m): [(e.points(m), e.interval(m)) for e in ranking.scored]
             for m in ranking.headline
@@ -55,6 +54,7 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
         caption += " Faint points are subjects." * (not ranking.pooled)
         caption += " The dashed line is chance." * bool(levels)
         yield Figure("ranking", "", caption, plots.forest(names, panels, levels, _note(ranking)))
+        yield from reliance.controls(ranking)
     caption = (
         "Each person of one class is given the class with the highest mean probability over their "
         "windows. Sensitivity and specificity are for the positive class against the rest. "
@@ -93,7 +93,8 @@ def _subjects(ranking: Ranking) -> Iterator[Block]:
     rows = tables.by_subject(ranking)
     caption = f"{' / '.join(map(tally.title, metrics))} by subject and model."
     caption += " n/a is undefined, failed or not yet run."
-    yield Table("subjects", "", caption, rows, folded=len(rows) > 40)
+    long = len(rows) > 40
+    yield Table("subjects", "Scores by subject" * long, caption, rows, folded=long)
 
 
 def _errors(ranking: Ranking) -> Iterator[Block]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from sweep.report.series import setting
 from sweep.scores import pooling, stats, tally
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
+from sweep.scores.sheet import one_class
 from sweep.settings.training import LATER
 from sweep.training.tasks import TASKS
 
@@ -93,13 +95,20 @@ def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
     split = study.info["settings"]["split"]
     for name in dict.fromkeys(entry["protocol"] for entry in entries):
         folds = pd.concat([entry.done for entry in entries if entry["protocol"] == name])
-        sizes = folds.drop_duplicates("fold")[["n_train", "n_val", "n_test"]]
-        train, val, test = (f"{mean:,.0f}" for mean in sizes.mean())
+        sizes = folds.sort_values("n_val", kind="stable").drop_duplicates("fold", keep="last")
+        parts = {"n_train": "training", "n_val": "validation", "n_test": "test"}
+        means = [f"{sizes[n].mean():,.0f} {part}" for n, part in parts.items() if sizes[n].any()]
         yield PROTOCOLS[name].description
         yield (
-            f"This protocol ({name}) gave {count(len(sizes), 'fold')}, with on average {train} "
-            f"training, {val} validation and {test} test windows."
+            f"This protocol ({name}) gave {count(len(sizes), 'fold')}, with on average "
+            f"{listed(means)} windows."
         )
+        if (
+            PROTOCOLS[name].cross_subject
+            and split.get("stratify")
+            and one_class(study.info["data"])
+        ):
+            yield "Folds, search groups and validation sets were stratified by the subjects' class."
         if PROTOCOLS[name].cross_subject and split.get("train_subjects"):
             yield f"Each fold trained on {split['train_subjects']} of the other subjects."
         if not PROTOCOLS[name].cross_subject and split.get("order", "random") != "random":
@@ -114,20 +123,22 @@ def _protocols(study: Study, entries: list[Entry]) -> Iterator[str]:
 def _training(entries: list[Entry]) -> Iterator[str]:
     """A sentence for each set of models that were trained alike."""
     tuned = {(e["model"], e["protocol"]) for e in entries if e["variant"] == "tuned"}
-    alike: dict[tuple[str, str], list[Entry]] = {}
+    alike: dict[tuple[str, str, str], list[Entry]] = {}
     for entry in entries:
         shown = entry["variant"] == "tuned" or (entry["model"], entry["protocol"]) not in tuned
         if shown and entry["seed"] >= 0:
             alike.setdefault(_recipe(entry), []).append(entry)
     several = len({entry["protocol"] for entry in entries}) > 1
-    previous = None
-    for (steps, manner), same in alike.items():
-        text = manner
-        if steps and manner == previous:
-            text = f"trained in the same way, with {steps}"
+    previous: tuple[str | None, str] = None, ""
+    for (steps, using, length), same in alike.items():
+        text = using
+        if steps and using == previous[0]:
+            text = f"trained in the same way, with {steps}" + f", {length}" * (
+                length != previous[1]
+            )
         elif steps:
-            text = f"trained by Adam with {steps}, {manner}"
-        previous = manner
+            text = f"trained by Adam with {steps}, {using}{length}"
+        previous = using, length
         where = f" ({listed(list(dict.fromkeys(e['protocol'] for e in same)))})" if several else ""
         verb = "was" if len({entry["model"] for entry in same}) == 1 else "were"
         yield f"{names(same)}{where} {verb} {text}."
@@ -136,12 +147,22 @@ def _training(entries: list[Entry]) -> Iterator[str]:
         if entry.overrides:
             fixed = listed([f"{key}={setting(value)}" for key, value in entry.overrides.items()])
             yield f"{model} is {entry['network']} with {fixed}."
+        yield from _start(entry)
     if alike:
         yield "Every setting of every fold is in the params column of folds.parquet."
 
 
-def _recipe(entry: Entry) -> tuple[str, str]:
-    """The size of its steps, if it took any, and the rest, which models tend to share."""
+def _start(entry: Entry) -> Iterator[str]:
+    settings = entry.study.info["settings"]
+    own = settings["train"] | entry.overrides
+    # A network's identity ends in the digest of the weights that it took.
+    if own.get("init") and "+" in entry.study.info["networks"].get(entry["model"], ""):
+        fixed = f", keeping {own['freeze']} fixed" if own.get("freeze") else ""
+        yield f"{entry['model']} started from the weights in {Path(own['init']).name}{fixed}."
+
+
+def _recipe(entry: Entry) -> tuple[str, str, str]:
+    """The size of its steps, if it took any, what models tend to share, and how long it ran."""
     used = pd.DataFrame(map(json.loads, entry.done["params"].unique()))
     same = {str(name): own.iloc[0] for name, own in used.items() if own.nunique(dropna=False) == 1}
     words = [text for (name, value), text in _PHRASES.items() if same.get(name) == value]
@@ -154,12 +175,12 @@ def _recipe(entry: Entry) -> tuple[str, str]:
         words += [text for name, text in spans.items() if name in LATER]
         text = "fitted in one step"
         text += " on training and validation windows together" * entry.refitted
-        return "", f"{text}, with {listed(words, 20)}" if words else text
+        return "", f"{text}, with {listed(words, 20)}" if words else text, ""
     steps = [spans.pop(name) for name in ("lr", "batch_size", "weight_decay") if name in spans]
     words = [*spans.values(), *words]
     words += ["the learning rate halved on a plateau"] if same.get("plateau") else []
     using = f"using {listed(words, 20)}, " if words else ""
-    return listed(steps), using + _stopping(entry, used, same)
+    return listed(steps), using, _stopping(entry, used, same)
 
 
 def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sweep.display.text import Cell, Spread, listed
 from sweep.report import reliance_plots
-from sweep.report.document import Block, Figure, Table
+from sweep.report.document import Block, Figure, Statements, Table
 from sweep.scores import tally
 from sweep.scores.controls import ARTEFACTS
 from sweep.scores.rankings import Ranking
@@ -15,6 +15,10 @@ _DRAWN = 8
 
 def controls(ranking: Ranking) -> Iterator[Block]:
     own, leader = ranking.controls, ranking.scored[0]
+    if not own.ran:
+        how = "Running the study again with evaluate.controls=true adds them, and trains nothing."
+        yield Statements("Controls", [f"It was not tested what artefacts alone would score. {how}"])
+        return
     rows: list[dict[str, Cell]] = [
         {
             "Control": name,
@@ -62,4 +66,4 @@ def of_models(ranking: Ranking) -> Iterator[Block]:
     how = (
         "pooled, with its 95% interval over people" if ranking.pooled else "mean ± SD over subjects"
     )
-    yield Table("reliance", "", f"{axis}: {how}.", list(rows.values()), folded=True)
+    yield Table("reliance", "Reliance in numbers", f"{axis}: {how}.", [*rows.values()], folded=True)

@@ -14,6 +14,8 @@ from sweep.display.canvas import COLOURS, GREY, as_svg, blank, short, slant
 from sweep.report import series
 from sweep.scores import tally
 
+MOST_AXES = 12
+
 
 @as_svg
 def search(trials: pd.DataFrame, importance: "pd.Series[float]", metric: str, note: str) -> Figure:
@@ -26,7 +28,9 @@ def search(trials: pd.DataFrame, importance: "pd.Series[float]", metric: str, no
     _history(left, trials, metric)
     left.set(title="History", xlabel="Trial", ylabel=objective)
     _importance(right, importance)
-    _parallel(bottom.subplots(), series.coordinates(trials, objective), tally.sign(metric))
+    *drawn, last = series.coordinates(trials, objective)
+    drawn.sort(key=lambda axis: (len(axis.ticks) < 2, -importance.get(axis.name, 0)))
+    _parallel(bottom.subplots(), [*drawn[:MOST_AXES], last], tally.sign(metric))
     return figure
 
 

@@ -20,13 +20,16 @@ def section(study: Study, origin: str, trials: pd.DataFrame, entries: list[Entry
         "Each search's best complete trial. Its score is on validation data and was chosen for "
         "being the best, so it is no estimate of the test score."
     )
-    table = Table("trials", "", caption, [_best(rows, metric) for _, rows in searches])
+    best = [_best(rows, metric) for _, rows in searches]
+    table = Table("trials", "Each search's best trial", caption, best, folded=len(best) > 4)
+    blended, tuned = list(tuning.of_blends(study, trials, entries)), tuning.of_models(study, trials)
     return Section(
         name=f"search {origin}",
         title=f"Search: {origin}" if origin else "Search",
         blocks=[*_blends(entries), table, *_figures(study, trials, metric, ", ".join(labels))],
         labels=labels,
-        findings=list(tuning.findings(study, trials, entries)),
+        lead=" ".join(tuned) if blended else "",
+        findings=blended or tuned,
     )
 
 
@@ -73,7 +76,8 @@ def _figures(study: Study, trials: pd.DataFrame, metric: str, note: str) -> Iter
         caption = (
             "Points are complete trials, crosses pruned ones, and lines the best so far. "
             "Importance (PED-ANOVA) is only a rough guide with fewer than about 20 complete trials "
-            "a search. In the parallel coordinates, darker lines are better trials."
+            "a search. The parallel coordinates show the most important settings, and darker lines "
+            "are better trials."
         )
         svg = search_plots.search(rows, importance, metric, note)
         yield Figure(name, name, caption, svg, folded=place > 0)

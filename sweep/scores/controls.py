@@ -61,7 +61,7 @@ class Controls:
     def warnings(self, leader: Sheet, name: str) -> Iterator[str]:
         for key, control in self.sheets.items():
             share, artefact = self.share(control, leader), ARTEFACTS[key]
-            if share >= MUCH and self._is_shown(control) and self._is_shown(leader):
+            if share >= MUCH and self._is_shown(control) and self._margin(leader) >= _SMALL:
                 scores = [number(sheet.score(self.metric)) for sheet in (control, leader)]
                 yield (
                     f"From {artefact.reads} alone, a control reaches {tally.title(self.metric)} "

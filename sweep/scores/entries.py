@@ -10,6 +10,7 @@ from sweep.record.storage import read_table
 from sweep.record.study import Study
 from sweep.scores import caveats, tally
 from sweep.scores.sheet import Sheet, is_pooled
+from sweep.training.tasks import TASKS
 
 
 class Entry(Sheet):
@@ -19,13 +20,13 @@ class Entry(Sheet):
         # `origin` is the study's name if the report has several, else empty.
         self.study, self.origin, self.folds, self.planned = study, origin, folds, planned
         self.done = folds[folds["state"] == "done"]
-        data = study.info["data"]
+        data, calibrated = study.info["data"], self["adaptation"] == "calibrated"
         super().__init__(
             data,
             self.gather("predictions.parquet"),
-            tally.metrics_of(study, folds),
+            TASKS[data["task"]].headline if calibrated else tally.metrics_of(study, folds),
             # Only subjects who have several classes are calibrated.
-            pooled=is_pooled(data, self["protocol"]) and self["adaptation"] != "calibrated",
+            pooled=is_pooled(data, self["protocol"]) and not calibrated,
         )
 
     def gather(self, name: str) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def losses(entry: Entry) -> list[Loss]:
 
 
 def foremost(found: list[Loss]) -> list[Loss]:
-    """The region and the band that matter most, where a loss is shown."""
-    shown = [loss for loss in found if loss.interval.mean > 0.01 and not loss.interval.low <= 0]
-    by_kind = ([loss for loss in shown if loss.kind == kind] for kind in ("region", "band"))
-    return [max(own, key=lambda loss: loss.interval.mean) for own in by_kind if own]
+    """The region and the band that matter most, if their loss is shown."""
+    by_kind = ([loss for loss in found if loss.kind == kind] for kind in ("region", "band"))
+    most = (max(own, key=lambda loss: loss.interval.mean) for own in by_kind if own)
+    return [loss for loss in most if loss.interval.mean > 0.01 and not loss.interval.low <= 0]

@@ -1,19 +1,22 @@
 """What a study's searches chose, and what that gained over the published settings."""
 
 import json
-from collections import Counter
 from collections.abc import Iterator
 
 import pandas as pd
 
 from data.errors import InputError
-from sweep.display.text import count, listed, number
+from sweep.display.text import listed, number
 from sweep.record.best import Best
 from sweep.record.model import BLEND
 from sweep.record.study import Study
-from sweep.record.trials import DRAWN, PUBLISHED
+from sweep.record.trials import PUBLISHED
 from sweep.scores import tally
 from sweep.scores.entries import Entry
+
+_OVERSTATED = (
+    "That score made the choice, so it overstates the gain; evaluate.defaults=true tests it."
+)
 
 
 def blends(entries: list[Entry]) -> list[Entry]:
@@ -30,20 +33,30 @@ def members(blend: Entry) -> pd.DataFrame:
     )
 
 
-def findings(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Iterator[str]:
+def of_blends(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Iterator[str]:
     metric = tally.search_metric(study)
+    for blend in blends(entries):
+        where = f" under {blend['protocol']}" * (trials["protocol"].nunique() > 1)
+        chose = f"{blend['model']}{where} {_composition(members(blend))}"
+        published, _ = _searched(
+            trials[trials["protocol"] == blend["protocol"]], tally.sign(metric)
+        )
+        if published.empty or (score := _own_score(study, blend)) is None:
+            yield f"{chose}."
+            continue
+        start = (tally.sign(metric) * published).idxmax()
+        yield (
+            f"{chose}, for a validation {tally.title(metric)} of {number(score)} against "
+            f"{number(published[start])} for the best model with published settings ({start}). "
+            + _OVERSTATED
+        )
+
+
+def of_models(study: Study, trials: pd.DataFrame) -> list[str]:
+    metric, found = tally.search_metric(study), []
     for protocol, own in trials.groupby("protocol", sort=False):
         where = f" under {protocol}" * (trials["protocol"].nunique() > 1)
         published, chosen = _searched(own, tally.sign(metric))
-        for blend in blends([entry for entry in entries if entry["protocol"] == protocol]):
-            yield f"{blend['model']}{where} {_composition(members(blend))}."
-            if len(published) and (score := _own_score(study, blend)) is not None:
-                start = (tally.sign(metric) * published).idxmax()
-                yield (
-                    f"It has a validation {tally.title(metric)} of {number(score)}, against "
-                    f"{number(published[start])} for the best model with published settings "
-                    f"({start})."
-                )
         tuned = own.groupby("model").size() > own.groupby("model")["group"].nunique()
         steps = [
             f"{model} from {number(value)} to {number(chosen[model])}"
@@ -51,11 +64,11 @@ def findings(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Iterat
             if tuned[model]
         ]
         if steps:
-            yield (
+            found.append(
                 f"From the published settings, the search{where} took the validation "
-                f"{tally.title(metric)} of {listed(steps, 6)}. Winners were picked by that score, "
-                "so it overstates the gain; evaluate.defaults=true tests it."
+                f"{tally.title(metric)} of {listed(steps, 6)}."
             )
+    return [*found, _OVERSTATED] if found else []
 
 
 def _searched(trials: pd.DataFrame, sign: int) -> tuple["pd.Series[float]", "pd.Series[float]"]:
@@ -67,14 +80,10 @@ def _searched(trials: pd.DataFrame, sign: int) -> tuple["pd.Series[float]", "pd.
 
 
 def _composition(table: pd.DataFrame) -> str:
-    groups, shares = table["group"].nunique(), Counter[str]()
-    for model, recipe, weight in table[["model", "recipe", "weight"]].to_numpy():
-        named = pd.notna(recipe) and recipe != DRAWN
-        shares[f"{model} ({recipe})" if named else model] += weight / groups
-    parts = [f"{share:.0%} {name}" for name, share in shares.most_common()]
-    return f"chose {listed(parts, 6)}" + f", on average over {count(groups, 'group')}" * (
-        groups > 1
-    )
+    groups = table["group"].nunique()
+    shares = table.groupby("model")["weight"].sum().sort_values(ascending=False) / groups
+    parts = listed([f"{share:.0%} {name}" for name, share in shares.items()], 6)
+    return f"chose {parts}" + f" (the mean of {groups} groups)" * (groups > 1)
 
 
 def _own_score(study: Study, blend: Entry) -> float | None:

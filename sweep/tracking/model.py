@@ -47,7 +47,7 @@ def _log(client: "MlflowClient", experiment: str, study: "Study", folder: Path) 
             packed,
             loader_module=__name__,
             data_path=str(folder),
-            pip_requirements=_requirements(),
+            pip_requirements=_requirements(folder),
             uv_project_path=scratch,  # Or MLflow copies the current folder's project files.
         )
         name = "".join(c if c.isalnum() or c in "-+ " else "_" for c in folder.resolve().name)
@@ -64,13 +64,24 @@ def _digest(folder: Path) -> str:
     return content.hexdigest()[:20]
 
 
-def _requirements() -> list[str]:
-    """The libraries that decide the predictions.
+def _requirements(folder: Path) -> list[str]:
+    """The libraries that decide the predictions, and those that it or a member `needs`.
 
     eeg-sweep is left out on purpose: it is installed from its source, and MLflow would ask a
     package index for that name.
     """
-    return [f"{name}=={metadata.version(name).partition('+')[0]}" for name in ("torch", "numpy")]
+    from sweep.design.weights import DESCRIPTION
+    from sweep.record.storage import read_document
+    from sweep.training.packages import distribution
+
+    versions = {name: metadata.version(name) for name in ("torch", "numpy")}
+    for path in sorted(folder.rglob(DESCRIPTION)):
+        needs = read_document(path).get("needs", {})
+        versions |= {distribution(name): version for name, version in needs.items()}
+    return [
+        name if version == "unknown" else f"{name}=={version.partition('+')[0]}"
+        for name, version in versions.items()
+    ]
 
 
 class _Predictor:

@@ -94,10 +94,12 @@ def _experiment_name(uri: str, name: str) -> str:
     if uri.partition(":")[0] != "databricks":
         return name
     from mlflow.utils.databricks_utils import get_databricks_host_creds
-    from mlflow.utils.rest_utils import http_request_safe
+    from mlflow.utils.rest_utils import http_request
 
     if not (folder := os.environ.get(_FOLDER)):
-        me = http_request_safe(get_databricks_host_creds(uri), "/api/2.0/preview/scim/v2/Me", "GET")
+        me = http_request(get_databricks_host_creds(uri), "/api/2.0/preview/scim/v2/Me", "GET")
+        if not me.ok:
+            raise LookupError(f"it will not name its user. Set {_FOLDER} to a workspace folder")
         folder = f"Users/{me.json()['userName']}"
     return f"/{folder.strip('/')}/{name.replace('/', '_')}"
 

@@ -8,7 +8,6 @@ from typing import Any
 import torch
 from torch import nn
 
-from models import registry
 from sweep.training.layout import Layout
 from sweep.training.network import Network
 
@@ -21,7 +20,7 @@ _known: dict[tuple[str, str], bool] = {}
 
 def depends_on_batch(network: Network, layout: Layout, params: Mapping[str, Any]) -> bool:
     """Asked before any training, so that a fold is labelled from the start."""
-    if network.name in registry.NAMES:  # The tests hold these to it.
+    if network.built_in:  # The tests hold these to it.
         return False
     key = network.identity, json.dumps([layout.shape, params], sort_keys=True)
     if key not in _known:

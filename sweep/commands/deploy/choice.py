@@ -38,6 +38,7 @@ def choose(
         label
         for label, values in chosen.items()
         if not any(design.candidates[label].params(values)[name] for name in ADAPTING)
+        and not design.reads_batch(label)
     ]
     labels = strict or list(chosen)
     if len(labels) > 1:

@@ -18,6 +18,7 @@ from sweep.record.model import SavedModel
 from sweep.record.storage import write_table
 from sweep.scores.sheet import Sheet, is_pooled
 from sweep.training.calibration import calibrated
+from sweep.training.start import trained_on
 from sweep.training.tasks import TASKS, Array
 
 Warn = Callable[[str], None]
@@ -48,6 +49,8 @@ def predict_files(
     table = pd.DataFrame(where | task.output_columns(outputs, names))
     if not labelled:
         return table
+    if seen := _trained_on(model, cohort):
+        warn(f"The model was trained on {listed(seen)}, so those scores are optimistic.")
     table = table.assign(subject=meta.subject, **task.label_columns(meta.y, names))
     return table[_scorable(cohort, known, warn)].reset_index(drop=True)
 
@@ -102,6 +105,14 @@ def _calibrated(
             )
         outputs[own] = calibrated(outputs[own], seen[theirs], y)
     return outputs
+
+
+def _trained_on(model: SavedModel, cohort: Cohort) -> list[str]:
+    """The subjects whose signal the model knows. Names would not do: every data set has an s01."""
+    lineage = filter(None, model.info.get("trained_on", []))
+    known = {mark for past in lineage for mark in past["subjects"].values()}
+    marks = trained_on(cohort, np.arange(len(cohort.meta)))["subjects"]
+    return [subject for subject, mark in marks.items() if mark in known]
 
 
 def _scorable(cohort: Cohort, known: Cohort | None, warn: Warn) -> Array:

@@ -136,3 +136,20 @@ def test_a_blend_has_reliance_and_calibration_and_neither_moves_a_prediction(tmp
         "Calibration: subject-kfold",
     ):
         assert words in page
+
+
+@pytest.mark.parametrize(
+    ("channels", "samples", "ill"),
+    [(1, 128, None), (14, 8, None), (14, 128, [1, 0, 0, 0])],
+    ids=["one channel", "eight samples", "one patient"],
+)
+def test_the_least_data_is_examined_without_a_failure(tmp_path, capsys, channels, samples, ill):
+    x, y, subjects = planted(subjects=4, windows=12, y=ill and np.repeat(ill, 12))
+    x[:, 1] = 0
+    arrays = x[:, :channels, :samples], y, subjects
+    folder = evaluated(
+        sweep.from_arrays(*arrays, sfreq=128, channels=CHANNELS[:channels]), tmp_path
+    )
+    assert "was not measured" not in capsys.readouterr().out
+    assert folder.study.controls("loso").exists()
+    assert "bandpower" in summary(folder) and logged(folder)

@@ -145,6 +145,7 @@ def test_predict_scores_by_subject(deployed, cli):
         printed.split()
     )
     assert "Mean ± SD over 4 subjects" in printed
+    assert "was trained on s0, s1 and s2, so" in printed
     known = "--calibrate", root / "a", root / "b"
     status, printed = cli("predict", model, root / "eeg/s3.npz", "--score", *known)
     assert "having served to calibrate: 10 windows" in printed
@@ -164,3 +165,16 @@ def test_predict_refuses_a_calibration_that_cannot_work(deployed, cli, files, kn
     status, printed = cli("predict", model, root / files, "--score", "--calibrate", root / known)
     assert status == 2
     assert message in printed
+
+
+@pytest.mark.slow
+def test_predict_takes_a_moabb_name(cli, tmp_path):
+    pytest.importorskip("moabb")
+    small = {"moabb": {"n_subjects": 3, "n_sessions": 1, "n_runs": 1}}
+    cohort = prepare("moabb:FakeDataset/1,2", overrides=small)
+    study = evaluated(cohort, tmp_path / "study", evaluate=QUIET).study
+    model = study.fold_dir(study.folds()["key"][0]) / "model"
+    status, printed = cli("predict", model, "moabb:FakeDataset/3", "--score", "--out", "p.csv")
+    assert status == 0, printed
+    assert "over 1 subject" in printed and "trained on 3" not in printed
+    assert set(pd.read_csv("p.csv")["label"]) == set(cohort.outputs)

@@ -3,6 +3,8 @@
 import pytest
 
 from models import registry
+from sweep.design.study import Design
+from sweep.settings import Settings
 from sweep.training import neighbours
 from sweep.training.layout import Layout
 from sweep.training.network import Network
@@ -56,3 +58,10 @@ def test_its_results_are_ranked_apart_with_the_reason(tmp_path):
     assert labels == {"mine": {"adapted"}, "bandpower": {"strict"}}
     assert "mine are adapted: a window's output depends on the other windows" in summary(folder)
     assert logged(folder)["mine"].name.endswith("(adapted)")
+
+
+def test_it_joins_no_blend_of_strict_models(tmp_path):
+    (tmp_path / "net.py").write_text(SOURCE.format(*UNTRACKED))
+    models = {"mine": {"network": f"{tmp_path}/net.py:Net"}, "bandpower": {}}
+    settings = Settings(models=models, evaluate={"blend": True})
+    assert Design.create(settings, cohort_of(*planted())).blended == ["bandpower"]

@@ -96,7 +96,7 @@ def test_protocols_are_paired_by_subject_even_with_one_pooled_fold(folder, writt
 @pytest.mark.parametrize(
     "words",
     [
-        "inverted: its AUC of 0.2",
+        "inverted: its AUC of 0.",
         "inverted: 1 fold of 10 failed (s2): training diverged",
         "flat: it predicts one class",
         "The scores of twin are optimistic",

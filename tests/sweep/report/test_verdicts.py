@@ -1,12 +1,19 @@
 """The headline score is one number in every view, and the warnings name what to distrust."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from scipy import stats
 from sklearn import metrics
 
 from sweep import report
+from sweep.record.storage import read_table, write_table
+from sweep.record.study import Study
 from sweep.scores.people import positives
+from tests.sweep.evaluation.studies import cohort_of, evaluated, planted
 from tests.sweep.report.folders import Folder
 from tests.sweep.report.views import Written, logged, summary
 
@@ -103,3 +110,42 @@ def test_the_notebooks_table_keeps_text_as_text(tmp_path):
 )
 def test_the_positive_class_is_the_one_not_named_like_controls(classes, positive):
     assert positives(classes) == [positive]
+
+
+@pytest.mark.slow
+def test_a_model_that_started_from_weights_is_marked_by_what_they_saw(tmp_path):
+    cohort, quiet = cohort_of(*planted(subjects=3)), {"reliance": False, "controls": False}
+    settings = {"models": ["eegnet"], "evaluate": quiet}
+    first = evaluated(cohort, tmp_path / "first", train={"epochs": 1}, **settings).study
+    model = first.fold_dir(first.folds()["key"][0]) / "model"
+    bare = shutil.copy(model / "weights.safetensors", tmp_path)
+    for name, init, flags, words in [
+        ("folder", model, [False, True, True], "are optimistic: the model that they started from"),
+        ("bare", bare, [False] * 3, "cannot be known whom"),
+    ]:
+        later = evaluated(cohort, tmp_path / name, train={"epochs": 1, "init": init}, **settings)
+        assert later.study.folds()["optimistic"].tolist() == flags
+        assert words in summary(later)
+    assert "eegnet started from the weights in weights.safetensors" in Written(later).text
+
+
+@pytest.mark.slow
+def test_a_format_1_study_of_patients_gets_the_pooled_verdict(cli, tmp_path):
+    """The stored study, with each subject given one class."""
+    stored = Path(__file__).parents[2] / "fixtures/format-1/study"
+    study = Study(shutil.copytree(stored, tmp_path / "study"))
+    info, classes = (
+        yaml.safe_load((stored / "study.yaml").read_text()),
+        study.info["data"]["outputs"],
+    )
+    for place, fold in enumerate(study.planned()):
+        path, label = study.fold_dir(fold["key"]) / "predictions.parquet", classes[place % 2]
+        write_table(path, table := read_table(path).assign(label=label))
+        info["data"]["subjects"][fold["subject"]] = dict.fromkeys(classes, 0) | {label: len(table)}
+    (study.path / "study.yaml").write_text(yaml.safe_dump(info))
+    status, printed = cli("report", "--out", study.path, "--tracking-uri", tmp_path)
+    own = study.predictions()
+    f1 = metrics.f1_score(own["label"], own["predicted"], average="macro")
+    assert status == 0, printed
+    assert "pooled over 4 subjects" in printed and f"{f1:.3f} [" in printed
+    assert "what artefacts alone would score" in (study.path / "report.html").read_text()

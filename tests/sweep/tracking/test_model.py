@@ -4,7 +4,9 @@ import torch
 
 from data.protocols import SplitSettings, final_split
 from data.simulate import Simulation, simulate
+from sweep.design.weights import member_folder
 from sweep.record.model import load, save_model
+from sweep.record.storage import write_document
 from sweep.settings.training import Training
 from sweep.tracking import TrackingError, log_model, sync
 from sweep.training.checkpoint import pack_tensors
@@ -23,6 +25,8 @@ def test_pyfunc_gives_the_folders_predictions_without_a_pickle(folder, uri, tmp_
     trainer = Trainer(cohort, job, torch.device("cpu"))
     trainer.step()
     save_model(tmp_path / "my.model", cohort, job, pack_tensors(trainer.finish().state_dict()))
+    member = member_folder(tmp_path / "my.model", 0) / "model.json"
+    write_document(member, {"needs": {"sklearn": "1.2+cpu", "mylab": "unknown"}})
     (tmp_path / "uv.lock").touch()
     (tmp_path / "pyproject.toml").touch()
 
@@ -38,6 +42,8 @@ def test_pyfunc_gives_the_folders_predictions_without_a_pickle(folder, uri, tmp_
     stored = {path.suffix for path in tmp_path.glob("*/mlartifacts/*/models/**/*")}
     assert ".safetensors" in stored
     assert not stored & {".pkl", ".lock", ".toml"}
+    (needs,) = tmp_path.glob("*/mlartifacts/*/models/**/requirements.txt")
+    assert {"scikit-learn==1.2", "mylab"} < set(needs.read_text().split())
 
 
 def test_a_dead_server_leaves_the_model_where_it_is(folder, port, tmp_path):

@@ -91,7 +91,8 @@ def test_it_is_known_whom_the_weights_saw(source, tmp_path):
     assert [fold.row["optimistic"] for fold in plan_folds(made, None, [])] == [False] + [True] * 5
     meta = replace(COHORT.meta, subject=np.char.add("renamed", COHORT.meta.subject))
     assert start.saw(replace(COHORT, name="copy", meta=meta), folds[1].test)
-    assert start.saw(replace(COHORT, name="strangers", x=COHORT.x + 1), folds[1].test) is False
+    strangers = replace(COHORT, name="strangers", x=COHORT.x + 1, fingerprint="other")
+    assert start.saw(strangers, folds[1].test) is False
     safetensors.torch.save_file(source[1].state_dict(), tmp_path / "bare.safetensors")
     bare, _ = first_job(init=tmp_path / "bare.safetensors")
     trained(bare, tmp_path / "child")
