@@ -39,7 +39,7 @@ def test_layout(folder, uri, tmp_path):
 
     (overview,) = runs(uri, study, "study")
     files = {file.path for file in store.connect(uri).list_artifacts(overview.info.run_id)}
-    assert files == {"report.html", "study.yaml", "tables"}
+    assert files == {"report.html", "study.yaml", "tables", "figures"}
     assert not list(tmp_path.rglob("mlruns"))
 
 
@@ -58,7 +58,7 @@ def test_superseded_folds_leave_and_the_parent_follows(folder, uri):
     assert_mirrored(uri, folder.study)
     (after,) = runs(uri, folder.study, "model")
     assert (after.info.run_id, after.info.status) == (before.info.run_id, "FINISHED")
-    assert after.data.metrics["f1"] == pytest.approx(folder.study.folds()["f1"].mean())
+    assert after.data.metrics["accuracy"] == pytest.approx(folder.study.folds()["accuracy"].mean())
     assert str(after.data.metrics["auc"]) == "nan"
 
 
