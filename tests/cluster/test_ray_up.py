@@ -222,7 +222,7 @@ def test_a_jobs_address_with_ctrl_c(lab, reference, jobs_address):
 
 
 def test_a_node_lost_in_the_search_and_then_a_restarted_head(lab, reference):
-    out, head = lab.project / "runs/restarted", lab.gates["head"]
+    out, head = "runs/restarted", lab.gates["head"]
     for gate in lab.gates.values():
         gate.hold_after(1)
     running = lab.sweep(*RECORDINGS, "--out", out)
@@ -248,7 +248,7 @@ def test_a_node_lost_in_the_search_and_then_a_restarted_head(lab, reference):
     output = lab.sweep("--out", out).finish()
     for words in "has been restarted", "all 6 trials are done", "from a checkpoint":
         assert words in output
-    assert_same_results(out, reference)
+    assert_same_results(lab.project / out, reference)
 
 
 def test_a_lost_node_and_data_on_the_head(lab, reference):

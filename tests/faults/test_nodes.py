@@ -29,6 +29,8 @@ def cluster(monkeypatch):
         (home / "ray_bootstrap_config.yaml").write_text(json.dumps(LAUNCHED))
         private = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
         private |= {"HOME": str(home), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+        (home / "ray").mkdir()  # where the head notes its address, for any Ray that looks there
+        private["RAY_TMPDIR"] = str(home)
         stack.enter_context(runtime.environment(runtime.QUIET | private))
         from ray._private import ray_constants
         from ray._raylet import AuthenticationTokenLoader
