@@ -3,7 +3,7 @@
     git worktree add ../before COMMIT
     python benchmarks/overhead.py --against ../before
 
-It takes about four minutes. Every study is on simulated data, with a new MLflow store.
+It takes about five minutes. Every study is on simulated data, with a new MLflow store.
 """
 
 import argparse
@@ -22,9 +22,13 @@ HERE = Path(__file__).resolve().parents[1]
 QUIET = {"MLFLOW_DISABLE_TELEMETRY": "true", "PYTHONUNBUFFERED": "1"}
 HARDLY = "--models=bandpower --trials=0 --set=simulate.subjects=16 --set=simulate.windows=24"
 SEARCH = "--models=eegnet --trials=12 --set=simulate.subjects=16 --set=simulate.windows=48"
+# Where a checkout has these settings, they give it the same search as one that does not.
+PLAIN = "--set=search.splits=1 --set=search.portfolio=false"
 # Compiles the byte code and the kernels, which a machine does once.
 WARM_UP = """
-import torch, models, sweep.commands.pipeline, sweep.report.files
+import compileall, torch, models
+for package in "sweep", "models", "data":
+    compileall.compile_dir(package, quiet=1)
 network = models.build("eegnet", n_chans=8, n_times=128, n_outputs=3, sfreq=128)
 network(torch.randn(4, 8, 128)).sum().backward()
 network.eval()(torch.randn(4, 8, 128))
@@ -72,7 +76,9 @@ def hardly_training(checkout: Path, imports: float) -> dict[str, str]:
 
 
 def with_workers(checkout: Path, epochs: int) -> dict[str, str]:
-    one, two = (study(checkout, f"{SEARCH} --epochs={epochs} --parallel={n}") for n in (1, 2))
+    plain = PLAIN if (checkout / "models/portfolio.py").exists() else ""
+    options = f"{SEARCH} {plain} --epochs={epochs}"
+    one, two = (study(checkout, f"{options} --parallel={n}") for n in (1, 2))
     return {
         "A search and 16 folds, 1 and 2 workers": f"{one.seconds:.0f} s and {two.seconds:.0f} s",
         "  outside training, with 2": f"{two.seconds - two.training / 2:.0f} s",
@@ -86,7 +92,7 @@ def with_workers(checkout: Path, epochs: int) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", type=Path, metavar="CHECKOUT")
-    parser.add_argument("--epochs", type=int, default=3, help="of the study with two workers")
+    parser.add_argument("--epochs", type=int, default=10, help="of the study with two workers")
     options = parser.parse_args()
     checkouts = [*([options.against.resolve()] if options.against else []), HERE]
     for checkout in checkouts:

@@ -43,7 +43,7 @@ def run(folds: list[Fold], connection: Connection) -> Iterator[tuple[Fold, Outco
     while folds and sum(map(expected, folds)) < START_SECONDS:
         fold, began = folds.pop(0), time.monotonic()
         with environment({"CUDA_VISIBLE_DEVICES": ""}), threads(share.cpus):
-            *_, ended = run_fold(cohort, fold.job, share, None, START_SECONDS)
+            *_, ended = run_fold(cohort, fold.job, share, None, START_SECONDS, fold.examined)
         times.setdefault(fold.row["model"], []).append(time.monotonic() - began)
         assert isinstance(ended, Outcome | Failure)
         yield fold, ended

@@ -4,6 +4,7 @@ It reads orders from standard input, a byte each, and writes a line of JSON an e
 input closes, because the driver was interrupted or killed, it ends the run in hand and leaves.
 """
 
+import gc
 import json
 import os
 import sys
@@ -83,5 +84,6 @@ class _Worker:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000)  # Collecting cycles would take a third of MLflow's start.
     _Worker(Path(sys.argv[1]), os.environ["MLFLOW_TRACKING_URI"]).serve()
     os._exit(0)  # Nothing is buffered, and unloading MLflow takes a second.

@@ -1,6 +1,6 @@
 """One real training step on a device, on the fast path and in stock layers."""
 
-import time
+import timeit
 from dataclasses import dataclass
 
 import torch
@@ -65,7 +65,4 @@ def _run(device: torch.device, fast: bool) -> tuple[list[Tensor], float]:
         return found
 
     first, half = step(None), half_type(device)
-    step(half)
-    began = time.perf_counter()
-    step(half)
-    return first, time.perf_counter() - began
+    return first, min(timeit.repeat(lambda: step(half), number=1, repeat=3))
