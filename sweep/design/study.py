@@ -1,7 +1,7 @@
 """A study's design: its cohort, splits and models, checked before any work starts."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,12 @@ class Design:
     def judge(self, protocol: str, group: int) -> Judge:
         first, *others = self.plans[protocol].searches[group]
         trained = first.train[:0] if others else first.train
-        return Judge.of(self.cohort, trained, self.judged(protocol, group))
+        judge = Judge.of(self.cohort, trained, self.judged(protocol, group))
+        if self.settings.split.stratify and self.cohort.meta.y.ndim == 1:
+            # As the ranking is, it is pooled if anybody has one class. Stratifying reads as much.
+            everybody = Judge.of(self.cohort, trained, np.flatnonzero(self.cohort.meta.labelled))
+            return replace(judge, pooled=judge.pooled or everybody.pooled)
+        return judge
 
     def trial_jobs(self, search: SearchId, chosen: Mapping[str, Any]) -> list[Job]:
         """A job for each of the search's splits."""

@@ -80,5 +80,5 @@ def _person(meta: Meta, rows: Rows, most: int) -> Person | None:
     # Where classes came in blocks, little of the first class follows the last calibration trial.
     # A window is then only later than those of its own class.
     after = [own[own > first.max(initial=-1)] for own in kept]
-    enough = all(2 * len(own) >= len(whole) for own, whole in zip(after, kept, strict=True))
+    enough = all(10 * len(own) >= len(whole) for own, whole in zip(after, kept, strict=True))
     return Person(first, place[first], joined(after) if enough else rest)

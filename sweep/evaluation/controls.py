@@ -75,11 +75,14 @@ def _features(cohort: Cohort, passed: _Passband) -> dict[str, Array]:
     away = np.abs(hz[:, None] - MAINS)
     eyes, rim = regions.eye_side(cohort.channels), regions.rim(cohort.channels)
     everywhere = list(range(len(cohort.channels)))
+    # In a short window the bins are far apart, and the taper spreads a line over several.
+    step = cohort.sfreq / cohort.n_times
+    clear = away.min(axis=1) > max(2 * LINE, 2.5 * step)
     wanted = [
-        *(("mains", everywhere, line <= LINE) for line in away.T),
+        *(("mains", everywhere, line <= max(LINE, step / 2)) for line in away.T),
         ("eyes", eyes, (hz > 0) & (hz < SLOW)),
-        ("muscle", rim, (hz > FAST) & (hz <= 45)),
-        ("muscle", rim, (hz > 45) & (away.min(axis=1) > 2 * LINE)),
+        ("muscle", rim, (hz > FAST) & (hz <= 45) & clear),
+        ("muscle", rim, (hz > 45) & clear),
     ]
     masks = [(hz >= 8) & (hz <= 30), *(band & passed.holds(hz) for _, _, band in wanted)]
     means = np.stack([mask / max(1, mask.sum()) for mask in masks], axis=1)

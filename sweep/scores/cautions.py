@@ -96,7 +96,8 @@ def _below_chance(entry: Entry) -> Iterator[str]:
     if "auc" not in entry.metrics:
         return
     auc = entry.interval("auc")
-    if auc.mean < _INVERTED_AUC or auc.high < 0.5:
+    # A pooled AUC of few people is often that low by chance.
+    if (auc.mean < _INVERTED_AUC and not entry.pooled) or auc.high < 0.5:
         yield (
             f"its AUC of {number(auc.mean)} is far below chance. Check for labels that mean the "
             "opposite in some subjects, or for a class balance that differs between them."
@@ -115,7 +116,7 @@ def _swapped(leader: Entry) -> Iterator[str]:
     inverted = auc[(auc < _SWAPPED_AUC) & (auc < 0.5 - _SWAPPED_ERRORS * error)]
     named = [f"{name} (AUC {number(value)})" for name, value in inverted.sort_values().items()]
     wrong = right[right.index.isin(list(one_class(leader.data))) & (right < _RARE)]
-    if len(wrong) <= max(1, _RARE * len(right)) and right.median() > 1 - _RARE:
+    if len(wrong) <= max(2, _RARE * len(right)) and right.median() > 1 - 2 * _RARE:
         named += [f"{name} ({value:.0%} of windows right)" for name, value in wrong.items()]
     if named:
         yield (

@@ -70,7 +70,13 @@ def diagnoses(sheet: Sheet) -> list[Diagnosis]:
             accuracy=accuracy,
             sensitivity=share(decided == index, people.y == index),
             specificity=share(decided != index, people.y != index),
-            auc=people.interval("auc"),
+            auc=_against_rest(people, index).interval("auc"),
         )
         for index in map(classes.index, positives(classes))
     ]
+
+
+def _against_rest(people: Sheet, index: int) -> Sheet:
+    p, label = people.outputs[:, index], np.where(people.y == index, "own", "rest")
+    rows = people.predictions[["subject", "fold", "seed"]].assign(label=label, p_own=p, p_rest=-p)
+    return Sheet({**people.data, "outputs": ["own", "rest"]}, rows, ["auc"], pooled=True)

@@ -11,9 +11,9 @@ from sweep.training.tasks import Array
 
 RESAMPLES = 1999
 # In cross-validation each of two people trains the model that scores the other, so their chance
-# likeness counts twice. Fixed predictions then show too narrow a null, and pass twice as often as
-# they should. This factor gives the stated rate on label-permuted simulations (docs/report.md).
-_WIDENING = 1.2
+# likeness counts twice. Permuting or resampling fixed predictions then shows too little spread.
+# These factors give about the stated rates on label-permuted simulations (docs/report.md).
+_WIDENING, _RESAMPLED = 1.2, 1.5
 
 Floats = NDArray[np.float64]
 
@@ -37,7 +37,7 @@ class Pool:
         self._alone = np.bincount(self._person)[self._person] == 1
 
     def interval(self, metric: str) -> tuple[float, float]:
-        """The percentile bootstrap. People of one class are drawn from among that class."""
+        """A widened percentile bootstrap. People of one class are drawn from among that class."""
         holders = np.bincount(self._class)
         if holders[holders > 0].min() < 2:
             return math.nan, math.nan
@@ -50,7 +50,9 @@ class Pool:
         scores = self._scores(metric, weights, self._class)
         if np.isnan(scores).all():
             return math.nan, math.nan
-        low, high = np.nanquantile(scores, [ALPHA / 2, 1 - ALPHA / 2])
+        seen = self._scores(metric, np.ones((1, len(self.people))), self._class)[0]
+        ends = np.nanquantile(scores, [ALPHA / 2, 1 - ALPHA / 2])
+        low, high = (seen + _RESAMPLED * (ends - seen)).clip(0, 1)
         return float(low), float(high)
 
     def shares(self, metric: str, among: NDArray[np.bool_]) -> Floats:
@@ -59,7 +61,7 @@ class Pool:
         weights = np.vstack([among, among & ~np.eye(len(among), dtype=bool)[among]])
         scores = self._scores(metric, weights, self._class)
         without = np.where(np.isnan(scores[1:]), scores[0], scores[1:])
-        return np.asarray(scores[0] + (n - 1) * (without.mean() - without))
+        return np.asarray(scores[0] + _RESAMPLED * (n - 1) * (without.mean() - without))
 
     def p_chance(self, metric: str) -> float:
         """One-sided. People of one class exchange classes, and others permute their own."""

@@ -52,6 +52,9 @@ class Learner:
         self.n_parameters = sum(weight.numel() for weight in self._live.parameters())
         averaged = settings.average > 0 and not self.closed_form
         self.predictor = copy.deepcopy(self._live) if averaged else self._live
+        # Counters and masks of infinities are copied instead.
+        state = enumerate(_state(self._live) if averaged else ())
+        self._averaged = {i for i, t in state if t.is_floating_point() and t.isfinite().all()}
         if not self.closed_form:
             self._optimizer = torch.optim.Adam(
                 self._live.parameters(), settings.lr, weight_decay=settings.weight_decay, fused=True
@@ -117,10 +120,11 @@ class Learner:
             return
         # At first the average spans the later third of the steps, and forgets the random start.
         share = 1 / max(1.0, min(horizon, self._steps / 3))
-        (mine, my_counts), (live, live_counts) = map(_state, (self.predictor, self._live))
-        torch._foreach_lerp_(mine, live, share)
-        if my_counts:
-            torch._foreach_copy_(my_counts, live_counts)
+        mine, live = _state(self.predictor), _state(self._live)
+        blended = self._averaged
+        torch._foreach_lerp_([mine[i] for i in blended], [live[i] for i in blended], share)
+        if copied := [i for i in range(len(live)) if i not in blended]:
+            torch._foreach_copy_([mine[i] for i in copied], [live[i] for i in copied])
 
     def state_dict(self) -> dict[str, Any]:
         return {
@@ -149,8 +153,5 @@ def _oversample(labels: NDArray[np.int64], rng: np.random.Generator) -> Position
     return np.concatenate([np.resize(windows, counts.max()) for windows in members])
 
 
-def _state(predictor: Predictor) -> tuple[list[torch.Tensor], list[torch.Tensor]]:
-    """The network's tensors that can be averaged, and its counters."""
-    tensors = [*predictor.network.parameters(), *predictor.network.buffers()]
-    counters = [tensor for tensor in tensors if not tensor.is_floating_point()]
-    return [tensor for tensor in tensors if tensor.is_floating_point()], counters
+def _state(predictor: Predictor) -> list[torch.Tensor]:
+    return [*predictor.network.parameters(), *predictor.network.buffers()]

@@ -75,3 +75,10 @@ def test_a_model_file_with_no_ranges_needs_no_room_for_a_search(tmp_path):
     assert not list(made.searches()) and "too little data" in made.notes[0]
     # Format 1 made its folds' keys from these.
     assert made.candidates["Net"].params({}).items() >= {("init", "kaiming"), ("chs_info", None)}
+
+
+def test_one_subject_with_one_class_makes_every_search_pool():
+    y = COHORT.meta.y * (COHORT.meta.subject != COHORT.meta.subject[0])
+    made = design(replace(COHORT, meta=replace(COHORT.meta, y=y)), models=["bandpower"])
+    assert made.judge("loso", 0).pooled and made.judge("loso", 1).pooled
+    assert not design(models=["bandpower"]).judge("loso", 0).pooled

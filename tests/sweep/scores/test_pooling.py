@@ -10,7 +10,7 @@ from sklearn import metrics
 
 from data.simulate import Simulation, simulate
 from sweep.design.study import Design
-from sweep.scores import stats
+from sweep.scores import cautions, people, stats
 from sweep.scores.pooling import Pool
 from sweep.scores.sheet import Sheet
 from sweep.settings import Settings
@@ -25,9 +25,9 @@ def sheet(subjects, y, p):
     return Sheet(DATA, pd.DataFrame(columns).assign(fold="", seed=0), ["f1", "auc"], pooled=True)
 
 
-def left_out_in_turn(rng, people=30, effect=0.0):
+def left_out_in_turn(rng, people=30, effect=0.0, ill=None):
     """People differ far more than their windows do. A balanced nearest-mean rule tests each."""
-    ill = rng.permutation(people) < people * 0.4
+    ill = rng.permutation(people) < people * 0.4 if ill is None else ill
     centres = rng.normal(size=(people, 5)) + effect * ill[:, None]
     x = centres[:, None] + 0.5 * rng.normal(size=(people, 4, 5))
     scores = []
@@ -68,6 +68,31 @@ def test_better_than_chance_comes_up_at_its_stated_rate():
         assert 0.005 <= np.mean([s.beats(metric, 0.5) for s in null]) <= stats.ALPHA  # 2.5%
     assert np.mean([s.score("auc") for s in null]) == pytest.approx(0.5, abs=0.03)
     assert np.mean([left_out_in_turn(rng, effect=1).beats("auc", 0.5) for _ in range(20)]) >= 0.9
+
+
+@pytest.mark.slow
+def test_intervals_and_paired_tests_err_at_about_their_stated_rate():
+    rng, ill = np.random.default_rng(0), np.arange(30) < 12
+    pairs = [[left_out_in_turn(rng, ill=ill) for _ in range(2)] for _ in range(200)]
+    missed = np.mean([not (ci := a.interval("auc")).low <= 0.5 <= ci.high for a, _ in pairs])
+    differed = np.mean([stats.paired(a.less(b, "auc")).p_t < stats.ALPHA for a, b in pairs])
+    assert 0.01 <= missed <= 0.09 and 0.01 <= differed <= 0.09
+
+
+def test_each_of_three_classes_has_its_own_auc_and_two_swapped_people_are_named():
+    y, names = np.arange(18) % 3, np.array(list("abc"))
+    p = np.where(y[:, None] == 0, [0.9, 0.05, 0.05], [0.1, 0.45, 0.45])
+    subjects = {f"s{n}": {names[own]: 1} for n, own in enumerate(y)}
+    data = {"task": "classification", "outputs": list("abc"), "subjects": subjects}
+    rows = pd.DataFrame({"subject": list(subjects), "label": names[y], "fold": "", "seed": 0})
+    rows["window"], rows[["p_a", "p_b", "p_c"]] = rows.index, p
+    found = people.diagnoses(Sheet(data, rows, ["auc"], pooled=True))
+    assert [diagnosis.auc.mean for diagnosis in found] == pytest.approx([1, 0.75, 0.75])
+    rows[["p_a", "p_b", "p_c"]] = np.eye(3)[[1, 0, *y[2:]]]
+    leader = Sheet(data, rows, ["auc", "accuracy"], pooled=True)
+    leader.name = "model"
+    (warning,) = cautions._swapped(leader)
+    assert "s0 (0%" in warning and "s1 (0%" in warning
 
 
 @pytest.mark.slow

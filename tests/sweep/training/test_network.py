@@ -126,3 +126,21 @@ def test_a_saved_model_names_the_library_that_it_needs(tmp_path, monkeypatch):
     del sys.modules["theirs"]
     with pytest.raises(sweep.InputError, match=r"pip install theirs==1\.2"):
         sweep.load_model(tmp_path / "model")
+
+
+def test_a_mask_of_infinities_survives_the_average_of_weights(tmp_path):
+    code = """
+        import torch
+        class Net(torch.nn.Linear):
+            def __init__(self, n_chans, n_times, n_outputs):
+                super().__init__(n_chans * n_times, n_outputs)
+                self.register_buffer("mask", torch.tensor([0, -torch.inf]))
+            def forward(self, x):
+                return super().forward(x.flatten(1)) * self.mask.exp().sum()
+    """
+    (tmp_path / "net.py").write_text(textwrap.dedent(code))
+    made = design(models=[f"{tmp_path / 'net.py'}:Net"], train={"epochs": 1})
+    job = made.final_job("Net", "loso", made.plans["loso"].folds[0], {}, 0)
+    trainer = Trainer(COHORT, job, torch.device("cpu"))
+    list(trainer.run(None, np.inf))
+    assert trainer.finish().network.mask.tolist() == [0, -np.inf]
