@@ -38,7 +38,8 @@ def describe(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterat
         yield (
             f"{names(blends)} is a weighted mean of the outputs of {span(sizes)} of those trials' "
             "models, chosen for each group by greedy selection with replacement (Caruana et al. "
-            "2004) on the predictions that the group's searches held out."
+            "2004), from the mean of the best models, on the predictions that the group's searches "
+            "held out."
         )
     searched = {entry["model"] for entry in tuned}
     if untuned := names(entry for entry in entries if entry["model"] not in searched):

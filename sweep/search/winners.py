@@ -14,11 +14,14 @@ from sweep.design.ids import SearchId
 from sweep.design.study import Design
 from sweep.record.study import Study
 from sweep.record.trials import chosen_by, read_out_of_fold, recipe_of
+from sweep.search.race import is_beaten
 from sweep.settings.schema import AUTO
 from sweep.training.judge import Judge
 from sweep.training.tasks import Array
 
 MOST_MEMBERS = 5
+# A member has at least this share of the best trial's lead over a constant prediction.
+NEAR = 0.75
 
 
 def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
@@ -41,17 +44,35 @@ def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
     return found
 
 
-def select(judge: Judge, metric: str, pool: Sequence[Array]) -> Counter[int]:
-    """Greedy selection with replacement (Caruana et al. 2004): how often each is picked."""
+def select(judge: Judge, metric: str, pool: Sequence[tuple[str, Array]]) -> Counter[int]:
+    """How often each of `pool`, a model's name with a trial's outputs, is picked.
+
+    This is greedy selection with replacement from a sorted start (Caruana et al. 2004). On the few
+    subjects of a search, greed alone fits noise and loses to a plain mean of the good models. So
+    it starts from that mean, and takes a step only if it gains over a standard error.
+    """
+
+    def mean(picks: list[int]) -> Array:
+        return np.asarray(np.mean([pool[pick][1] for pick in picks], axis=0))
 
     def merit(picks: list[int]) -> tuple[float, float]:
-        mean = np.mean([pool[pick] for pick in picks], axis=0)
-        return judge.merit(mean, metric), judge.merit(mean, "loss")
+        return judge.merit(mean(picks), metric), judge.merit(mean(picks), "loss")
 
-    rounds: list[list[int]] = [[]]
+    alone = {pick: merit([pick]) for pick in range(len(pool))}
+    best, *others = sorted(alone, key=alone.__getitem__, reverse=True)
+    constant = np.broadcast_to(pool[best][1].mean(axis=0), pool[best][1].shape)
+    least = alone[best][0] - (1 - NEAR) * abs(alone[best][0] - judge.merit(constant, metric))
+    near = [best, *(pick for pick in others if alone[pick][0] >= least)]
+    leaders: dict[str, int] = {}
+    for pick in near:
+        leaders.setdefault(pool[pick][0], pick)
+    picks = list(leaders.values())[:MOST_MEMBERS]
     for _ in range(MOST_MEMBERS):
-        rounds.append(max(([*rounds[-1], pick] for pick in range(len(pool))), key=merit))
-    return Counter(max(rounds[1:], key=merit))
+        steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= MOST_MEMBERS)
+        if not is_beaten(judge, metric, mean(picks), mean(step := max(steps, key=merit))):
+            break
+        picks = step
+    return Counter(picks)
 
 
 def _blend(design: Design, study: Study, searches: dict[SearchId, optuna.Study]) -> Blend:
@@ -64,7 +85,8 @@ def _blend(design: Design, study: Study, searches: dict[SearchId, optuna.Study])
             "so there is nothing to blend. Raise --trials, or give a new --out."
         )
     judge = design.judge(*next(iter(searches))[1:])
-    picks = select(judge, design.metric, [outputs for _, outputs in pool]).most_common()
+    offers = [(member.model, outputs) for member, outputs in pool]
+    picks = select(judge, design.metric, offers).most_common()
     total = sum(count for _, count in picks)
     mean = np.sum([count / total * pool[pick][1] for pick, count in picks], axis=0)
     members = [pool[pick][0].model_copy(update={"weight": n / total}) for pick, n in picks]

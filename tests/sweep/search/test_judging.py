@@ -36,10 +36,17 @@ def test_a_poor_trial_loses_the_race_and_an_equal_or_better_one_stays(seed, pool
 def test_a_blend_is_small_and_no_worse_than_its_best_candidate(seed):
     rng, own = np.random.default_rng(seed), judge(seed % 2)
     pool = [guesses(own.y, skill, rng) for skill in (*[0.5] * 7, -1, -1)]
-    picks = select(own, "auc", pool)
-    assert 1 < picks.total() <= MOST_MEMBERS and max(picks) < 7
+    picks = select(own, "auc", list(zip("aaabbcdef", pool, strict=True)))
+    assert 1 < len(picks) <= MOST_MEMBERS and max(picks) < 7
     mean = np.mean([pool[pick] for pick in picks.elements()], axis=0)
     assert own.score(mean, "auc") > max(own.score(outputs, "auc") for outputs in pool)
+
+
+def test_a_blend_takes_more_trials_of_a_model_only_for_a_clear_gain():
+    rng, own = np.random.default_rng(0), judge(pooled=False)
+    one, other = (guesses(own.y, 0.7, rng) for _ in range(2))
+    assert len(select(own, "auc", [("a", one), ("a", other)])) == 2
+    assert select(own, "auc", [("a", one), ("a", one), ("b", 1 - other)]) == {0: 1}
 
 
 @pytest.mark.parametrize("chosen", [{}, {"schedule": "one-cycle", "mirror": True}])
