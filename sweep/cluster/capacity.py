@@ -169,11 +169,13 @@ def _examine(
     if problems:
         return replace(node, problems=tuple(problems))
     found = cards.survey()[:gpus] if gpus else ()
-    if not found and wanted != "auto":  # Ray was told of GPUs, to try out that share
+    notes = []
+    if gpus and not found and wanted != "auto":  # Ray was told of GPUs, to try out that share
         found = cards.pretended(gpus)
+        notes.append(f"Ray counts GPUs on {node.host} that CUDA lacks, so its jobs train on CPUs.")
     found += tuple(Card(str(index), problem=_NO_CUDA) for index in range(len(found), gpus))
     if busy:  # Ray counts those jobs itself, and their memory comes back
         found = tuple(replace(card, free=card.total) for card in found)
     problems = [problem for model in models or () if (problem := model.problem(node.host))]
-    notes = dict.fromkeys(note for model in models or () for note in model.differences(node.host))
-    return replace(node, cards=found, problems=tuple(problems), notes=tuple(notes))
+    notes += [note for model in models or () for note in model.differences(node.host)]
+    return replace(node, cards=found, problems=tuple(problems), notes=tuple(dict.fromkeys(notes)))

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from rich.table import Table
 
+from data.errors import InputError
 from sweep import remote
 from sweep.cluster import runtime
 from sweep.cluster.capacity import Capacity, ask_nodes
 from sweep.cluster.cards import GIB
 from sweep.cluster.fleet import Fleet
+from sweep.cluster.shares import choose
 from sweep.commands.doctor.checkup import Checkup, check
 from sweep.display.terminal import console, say
 
@@ -53,6 +55,11 @@ def _conclude(checkups: list[Checkup], fleet: Fleet, silent: list[str] | None = 
     problems += [f"{host} died during the check. See to its memory." for host in silent or ()]
     if not capacity.cpus and not fleet.most:
         problems.append("No node offers a CPU. Start a worker, or give the head's Ray --num-cpus.")
+    if capacity.gpus and capacity.cpus:
+        try:
+            choose(capacity, gpus_per_trial="auto", cpus_per_trial=1, memory=lambda: 0)
+        except InputError as error:
+            problems.append(str(error))
     say("")
     for line in warnings:
         say(f"Warning: {line}")

@@ -87,6 +87,7 @@ def test_a_gpu_that_only_ray_counts_is_set_aside_as_on_apple_silicon(monkeypatch
     node = _examine(Node(8), 1, "auto", False, None)
     assert not node.usable
     assert "no CUDA device" in next(node.warnings())
+    assert "train on CPUs" in next(_examine(Node(8), 1, 0.5, False, None).warnings())
 
 
 def test_a_failure_keeps_cudas_message_and_tells_it_from_a_full_card():

@@ -4,6 +4,7 @@ import pytest
 import torch
 
 from models import algebra
+from sweep.cluster import cards
 from sweep.commands.doctor.step import try_step
 from tests.sweep.cluster.nvidia import V100, path_with_smi
 
@@ -27,6 +28,13 @@ def test_a_wrong_fast_path_or_a_full_disk_means_that_no_study_can_run(cli, monke
     assert status == 1
     for words in ("fast: false", "Free some space", "A study cannot run"):
         assert words in output
+
+
+def test_a_card_that_others_have_filled_stops_a_study_as_doctor_says(cli, monkeypatch):
+    monkeypatch.setattr(cards, "survey", lambda: (cards.Card("0", "Tesla", 16 * cards.GIB),))
+    status, output = cli("doctor")
+    assert status == 1
+    assert "Free a card" in output
 
 
 def test_a_step_that_fails_gives_its_error():
