@@ -6,8 +6,8 @@ from sweep.training.judge import Judge
 from sweep.training.tasks import Array
 
 
-def is_beaten(judge: Judge, metric: str, outputs: Array, leader: Array) -> bool:
-    """Whether `outputs` trail the leader's on the same windows by over a standard error.
+def is_beaten(judge: Judge, metric: str, outputs: Array, leader: Array, errors: float = 1) -> bool:
+    """Whether `outputs` trail the leader's on the same windows by over so many standard errors.
 
     The error is the jackknife's over subjects, which also serves a pooled score. A Wilcoxon test
     needs a score for each subject, and can reject nothing on the two or three of a first split.
@@ -23,4 +23,4 @@ def is_beaten(judge: Judge, metric: str, outputs: Array, leader: Array) -> bool:
         return False
     without = np.array([lead(judge.subjects != subject) for subject in subjects])
     error = np.sqrt((len(subjects) - 1) * without.var())
-    return bool(lead(np.ones(len(outputs), dtype=bool)) + error < 0)
+    return bool(lead(np.ones(len(outputs), dtype=bool)) + errors * error < 0)

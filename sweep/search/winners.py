@@ -20,8 +20,10 @@ from sweep.training.judge import Judge
 from sweep.training.tasks import Array
 
 MOST_MEMBERS = 5
-# A member has at least this share of the best trial's lead over a constant prediction.
-NEAR = 0.75
+# A trial with this share of the best one's lead over a constant prediction is a good one.
+NEAR = 0.5
+# The standard errors that it takes to call a trial poor, or a step a gain.
+CLEAR = 2
 
 
 def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
@@ -49,7 +51,7 @@ def select(judge: Judge, metric: str, pool: Sequence[tuple[str, Array]]) -> Coun
 
     This is greedy selection with replacement from a sorted start (Caruana et al. 2004). On the few
     subjects of a search, greed alone fits noise and loses to a plain mean of the good models. So
-    it starts from that mean, and takes a step only if it gains over a standard error.
+    it starts from that mean, and leaves a model out or takes a step only on clear evidence.
     """
 
     def mean(picks: list[int]) -> Array:
@@ -62,14 +64,20 @@ def select(judge: Judge, metric: str, pool: Sequence[tuple[str, Array]]) -> Coun
     best, *others = sorted(alone, key=alone.__getitem__, reverse=True)
     constant = np.broadcast_to(pool[best][1].mean(axis=0), pool[best][1].shape)
     least = alone[best][0] - (1 - NEAR) * abs(alone[best][0] - judge.merit(constant, metric))
-    near = [best, *(pick for pick in others if alone[pick][0] >= least)]
+    near = [best] + [
+        pick
+        for pick in others
+        if alone[pick][0] >= least
+        or not is_beaten(judge, metric, pool[pick][1], pool[best][1], CLEAR)
+    ]
     leaders: dict[str, int] = {}
     for pick in near:
         leaders.setdefault(pool[pick][0], pick)
     picks = list(leaders.values())[:MOST_MEMBERS]
     for _ in range(MOST_MEMBERS):
         steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= MOST_MEMBERS)
-        if not is_beaten(judge, metric, mean(picks), mean(step := max(steps, key=merit))):
+        step = max(steps, key=merit)
+        if not is_beaten(judge, metric, mean(picks), mean(step), CLEAR):
             break
         picks = step
     return Counter(picks)

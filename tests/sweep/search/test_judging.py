@@ -49,6 +49,15 @@ def test_a_blend_takes_more_trials_of_a_model_only_for_a_clear_gain():
     assert select(own, "auc", [("a", one), ("a", one), ("b", 1 - other)]) == {0: 1}
 
 
+def test_a_blend_keeps_a_model_that_trails_only_because_subjects_disagree():
+    rng, own = np.random.default_rng(0), judge(pooled=False)
+    steady, uneven = guesses(own.y, 0.4, rng), guesses(own.y, 3, rng)
+    reversed_in = np.isin(own.subjects, np.unique(own.subjects)[1::2])
+    uneven[reversed_in] = 1 - uneven[reversed_in]
+    assert own.score(uneven, "auc") < 0.6
+    assert set(select(own, "auc", [("a", steady), ("b", uneven)])) == {0, 1}
+
+
 @pytest.mark.parametrize("chosen", [{}, {"schedule": "one-cycle", "mirror": True}])
 def test_a_trial_goes_on_from_any_checkpoint_to_the_same_end(chosen):
     made = design(models=["eegnet"], search={"epochs": 2, "grace": 1})
