@@ -6,7 +6,7 @@ import pytest
 import sweep
 from data.simulate import Simulation, simulate
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_ray")]
 
 
 def run(cohort, y, folder, **settings):
