@@ -1,4 +1,4 @@
-# The study behind docs/results.md, on a budget that suits two cores.
+# Five networks and two baselines, strict and adapted, on a budget that suits two cores.
 recipe: eegmat
 models:
   inceptsadnet: {}
