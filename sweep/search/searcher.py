@@ -4,7 +4,7 @@ import json
 import math
 import pickle
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -175,7 +175,7 @@ class Pruner(FIFOScheduler):
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
         for trial in list(tune_controller.get_live_trials()):
             if trial.status == trial.PENDING and self._searcher.recall(trial.trial_id):
-                tune_controller.stop_trial(trial)
+                _withdraw(tune_controller, trial)
         return super().choose_trial_to_run(tune_controller)
 
     def on_trial_error(self, tune_controller: Any, trial: Any) -> None:
@@ -187,3 +187,15 @@ class Pruner(FIFOScheduler):
 
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         return self.STOP if self._searcher.should_prune(trial.trial_id, result) else self.CONTINUE
+
+
+def _withdraw(tune_controller: Any, trial: Any) -> None:
+    """Stop a trial that has not started.
+
+    Tune would go on counting it as staged, and keep an idle actor for it on the very share that the
+    next trial waits for.
+    """
+    if trial in tune_controller._staged_trials:
+        tune_controller._unstage_trial_with_resources(trial)
+    with redirect_stdout(None):  # at any verbosity, it announces the trial as completed
+        tune_controller.stop_trial(trial)

@@ -72,11 +72,14 @@ def test_a_study_asks_for_a_gpu_worker_and_keeps_off_a_broken_one(bench, cluster
     bench.until_held(driver, workers=1)
     assert "(Tesla V100-SXM2-16GB) is set aside" in driver.output
 
-    # With a node gone there is room for another, so a second trial waits, and is what asks for it.
+    # The second trial waits for any node but the broken one, and asks anew once that has gone.
+    stale = driver.until(lambda: requests(cluster), "a second trial waited")
     cluster.remove_node(broken)
-    driver.until(lambda: requests(cluster), "a trial waited for a new node")
+    driver.until(lambda: requests(cluster).keys() - stale.keys(), "it asked for a new node")
     bench.gate.open()
-    assert "lost its worker" not in driver.finish()
+    output = driver.finish()
+    assert "lost its worker" not in output
+    assert "Last result" not in output
     assert unused.steps == 0
     assert_same_results(bench.out, reference)
 
