@@ -32,6 +32,9 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
         settings = settings.model_copy(update={"name": Path(named or "").resolve().stem or "study"})
     if (settings.folder / "study.yaml").is_file():
         recorded = _recorded(settings.folder)
+        if study == "demo":  # its epochs only set its length, so a stored demo keeps its own
+            caps = recorded_caps(settings.folder, ("search", "evaluate"))
+            settings = _layer(read_study(study), (caps, *flags), study)
         settings = _inherit(settings, recorded) if study else _continue(recorded, flags)
     if settings.minutes and "trials" not in settings.search.model_fields_set:
         search = settings.search.model_copy(update={"trials": TIMED_TRIALS})

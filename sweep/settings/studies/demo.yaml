@@ -2,5 +2,5 @@
 # Its scores show that the machinery works, and say nothing about EEG.
 name: simulated
 simulate: {}
-search: {trials: 4, epochs: 12, grace: 4}
-evaluate: {epochs: 12}
+search: {trials: 4, epochs: 6, grace: 4}
+evaluate: {epochs: 8}

@@ -52,3 +52,14 @@ def test_a_newer_study_file_is_refused():
     Path("new.yaml").write_text(f"format: {FORMAT + 1}\n")
     with pytest.raises(InputError, match="Upgrade"):
         resolve("new.yaml")
+
+
+@pytest.mark.parametrize("study", [None, "demo"])
+def test_a_stored_demo_keeps_its_own_epochs_and_search(study):
+    stored = Path(__file__).parents[2] / "fixtures/format-1/study/study.yaml"
+    Path("runs/simulated").mkdir(parents=True)
+    Path("runs/simulated/study.yaml").write_bytes(stored.read_bytes())
+    settings = resolve(study)
+    assert (settings.search.epochs, settings.evaluate.epochs) == (2, 2)
+    assert (settings.search.splits, settings.search.portfolio) == (1, False)
+    assert resolve(study, {"evaluate": {"epochs": 5}}).evaluate.epochs == 5
