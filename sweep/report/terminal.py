@@ -44,7 +44,7 @@ def by_subject(sheet: Sheet, *, calibrated: bool) -> RenderableType:
 
 
 def _grid(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in titles:
         table.add_column(Text(name), overflow="fold", no_wrap=name not in ("Model", "Notes"))
     for cells in rows:

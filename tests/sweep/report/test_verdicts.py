@@ -50,6 +50,11 @@ def test_patients_against_controls(tmp_path):
     )
 
 
+def test_a_built_in_name_fits_beside_intervals_in_80_columns(tmp_path):
+    rows = summary(clinic(tmp_path).add("interpretablecnn", 0.9), width=80).splitlines()
+    assert any(row.split()[:1] == ["interpretablecnn"] and "24/24" in row for row in rows)
+
+
 def test_scores_are_pooled_if_only_some_have_one_class(tmp_path):
     folder = clinic(tmp_path, people=8, mixed=6).add("net")
     own = folder.study.predictions()

@@ -20,8 +20,8 @@ class Written:
         return pd.read_csv(self.page.parent / "tables" / f"{name}.csv")
 
 
-def summary(folder):
-    console = Console(width=400, record=True)
+def summary(folder, width=400):
+    console = Console(width=width, record=True)
     console.print(report.summary(folder.study))
     return console.export_text()
 
