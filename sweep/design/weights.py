@@ -78,7 +78,7 @@ def describe(label: str, start: Start, done: Transfer, layout: Layout) -> str:
     if done.fresh:
         text += f" These differ in shape or are new, and start afresh: {_some(done.fresh)}."
     if done.new_channels:
-        text += f" So do the weights of these channels: {_some(done.new_channels)}."
+        text += f" The weights start afresh for these channels: {_some(done.new_channels)}."
     if (rate := start.info.get("shape", {}).get("sfreq", layout.sfreq)) != layout.sfreq:
         text += f" Warning: they were trained at {rate:g} Hz. Set prepare.resample={rate:g}."
     return text

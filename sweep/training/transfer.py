@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from data.errors import unknown
+from data.read.channel_names import channel_key
 from sweep.training import scalp
 from sweep.training.layout import Layout
 from sweep.training.network import Network
@@ -74,11 +75,13 @@ def _places(names: Sequence[str], before: Sequence[str] | None) -> list[int | No
     if before is None or list(names) == list(before):
         return None
     exact = {name.lower(): place for place, name in enumerate(before)}
-    theirs = scalp.electrodes(before)
+    ours, theirs = (
+        [e and channel_key(e) for e in scalp.electrodes(side)] for side in (names, before)
+    )
     standard = {e: place for place, e in enumerate(theirs) if e and theirs.count(e) == 1}
     return [
         exact.get(name.lower(), standard.get(electrode or ""))
-        for name, electrode in zip(names, scalp.electrodes(names), strict=True)
+        for name, electrode in zip(names, ours, strict=True)
     ]
 
 

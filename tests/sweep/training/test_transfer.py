@@ -13,6 +13,7 @@ from sweep.record.model import save_model
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.learner import Learner
 from sweep.training.trainer import Trainer
+from sweep.training.transfer import _places
 from tests.sweep.design.cohorts import COHORT, design
 
 CPU = torch.device("cpu")
@@ -52,6 +53,10 @@ def test_channels_and_classes_are_matched_by_name_and_settings_come_along(source
     candidate = made.candidates["inceptsadnet"]
     assert "afresh" not in candidate.note and job.params["clip"] == 5
     assert not {"kernel_small", "layers", "clip"} & candidate.space.keys()
+
+
+def test_an_electrode_is_matched_under_its_older_name():
+    assert _places(["T7", "Pz", "P8"], ["EEG T6-REF", "Cz", "T3"]) == [2, None, 0]
 
 
 def test_what_differs_starts_afresh_and_is_named(source):
