@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
+from data.read.channel_names import channel_key
 from sweep.display.canvas import GREY, as_svg, blank, short
 from sweep.report.series import Array
 from sweep.scores.reliance import Loss
@@ -20,8 +21,8 @@ from sweep.training.scalp import electrodes
 _SHADES = colormaps["OrRd"]
 # The head's outline, and how far an electrode's colour reaches. The ring of Fpz and Oz is at 1.
 _HEAD, _REACH = 1.3, 0.42
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_OLD_NAMES |= {"a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
+# Where the electrodes on and behind the ears are drawn.
+_EARS = {"a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
 
 
 class Panel(NamedTuple):
@@ -79,7 +80,8 @@ def _scalp(ax: Axes, panel: Panel, scale: Normalize) -> None:
     """Seen from above, nose up. Each electrode's surroundings have its region's colour."""
     from scipy.spatial import Voronoi
 
-    names = [_OLD_NAMES.get(name or "", name) for name in electrodes(panel.channels)]
+    keys = (name and channel_key(name) for name in electrodes(panel.channels))
+    names = [_EARS.get(key or "", key) for key in keys]
     lost = {loss.part: loss.interval.mean for loss in panel.losses if loss.kind == "region"}
     values = {
         name: lost[part]
