@@ -1,0 +1,74 @@
+"""A stored `--models auto` study of format 2 continues, and its blend predicts as it did.
+
+Never regenerate the fixture. `fitted.parquet` holds what the blend predicted when it was stored.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sweep
+from data import store
+from sweep.record.model import load
+
+MODELS = ["inceptsadnet", "eegnet", "shallowconvnet", "riemann", "evoked"]
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).parents[2] / "fixtures/format-2", tmp_path / "stored")
+
+
+def tables(folder):
+    return {n: pd.read_parquet(folder / f"{n}.parquet") for n in ("trials", "folds", "predictions")}
+
+
+def assert_holds(table, earlier):
+    pd.testing.assert_frame_equal(table[earlier.columns], earlier, check_dtype=False)
+
+
+def test_the_study_gives_the_tables_that_it_stored(stored):
+    study = sweep.Study(stored / "study")
+    for name, table in tables(study.path).items():
+        assert len(table)
+        assert_holds(getattr(study, name)(), table)
+
+
+@pytest.mark.parametrize("flags", [(), ("--models", "auto")])
+def test_the_study_continues_with_its_own_models_and_repeats_nothing(stored, cli, flags):
+    folder = stored / "study"
+    before, keys = tables(folder), {path.name for path in (folder / "folds").iterdir()}
+    status, printed = cli("--out", folder, *flags)
+    assert status == 0, printed
+    assert "all 80 trials are done" in printed and "folds are done" in printed
+    assert {path.name for path in (folder / "folds").iterdir()} == keys
+    for name, table in tables(folder).items():
+        assert_holds(table, before[name])
+    assert list(sweep.Study(folder).info["settings"]["models"]) == MODELS
+
+
+@pytest.mark.slow
+def test_more_trials_extend_the_study_and_keep_its_earlier_ones(stored, cli):
+    before = tables(stored / "study")["trials"]
+    status, printed = cli("--out", stored / "study", "--trials", 9)
+    assert status == 0, printed
+    after = tables(stored / "study")["trials"]
+    assert len(after) == 90 and set(after["model"]) == set(MODELS)
+    assert_holds(after.query("trial < 8").reset_index(drop=True).iloc[:, :11], before.iloc[:, :11])
+
+
+def test_the_fitted_blend_predicts_as_it_did(stored):
+    x, expected = store.load(stored / "cohort.arrow").x, pd.read_parquet(stored / "fitted.parquet")
+    again = sweep.load_model(stored / "study/models/auto").predict_proba(x)
+    assert np.allclose(again, expected.filter(like="p_"), atol=1e-5)
+
+
+def test_each_folds_model_gives_the_predictions_that_it_stored(stored):
+    study, x = sweep.Study(stored / "study"), store.load(stored / "cohort.arrow").x
+    for key in study.folds()["key"]:
+        logged = pd.read_parquet(study.fold_dir(key) / "predictions.parquet")
+        again = load(study.fold_dir(key) / "model").predict(x[logged["window"]])
+        assert np.allclose(again.filter(like="p_"), logged.filter(like="p_"), atol=1e-5)
