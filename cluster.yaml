@@ -37,7 +37,7 @@ rsync_exclude: [/raw, /class.txt, __pycache__]
 
 setup_commands:
   - test -x ~/.eeg-sweep/venv/bin/pip || "$(command -v python3.11 || command -v python3)" -m venv ~/.eeg-sweep/venv
-  # PyTorch for this node's driver and cards. To choose it yourself, add an index's URL to the line.
+  # PyTorch for this node's driver and GPUs. To choose it yourself, add an index's URL to the line.
   - cd ~/.eeg-sweep/src && ~/.eeg-sweep/venv/bin/python -I sweep/cluster/builds.py constraints.txt
   - cd ~/.eeg-sweep/src && ~/.eeg-sweep/venv/bin/pip install --quiet -c constraints.txt .
   # `ray down` looks for `ray` on the path. Being last, this hides none of your own programs.

@@ -14,7 +14,7 @@ import models
 from data import store
 from data.protocols import SplitSettings, plan
 from models.layers import constrain
-from sweep.training.layout import Layout
+from sweep.networks.layout import Layout
 
 
 def main(path: str, names: str, epochs: int, batch_size: int) -> None:

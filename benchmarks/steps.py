@@ -1,7 +1,7 @@
 """One training step on the fast paths against the same network in stock layers, on one thread.
 
 Prints step times from interleaved runs, peak memory, and the bytes that the GPU path keeps for
-the backward pass. It takes about three minutes. With `--device cuda` it measures a card, in mixed
+the backward pass. It takes about three minutes. With `--device cuda` it measures a GPU, in mixed
 precision as a study would train there.
 """
 
@@ -24,13 +24,13 @@ from torch import nn
 
 import models
 from models.layers import constrain
-from sweep.training.card import half_type, is_out_of_memory
+from sweep.training.gpu import half_type, is_out_of_memory
 
 NETWORKS = ["inceptsadnet", "eegnet", "shallowconvnet", "eeginception", "interpretablecnn"]
 CLASSES = 3
 MEGABYTE = 1e6
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
-# A card runs behind the host, so it is timed over this many steps.
+# A GPU runs behind the host, so it is timed over this many steps.
 BURST = 10
 
 
@@ -97,7 +97,7 @@ def seconds(name: str, case: Case) -> list[float]:
     return [statistics.median(times) for times in taken]
 
 
-def on_card(name: str, case: Case, fast: bool) -> tuple[float, float]:
+def on_gpu(name: str, case: Case, fast: bool) -> tuple[float, float]:
     """A step's median milliseconds and peak megabytes, which are NaN if it does not fit."""
     torch.cuda.empty_cache()
     torch.cuda.reset_peak_memory_stats()
@@ -117,7 +117,7 @@ def on_card(name: str, case: Case, fast: bool) -> tuple[float, float]:
 
 
 def card_tables(names: list[str], case: Case) -> list[Table]:
-    found = {name: [on_card(name, case, fast) for fast in (False, True)] for name in names}
+    found = {name: [on_gpu(name, case, fast) for fast in (False, True)] for name in names}
     return [
         compared(f"{what}, {case}", unit, {n: [f[at] for f in both] for n, both in found.items()})
         for at, (what, unit) in enumerate([("Training step", "ms"), ("Peak memory", "MB")])

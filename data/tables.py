@@ -29,7 +29,7 @@ def column_key(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Spreadsheet:
     """The rows under a header."""
 
     path: Path
@@ -111,7 +111,7 @@ def read_rows(path: Path, sheet: str | None = None) -> list[list[Row]]:
 
 def read_table(
     path: Path, wanted: Sequence[str], sheet: str | None = None, header_rows: int = 1
-) -> Sheet:
+) -> Spreadsheet:
     """The table whose header names the `wanted` columns, below any title and blank rows."""
     sheets = read_rows(path, sheet)
     found = [s for rows in sheets if (s := under_header(path, rows, wanted, header_rows))]
@@ -128,7 +128,7 @@ def read_table(
 
 def under_header(
     path: Path, rows: list[Row], wanted: Sequence[str], header_rows: int = 1
-) -> Sheet | None:
+) -> Spreadsheet | None:
     """The table under the first header with the `wanted` columns, if there is one."""
     rows = [row for row in rows if any(row.cells)]
     for first in range(min(len(rows), 100)):
@@ -141,7 +141,7 @@ def under_header(
                         f"{path}, line {row.line} has more cells than the header. "
                         "Quote values that hold the separator."
                     )
-            return Sheet(path, header, body)
+            return Spreadsheet(path, header, body)
     return None
 
 

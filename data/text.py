@@ -107,7 +107,7 @@ def parse_yaml(text: str, source: str = "YAML") -> Any:
     text = re.sub(r"(?m)(^|(?<=:))[ \xa0]+", lambda blanks: " " * len(blanks[0]), text)
     try:
         _check_size(text, source)
-        return yaml.load(text, _Loader)
+        return yaml.load(text, _YamlLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
@@ -128,7 +128,7 @@ def _check_size(text: str, source: str) -> None:
     count = 0
     sizes: dict[str | None, int] = {}
     opened: list[tuple[str | None, int]] = []
-    for event in yaml.parse(text, _Loader):
+    for event in yaml.parse(text, _YamlLoader):
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, count))
             sizes[event.anchor] = MAX_YAML_VALUES  # An alias inside its own anchor never ends.
@@ -144,7 +144,7 @@ def _check_size(text: str, source: str) -> None:
             )
 
 
-class _Loader(yaml.SafeLoader):
+class _YamlLoader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
@@ -161,7 +161,7 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
-_Loader.yaml_implicit_resolvers = {}
+_YamlLoader.yaml_implicit_resolvers = {}
 for _tag, _pattern in _SCALARS.items():
-    for _side in (_Loader, _Dumper):
+    for _side in (_YamlLoader, _Dumper):
         _side.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)

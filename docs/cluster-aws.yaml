@@ -62,7 +62,7 @@ rsync_exclude: [/raw, /class.txt, __pycache__]
 setup_commands:
   - sudo apt-get -o DPkg::Lock::Timeout=600 update && sudo apt-get -o DPkg::Lock::Timeout=600 install -y python3-venv
   - test -x ~/.eeg-sweep/venv/bin/pip || "$(command -v python3.11 || command -v python3)" -m venv ~/.eeg-sweep/venv
-  # PyTorch for this node's driver and cards. To choose it yourself, add an index's URL to the line.
+  # PyTorch for this node's driver and GPUs. To choose it yourself, add an index's URL to the line.
   - cd ~/.eeg-sweep/src && ~/.eeg-sweep/venv/bin/python -I sweep/cluster/builds.py constraints.txt
   - cd ~/.eeg-sweep/src && ~/.eeg-sweep/venv/bin/pip install --quiet -c constraints.txt ".[aws]"
   - grep -qs .eeg-sweep/venv ~/.bashrc || printf '\n%s\n' 'export PATH="$PATH:$HOME/.eeg-sweep/venv/bin"' >> ~/.bashrc

@@ -5,22 +5,22 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from models.portfolio import SOLVED, Recipes
+from models.closed_form import ClosedFormModel, Readout
+from models.portfolio import CLOSED_FORM, Presets
 from models.settings import Positive, require_length, samples
-from models.solved import Readout, Solved
 
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))  # Hz
 FLAT = 1e-12  # of the window's strongest band
 
 
-class BandPower(Solved):
+class BandPower(ClosedFormModel):
     """Welch's power (one-second Hann segments) in five bands of each channel."""
 
     space: ClassVar[dict[str, Any]] = {"c": {"low": 1e-4, "high": 10.0, "log": True}}
-    portfolio: ClassVar[Recipes] = {
-        "absolute": SOLVED,
-        "relative": SOLVED | {"level": True},
-        "one-sided": SOLVED | {"mirror": False},
+    portfolio: ClassVar[Presets] = {
+        "absolute": CLOSED_FORM,
+        "relative": CLOSED_FORM | {"level": True},
+        "one-sided": CLOSED_FORM | {"mirror": False},
     }
 
     taper: Tensor

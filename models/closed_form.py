@@ -12,7 +12,7 @@ from torch import Tensor, nn
 ABSENT = -1e4  # the logit of a class that no training window had
 
 
-class Solved(nn.Module):
+class ClosedFormModel(nn.Module):
     """Features that read one window alone, and so can be kept, and a fitted map from them."""
 
     readout: "Readout"

@@ -47,7 +47,7 @@ class EEGInception(nn.Module):
         pool, maps = samples(1 / POOLED_RATE, sfreq), SCALES * FILTERS
         require_length(n_times, pool * 8)
         kernels = [samples(kernel_seconds / 2**scale, sfreq) for scale in range(SCALES)]
-        self.front = MultiScaleFront(n_chans, kernels, depth, dropout, fast=fast)
+        self.front = InceptionFront(n_chans, kernels, depth, dropout, fast=fast)
         self.tail = nn.Sequential(
             NormPool(maps * depth, pool, dropout, drop_first=True, fast=fast),
             Branches(
@@ -67,7 +67,7 @@ class EEGInception(nn.Module):
         return self.tail(self.front(x))
 
 
-class MultiScaleFront(nn.Module):
+class InceptionFront(nn.Module):
     """Temporal convolution, batch norm, ELU, dropout and spatial convolution for each kernel."""
 
     def __init__(

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from torch import nn
 
 from models.layers import LinearFront, NormPool, SameConv1d, bounded
-from models.portfolio import LOCKED, NARROW, ONE_SIDED, ONE_SIDED_RHYTHM, RHYTHM, Recipes
+from models.portfolio import LOCKED, NARROW, ONE_SIDED, ONE_SIDED_RHYTHM, RHYTHM, Presets
 from models.settings import Count, Positive, Probability, require_length, samples
 
 # The first pool brings any input to about this rate, so the later sizes keep their durations.
@@ -26,7 +26,7 @@ class EEGNet(nn.Sequential):
         "dropout": {"low": 0.1, "high": 0.6},
         "lr": {"low": 2e-4, "high": 1e-2, "log": True},
     }
-    portfolio: ClassVar[Recipes] = {
+    portfolio: ClassVar[Presets] = {
         "locked": LOCKED | _LIGHT | {"epochs": 25},
         "rhythm": RHYTHM | _LIGHT,
         "narrow": NARROW | _LIGHT | {"lr": 1e-2, "epochs": 25},

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 from torch import Tensor
 from torch.nn import functional
 
-from models.portfolio import CENTRE, SOLVED, Recipes
+from models.closed_form import ClosedFormModel, Readout
+from models.portfolio import CENTRE, CLOSED_FORM, Presets
 from models.settings import Positive, samples
-from models.solved import Readout, Solved
 
 
-class Evoked(Solved):
+class Evoked(ClosedFormModel):
     """Each channel's mean over stretches of time, `rate` of them a second."""
 
     # Each window is centred and brought to one amplitude, and artefacts are clipped.
@@ -24,11 +24,11 @@ class Evoked(Solved):
         "c": {"low": 1e-4, "high": 0.1, "log": True},
         "rate": [8.0, 16.0, 32.0],
     }
-    portfolio: ClassVar[Recipes] = {
-        "mirrored": SOLVED,
-        "smooth": SOLVED | {"rate": 8.0, "c": 0.001},
-        "detailed": SOLVED | {"rate": 32.0},
-        "one-sided": SOLVED | {"mirror": False, "c": 0.02},
+    portfolio: ClassVar[Presets] = {
+        "mirrored": CLOSED_FORM,
+        "smooth": CLOSED_FORM | {"rate": 8.0, "c": 0.001},
+        "detailed": CLOSED_FORM | {"rate": 32.0},
+        "one-sided": CLOSED_FORM | {"mirror": False, "c": 0.02},
     }
 
     def __init__(

@@ -12,7 +12,7 @@ from models import algebra
 from models.encoder import EncoderLayer, SelfAttention
 from models.errors import ModelError
 from models.layers import Dropout, NormPool, SameConv1d, SpatialConv, TemporalConv
-from models.portfolio import LOCKED, NARROW, ONE_SIDED, ONE_SIDED_RHYTHM, RHYTHM, Recipes
+from models.portfolio import LOCKED, NARROW, ONE_SIDED, ONE_SIDED_RHYTHM, RHYTHM, Presets
 from models.settings import Count, Natural, Probability, require_length
 
 FILTERS, DEPTH, POOL, WIDTH = 8, 2, 4, 40
@@ -38,7 +38,7 @@ class InceptSADNet(nn.Module):
         "output_dropout": {"low": 0.1, "high": 0.6},
         "lr": {"low": 2e-4, "high": 5e-3, "log": True},
     }
-    portfolio: ClassVar[Recipes] = {
+    portfolio: ClassVar[Presets] = {
         "locked": LOCKED | _LIGHT,
         "rhythm": RHYTHM | _POWER,
         "narrow": NARROW | _POWER | {"kernel_small": 23, "kernel_medium": 47, "epochs": 15},

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from models import algebra, kernels
 from models.kernels.dropout import KEEP_ALL
 from models.kernels.normpool import IDENTITY, norm_pool
-from models.portfolio import NARROW, ONE_SIDED_RHYTHM, RHYTHM, Recipes
+from models.portfolio import NARROW, ONE_SIDED_RHYTHM, RHYTHM, Presets
 from models.settings import Count, Positive, require_length, samples
 
 
@@ -26,7 +26,7 @@ class InterpretableCNN(nn.Module):
         "lr": {"low": 2e-4, "high": 1e-2, "log": True},
     }
     # Its mean over time keeps nothing that is locked.
-    portfolio: ClassVar[Recipes] = {
+    portfolio: ClassVar[Presets] = {
         "rhythm": RHYTHM | {"lr": 1e-2},
         "narrow": NARROW | {"lr": 1e-2, "epochs": 20},
         "unwhitened": RHYTHM | {"lr": 1e-2, "decorrelate": 0.0},

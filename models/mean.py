@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from models.solved import ABSENT
+from models.closed_form import ABSENT
 
 
 class Mean(nn.Module):

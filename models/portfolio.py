@@ -1,4 +1,4 @@
-"""Whole training recipes that differ in kind. A search tries them before it draws its own.
+"""Whole training presets that differ in kind. A search tries them before it draws its own.
 
 A model lists its own as `portfolio`, in the order to try them, and one that has none gets
 `SHARED`. They were chosen on the cohorts of docs/results.md.
@@ -6,7 +6,7 @@ A model lists its own as `portfolio`, in the order to try them, and one that has
 
 from typing import Any
 
-Recipes = dict[str, dict[str, Any]]
+Presets = dict[str, dict[str, Any]]
 
 # A high-pass in Hz that only takes each window's mean away.
 CENTRE = 0.01
@@ -35,7 +35,7 @@ NARROW = RHYTHM | {"highpass": 8.0, "lowpass": 45.0, "level": True}
 ONE_SIDED = LOCKED | {"mirror": False, "level": False, "highpass": 0.0}
 ONE_SIDED_RHYTHM = RHYTHM | {"mirror": False, "level": True, "decorrelate": 0.0, "highpass": 1.0}
 
-SHARED: Recipes = {
+SHARED: Presets = {
     "locked": LOCKED,
     "rhythm": RHYTHM,
     "narrow": NARROW,
@@ -44,10 +44,13 @@ SHARED: Recipes = {
 }
 
 # For a baseline. With no scaling to fit, its features serve every split.
-SOLVED: dict[str, Any] = {"normalize": "none", "mirror": True, "prior": 0.3}
+CLOSED_FORM: dict[str, Any] = {"normalize": "none", "mirror": True, "prior": 0.3}
+
+# Users' model files may import these two under their earlier names.
+Recipes, SOLVED = Presets, CLOSED_FORM
 
 # What a search of any trained network may vary besides its own ranges. A setting on which a
-# model's recipes differ, such as the mirror, is searched too.
+# model's presets differ, such as the mirror, is searched too.
 RANGES: dict[str, Any] = {
     "lr": {"low": 2e-4, "high": 1e-2, "log": True},
     "batch_size": [16, 32, 64, 128],

@@ -7,10 +7,10 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from models.closed_form import ClosedFormModel, Readout
 from models.errors import ModelError
-from models.portfolio import SOLVED, Recipes
+from models.portfolio import CLOSED_FORM, Presets
 from models.settings import Positive, require_length
-from models.solved import Readout, Solved
 
 # The reference point need only be central, so a sample of the windows and a few steps find it.
 REFERENCE_WINDOWS, REFERENCE_STEPS = 500, 10
@@ -24,11 +24,11 @@ BANKS = {
 # A bank that would give more features keeps only each matrix's diagonal.
 MOST_FEATURES = 1 << 14
 
-_BANK = SOLVED | {"tangent": "identity", "shrinkage": 0.05, "c": 0.002, "bank": "rhythms"}
+_BANK = CLOSED_FORM | {"tangent": "identity", "shrinkage": 0.05, "c": 0.002, "bank": "rhythms"}
 _WIDE = _BANK | {"bank": "wide", "level": True, "shrinkage": 0.01}
 
 
-class Riemann(Solved):
+class Riemann(ClosedFormModel):
     """Each window's covariance in one band or a bank of them, mapped to a tangent space.
 
     The space touches at the training mean, or at the identity, where features need no fitting.
@@ -43,7 +43,7 @@ class Riemann(Solved):
         "high_hz": [30.0, 45.0],
     }
 
-    portfolio: ClassVar[Recipes] = {
+    portfolio: ClassVar[Presets] = {
         "rhythms": _BANK,
         "wide": _WIDE,
         "fine": _BANK | {"bank": "fine", "level": True, "c": 0.0006},

@@ -9,10 +9,10 @@ from models import algebra, kernels
 from models.kernels.dropout import KEEP_ALL
 from models.kernels.normpool import SQUARE, norm_pool
 from models.layers import Dropout
-from models.portfolio import LOCKED, NARROW, ONE_SIDED_RHYTHM, RHYTHM, Recipes
+from models.portfolio import LOCKED, NARROW, ONE_SIDED_RHYTHM, RHYTHM, Presets
 from models.settings import Count, Positive, Probability, require_length, samples
 
-STRIDES_A_POOL = 5
+STRIDES_PER_POOL = 5
 POWER_FLOOR = 1e-6
 
 
@@ -27,7 +27,7 @@ class ShallowConvNet(nn.Module):
         "dropout": {"low": 0.1, "high": 0.7},
         "lr": {"low": 1e-4, "high": 5e-3, "log": True},
     }
-    portfolio: ClassVar[Recipes] = {
+    portfolio: ClassVar[Presets] = {
         "rhythm": RHYTHM | {"batch_size": 64},
         "narrow": NARROW
         | {"kernel_seconds": 0.4, "decorrelate": 0.0, "level": False, "epochs": 20},
@@ -51,8 +51,8 @@ class ShallowConvNet(nn.Module):
     ) -> None:
         super().__init__()
         kernel = samples(kernel_seconds, sfreq)
-        self.stride, self.fast = samples(pool_seconds / STRIDES_A_POOL, sfreq), fast
-        shortest = kernel - 1 + STRIDES_A_POOL * self.stride
+        self.stride, self.fast = samples(pool_seconds / STRIDES_PER_POOL, sfreq), fast
+        shortest = kernel - 1 + STRIDES_PER_POOL * self.stride
         require_length(n_times, shortest)
         self.temporal = nn.Conv2d(1, filters, (1, kernel))
         self.spatial = nn.Conv2d(filters, filters, (n_chans, 1), bias=False)
@@ -77,6 +77,6 @@ class ShallowConvNet(nn.Module):
     def _power(self, maps: Tensor) -> Tensor:
         if self.fast and kernels.serve(maps):
             strides = norm_pool(maps, self.norm, (SQUARE, KEEP_ALL, self.stride))
-            return functional.avg_pool1d(strides, STRIDES_A_POOL, 1)
+            return functional.avg_pool1d(strides, STRIDES_PER_POOL, 1)
         squares = self.norm(maps) ** 2
-        return functional.avg_pool1d(squares, STRIDES_A_POOL * self.stride, self.stride)
+        return functional.avg_pool1d(squares, STRIDES_PER_POOL * self.stride, self.stride)

@@ -18,7 +18,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 
 
-class Enclave(ContextDecorator):
+class IsolatedImports(ContextDecorator):
     """Top-level `names` that come from `folder`, and are in `sys.modules` only within `with`.
 
     An import statement in one of its own modules enters it, whenever that statement runs.
@@ -58,10 +58,10 @@ class Enclave(ContextDecorator):
 
 
 class Finder:
-    """Finds the top-level `names` in `folder`, and has their modules import through `enclave`."""
+    """Finds the top-level `names` in `folder`, and has their modules import through `isolation`."""
 
-    def __init__(self, folder: Path, names: Collection[str], enclave: Enclave) -> None:
-        self._folder, self._names, self._enclave = folder, names, enclave
+    def __init__(self, folder: Path, names: Collection[str], isolation: IsolatedImports) -> None:
+        self._folder, self._names, self._isolation = folder, names, isolation
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -70,19 +70,19 @@ class Finder:
             return None
         spec = PathFinder.find_spec(name, path or [str(self._folder)])
         if spec and isinstance(spec.loader, SourceFileLoader):
-            spec.loader = _Loader(name, spec.loader.path, self._enclave)
+            spec.loader = _Loader(name, spec.loader.path, self._isolation)
         elif spec and spec.loader is None:  # a folder with no __init__.py would search sys.path
             spec.submodule_search_locations = list(spec.submodule_search_locations or ())
         return spec
 
 
 class _Loader(SourceFileLoader):
-    def __init__(self, name: str, path: str, enclave: Enclave) -> None:
+    def __init__(self, name: str, path: str, isolation: IsolatedImports) -> None:
         super().__init__(name, path)
-        self._enclave = enclave
+        self._isolation = isolation
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._enclave.import_}
+        vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._isolation.import_}
         super().exec_module(module)
 
 
@@ -96,7 +96,7 @@ def _is_taken(name: str) -> bool:
 
 SHADOWED = any(map(_is_taken, ("data", "models")))
 # Besides import statements, whatever pickles our objects or loads Numba's cache needs it.
-OURS = Enclave(ROOT, ("data", "models") if SHADOWED else ())
+OURS = IsolatedImports(ROOT, ("data", "models") if SHADOWED else ())
 
 
 def step_aside() -> None:

@@ -9,8 +9,8 @@ import pooch
 from rich.console import Console
 
 from data.errors import InputError
-from data.fetch.sources import ELSEWHERE, SOURCES, Source, source_of
-from data.fetch.transfer import Transfer
+from data.fetch.sources import ELSEWHERE, SOURCES, DownloadSource, source_of
+from data.fetch.transfer import Downloader
 from data.store import cache_dir
 
 SUMS = "SHA256SUMS.txt"
@@ -55,12 +55,12 @@ def _folder(name: str) -> Path:
     return cache_dir() / "downloads" / name
 
 
-def _download(name: str, source: Source, folder: Path, console: Console) -> None:
+def _download(name: str, source: DownloadSource, folder: Path, console: Console) -> None:
     mirror = os.environ.get("EEG_SWEEP_MIRROR")
     address = f"{mirror.rstrip('/')}/{name}/" if mirror else source.address
     folder.mkdir(parents=True, exist_ok=True)
     files = pooch.Pooch(folder, address)
-    with Transfer(files, console) as transfer:
+    with Downloader(files, console) as transfer:
         if (folder / UNFINISHED).exists():
             (folder / SUMS).unlink(missing_ok=True)  # in case the list itself was at fault
         (folder / UNFINISHED).touch()
@@ -77,7 +77,7 @@ def _download(name: str, source: Source, folder: Path, console: Console) -> None
     (folder / UNFINISHED).unlink()
 
 
-def _listed(path: Path, source: Source) -> dict[str, str]:
+def _listed(path: Path, source: DownloadSource) -> dict[str, str]:
     """The checksums of the wanted files in a SHA256SUMS.txt."""
     lines = path.read_text(errors="replace").splitlines()
     entries = [re.fullmatch(r"([0-9a-f]{64}) [ *]?(.+)", line) for line in lines if line.strip()]

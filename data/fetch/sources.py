@@ -12,7 +12,7 @@ PHYSIONET = (
 
 
 @dataclass(frozen=True)
-class Source:
+class DownloadSource:
     """A data set whose files are named in `registry`, or in the SHA256SUMS.txt under `address`."""
 
     contents: str
@@ -25,7 +25,7 @@ class Source:
 
 
 SOURCES = {
-    "sadnet": Source(
+    "sadnet": DownloadSource(
         "sustained-attention driving, 16 subjects, 13.6 GB",
         (
             "Cao, Chuang, King and Lin (2019). Multi-channel EEG recordings during a "
@@ -34,7 +34,7 @@ SOURCES = {
         "CC BY 4.0",
         registry=Path(__file__).with_name("sadnet.txt"),
     ),
-    "eegmat": Source(
+    "eegmat": DownloadSource(
         "rest and mental arithmetic, 36 subjects",
         (
             "Zyma et al. (2019). Electroencephalograms during mental arithmetic task performance. "
@@ -45,7 +45,7 @@ SOURCES = {
         address="https://physionet.org/files/eegmat/1.0.0/",
         files=r"Subject\d+_\d\.edf",
     ),
-    "eegmmidb": Source(
+    "eegmmidb": DownloadSource(
         "imagined left and right fist (runs 4, 8 and 12), 109 subjects",
         (
             "Schalk et al. (2004). BCI2000: a general-purpose brain-computer interface (BCI) "
@@ -68,7 +68,7 @@ ELSEWHERE = {
 }
 
 
-def source_of(name: str) -> Source:
+def source_of(name: str) -> DownloadSource:
     if name in ELSEWHERE:
         raise InputError(
             f"'{name}' cannot be fetched. {ELSEWHERE[name]} "

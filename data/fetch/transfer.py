@@ -17,7 +17,7 @@ TIMEOUT = 60  # seconds of silence
 CHUNK = 2**18
 
 
-class Transfer:
+class Downloader:
     """Fetches files of one registry. A terminal gets a bar, and a pipe one line a file."""
 
     def __init__(self, files: pooch.Pooch, console: Console) -> None:

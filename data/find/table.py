@@ -9,11 +9,13 @@ from data.errors import InputError
 from data.find.found import Source
 from data.find.patterns import fill
 from data.names import is_blank, key, listed, tidy
-from data.recipes.schema import Table
-from data.tables import Sheet, read_table
+from data.recipes.schema import ParticipantsTable
+from data.tables import Spreadsheet, read_table
 
 
-def with_fields(sources: list[Source], table: Table, path: Path, drops: list[Drop]) -> list[Source]:
+def with_fields(
+    sources: list[Source], table: ParticipantsTable, path: Path, drops: list[Drop]
+) -> list[Source]:
     """The sources with the fields that the table gives them."""
     sheet = read_table(path, list(table.match), table.sheet, table.header_rows)
     rows: dict[tuple[str, ...], list[int]] = {}
@@ -54,7 +56,9 @@ def _filled(template: str, fields: dict[str, str]) -> str:
     return text
 
 
-def _cell(sheet: Sheet, column: list[str], rows: Sequence[int], wanted: list[str]) -> str | None:
+def _cell(
+    sheet: Spreadsheet, column: list[str], rows: Sequence[int], wanted: list[str]
+) -> str | None:
     cells = {key(column[row]): row for row in rows if not is_blank(column[row])}
     if len(cells) > 1:
         lines = " and ".join(f"line {sheet.rows[r].line} ({column[r]})" for r in cells.values())

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from data.label.ledger import Ledger
+from data.label.event_log import EventLog
 from data.label.pairs import paired
 from data.label.timeline import Timeline
 from data.label.values import NO_LABEL, UNANNOTATED, Missing
@@ -26,7 +26,7 @@ class Annotator:
 
     recording: Recording
     recipe: Recipe
-    ledger: Ledger
+    event_log: EventLog
     _timelines: dict[int, Timeline] = field(default_factory=dict)
 
     def name(self, trial: Trial) -> str | Missing:
@@ -36,7 +36,7 @@ class Annotator:
                 self._timelines[id(run)] = self._own_timeline(run)
             return self.covering(trial, self._timelines[id(run)])
         if naming := [event for event in trial.events if self._is_class(event)]:
-            self.ledger.passed(naming[:1], "gave the trial before it its label")
+            self.event_log.passed(naming[:1], "gave the trial before it its label")
             return naming[0].name
         if trial.events:
             return Missing(f"label '{trial.events[0].name}' is in no class")
@@ -77,7 +77,7 @@ class Annotator:
             start = origin + trial.stretch.seconds(trial.starts[0])
             stop = origin + trial.stretch.seconds(trial.starts[-1] + trial.length)
             if events := timeline.covering(start + slack, stop - slack):
-                self.ledger.used(events)
+                self.event_log.used(events)
                 return events[0].name
         return UNANNOTATED
 
@@ -93,7 +93,7 @@ class Annotator:
         for stretch, *ends in paired(sound):
             if is_named(stretch, self.recipe.labels.spellings):
                 events.append(stretch)
-                self.ledger.passed(ends, "begins or ends a labelled stretch")
+                self.event_log.passed(ends, "begins or ends a labelled stretch")
         lesser = [event for event in sound if event.kind == "rest" and self._is_class(event)]
         if self.recipe.labels.otherwise:
             # Time under an annotation that is in no class is annotated all the same.
@@ -103,5 +103,5 @@ class Annotator:
             ]
         if len(sound) < len(placed(run)) and not self.recipe.labels.spellings:
             self.recording.corrections.add(Correction.NESTED)
-        self.ledger.passed(events, UNCOVERED)
+        self.event_log.passed(events, UNCOVERED)
         return self.timeline(events, lesser, run)

@@ -6,7 +6,7 @@ from pathlib import Path
 from data.errors import InputError, unknown
 from data.label.values import Missing
 from data.names import key, listed, natural, number, tidy
-from data.recipes.schema import Labels, Range
+from data.recipes.schema import Labels, ValueRange
 from data.text import read_text
 
 MAX_CLASSES = 1000
@@ -53,7 +53,7 @@ def classify(
     return names, {text: spellings[key(text)] for text in seen}
 
 
-def _declared(text: str, classes: dict[str, list[str] | Range]) -> str | Missing:
+def _declared(text: str, classes: dict[str, list[str] | ValueRange]) -> str | Missing:
     value = number(text)
     for spelling in (key(text), key(text.rpartition("/")[2])):
         for name, rule in classes.items():
@@ -67,7 +67,7 @@ def _declared(text: str, classes: dict[str, list[str] | Range]) -> str | Missing
     return Missing(f"label '{text}' is in no class")
 
 
-def _within(value: float, rule: Range) -> bool:
+def _within(value: float, rule: ValueRange) -> bool:
     return (rule.min is None or rule.min <= value) and (rule.max is None or value <= rule.max)
 
 

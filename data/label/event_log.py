@@ -12,7 +12,7 @@ _MOST_NAMES = 20
 
 
 @dataclass
-class Ledger:
+class EventLog:
     """The events of one recording, and of its file of labels."""
 
     # Each run's events, with why one that is not used gave no window.

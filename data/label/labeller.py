@@ -11,8 +11,8 @@ from data.find.found import Source
 from data.find.patterns import fill
 from data.label import reactions
 from data.label.annotations import UNCOVERED, Annotator
+from data.label.event_log import EventLog
 from data.label.files import Rows, from_variables, read_labels
-from data.label.ledger import Ledger
 from data.label.values import NO_LABEL, Missing, Value
 from data.names import is_blank, key, listed
 from data.read.events import on_clock
@@ -24,16 +24,16 @@ from data.window.cut import Trial
 
 def label(
     source: Source, recording: Recording, trials: Sequence[Trial], recipe: Recipe, labelled: bool
-) -> tuple[list[Value], Ledger]:
+) -> tuple[list[Value], EventLog]:
     """Each trial's value, and what became of the events."""
-    ledger = Ledger()
+    event_log = EventLog()
     for run in recording.runs:
         unused = "is not in windows.events" if recipe.windows.events else "has no use in the recipe"
-        ledger.enter(run, run.events, unused)
-    ledger.used(trial.events[0] for trial in trials if trial.events)
+        event_log.enter(run, run.events, unused)
+    event_log.used(trial.events[0] for trial in trials if trial.events)
     if not labelled:
-        return [Missing("unlabelled")] * len(trials), ledger
-    return Labeller(source, recording, recipe, ledger).values(trials), ledger
+        return [Missing("unlabelled")] * len(trials), event_log
+    return Labeller(source, recording, recipe, event_log).values(trials), event_log
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Labeller:
     source: Source
     recording: Recording
     recipe: Recipe
-    ledger: Ledger
+    event_log: EventLog
 
     def values(self, trials: Sequence[Trial]) -> list[Value]:
         """For each trial, what the first of the recipe's sources that knows it says."""
@@ -80,7 +80,7 @@ class Labeller:
 
     @cached_property
     def _annotator(self) -> Annotator:
-        return Annotator(self.recording, self.recipe, self.ledger)
+        return Annotator(self.recording, self.recipe, self.event_log)
 
     def _named(self, name: str | Missing) -> Value:
         return name if isinstance(name, Missing) else self._value([name])
@@ -116,11 +116,11 @@ class Labeller:
         runs = self.recording.runs
         if path and not self.recording.epoched:
             events = on_clock(events, runs[0], self.recording, path)
-        self.ledger.enter(runs[0], events if path else [e for e in events if e.name], UNCOVERED)
+        self.event_log.enter(runs[0], events if path else [e for e in events if e.name], UNCOVERED)
         if len(runs) > 1:  # They lie end to end, or are trials with a row each.
             self.recording.corrections.add(Correction.EVENT_TIMES)
             if self.recording.epoched and len(events) == len(trials):
-                self.ledger.used(events)
+                self.event_log.used(events)
                 return [self._named(event.name) for event in events]
         timeline = self._annotator.timeline(events, [], runs[0])
         names = (self._annotator.covering(t, timeline, t.stretch.run.origin) for t in trials)

@@ -36,7 +36,7 @@ def measure(trials: Sequence[Trial], rule: ReactionTime) -> list[Value]:
     return values
 
 
-def judge(values: Sequence[Value], rule: ReactionTime) -> list[Value]:
+def label_trials(values: Sequence[Value], rule: ReactionTime) -> list[Value]:
     """All the reactions of one subject as `alert`, `drowsy` or `middle`."""
     times = sorted(value.own for value in values if isinstance(value, Reaction))
     alert_time = times[int(rule.quantile * len(times))] if times else 0

@@ -14,7 +14,7 @@ from data.read.clock import is_boundary
 from data.read.event_tables import from_sheet, name_columns
 from data.read.recording import Event
 from data.recipes.schema import Recipe
-from data.tables import Sheet, read_table
+from data.tables import Spreadsheet, read_table
 from data.window.events import is_bad
 
 _ARRAYS = "{subject}_x.npy"
@@ -86,7 +86,7 @@ def bids_layout(folder: Folder, marker: str | None = None) -> dict[str, Any]:
     return recipe | {"windows": {"length": 2}} | by_task
 
 
-def _has_names(sheet: Sheet) -> bool:
+def _has_names(sheet: Spreadsheet) -> bool:
     """False if there are only times. With columns that may be names, reading asks which."""
     return any(key(heading) not in ("", "onset", "duration", "sample") for heading in sheet.header)
 

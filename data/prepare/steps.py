@@ -44,8 +44,8 @@ def _steps(source: Source, planner: Planner, opener: Opener, to: Path) -> Part:
     with opener(source.path, _hints(source, planner)) as recording:
         recording = with_events(source, recording, recipe.read, labelled)
         plan = planner.plan(source, recording)
-        values, ledger = label(source, recording, plan.trials, recipe, labelled)
-        return spool(source, recording, plan, values, ledger, recipe, to)
+        values, event_log = label(source, recording, plan.trials, recipe, labelled)
+        return spool(source, recording, plan, values, event_log, recipe, to)
 
 
 def build(

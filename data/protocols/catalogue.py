@@ -15,7 +15,7 @@ from data.protocols.windows import Rows, by, carve, joined, purge
 
 
 @dataclass(frozen=True)
-class Design:
+class ProtocolInput:
     """What a protocol works from, with its default shares filled in."""
 
     meta: Meta
@@ -54,16 +54,16 @@ class Case:
 @dataclass(frozen=True)
 class Protocol:
     description: str
-    cases: Callable[[Design], Iterator[Case]]
+    cases: Callable[[ProtocolInput], Iterator[Case]]
     # (design, pool, name of the split) -> (train, validation)
-    validate: Callable[[Design, Rows, str], tuple[Rows, Rows]]
+    validate: Callable[[ProtocolInput, Rows, str], tuple[Rows, Rows]]
     cross_subject: bool = False
     oversample: bool = False
     validation: float = 0.2
     test: float = 0.0  # 0 where whole subjects or sessions are tested
 
 
-def _subjects(design: Design) -> dict[str, Rows]:
+def _subjects(design: ProtocolInput) -> dict[str, Rows]:
     """Each subject's rows, for a protocol that crosses subjects."""
     subjects = by(design.meta.subject, design.rows)
     if len(subjects) < 2:
@@ -75,7 +75,7 @@ def _subjects(design: Design) -> dict[str, Rows]:
     return subjects
 
 
-def _across(design: Design, name: str, test: Rows) -> Case:
+def _across(design: ProtocolInput, name: str, test: Rows) -> Case:
     pool = np.setdiff1d(design.rows, test)
     others, wanted = len(np.unique(design.meta.subject[pool])), design.settings.train_subjects
     if wanted and wanted > others:
@@ -86,25 +86,25 @@ def _across(design: Design, name: str, test: Rows) -> Case:
     return Case(name, test, pool, unit=name, hidden=test)
 
 
-def _each_subject(design: Design) -> Iterator[Case]:
+def _each_subject(design: ProtocolInput) -> Iterator[Case]:
     for subject, rows in _subjects(design).items():
         yield _across(design, subject, rows)
 
 
-def _subject_folds(design: Design) -> Iterator[Case]:
+def _subject_folds(design: ProtocolInput) -> Iterator[Case]:
     subjects, folds = _subjects(design), design.settings.folds
     if folds > len(subjects):
         raise InputError(
             f"{len(subjects)} subjects cannot fill {folds} folds. "
             f"Set split.folds={len(subjects)} or less, or --protocol loso."
         )
-    hands = deal(subjects, folds, design.seed, "folds", strata=design.strata)
+    parts = deal(subjects, folds, design.seed, "folds", strata=design.strata)
     for fold in range(folds):
-        test = joined([rows for subject, rows in subjects.items() if hands[subject] == fold])
+        test = joined([rows for subject, rows in subjects.items() if parts[subject] == fold])
         yield _across(design, f"fold{fold + 1}", test)
 
 
-def _each_session(design: Design) -> Iterator[Case]:
+def _each_session(design: ProtocolInput) -> Iterator[Case]:
     subjects = by(design.meta.subject, design.rows)
     sessions = {subject: by(design.meta.session, rows) for subject, rows in subjects.items()}
     usable = [subject for subject in subjects if len(sessions[subject]) > 1]
@@ -122,7 +122,7 @@ def _each_session(design: Design) -> Iterator[Case]:
             yield Case(name, test, purge(design.meta, subjects[subject], test), unit, hidden)
 
 
-def _within_subjects(design: Design) -> Iterator[Case]:
+def _within_subjects(design: ProtocolInput) -> Iterator[Case]:
     repeats = design.settings.repeats
     for subject, rows in by(design.meta.subject, design.rows).items():
         for repeat in range(repeats):
@@ -131,12 +131,12 @@ def _within_subjects(design: Design) -> Iterator[Case]:
             yield Case(name, test, pool, unit=subject, hidden=rows)
 
 
-def _pooled(design: Design) -> Iterator[Case]:
+def _pooled(design: ProtocolInput) -> Iterator[Case]:
     pool, test = design.carve(design.rows, design.test, "test")
     yield Case("holdout", test, pool, unit="holdout", hidden=test)
 
 
-def _validate_on_subjects(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+def _validate_on_subjects(design: ProtocolInput, pool: Rows, name: str) -> tuple[Rows, Rows]:
     subjects = by(design.meta.subject, pool)
     order = interleaved(shuffled(subjects, design.seed, "validation", name), design.strata)
     sizes = Counter(design.strata.get(subject, MIXED) for subject in order)
@@ -147,12 +147,12 @@ def _validate_on_subjects(design: Design, pool: Rows, name: str) -> tuple[Rows, 
     return joined([subjects[key] for key in train]), joined([subjects[key] for key in val])
 
 
-def _validate_on_trials(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+def _validate_on_trials(design: ProtocolInput, pool: Rows, name: str) -> tuple[Rows, Rows]:
     # The setting is a share of all trials, and the tested ones are gone from the pool.
     return design.carve(pool, design.validation / (1 - design.test), "validation", name)
 
 
-def _validate_on_sessions(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+def _validate_on_sessions(design: ProtocolInput, pool: Rows, name: str) -> tuple[Rows, Rows]:
     sessions = by(design.meta.session, pool)
     if len(sessions) == 1:
         return _validate_on_trials(design, pool, name)
@@ -162,11 +162,11 @@ def _validate_on_sessions(design: Design, pool: Rows, name: str) -> tuple[Rows, 
 
 
 def _by_subject(
-    validate: Callable[[Design, Rows, str], tuple[Rows, Rows]],
-) -> Callable[[Design, Rows, str], tuple[Rows, Rows]]:
+    validate: Callable[[ProtocolInput, Rows, str], tuple[Rows, Rows]],
+) -> Callable[[ProtocolInput, Rows, str], tuple[Rows, Rows]]:
     """Apply `validate` inside each subject. Searches and `fit` pool several."""
 
-    def pooled(design: Design, pool: Rows, name: str) -> tuple[Rows, Rows]:
+    def pooled(design: ProtocolInput, pool: Rows, name: str) -> tuple[Rows, Rows]:
         subjects = by(design.meta.subject, pool)
         parts = [validate(design, rows, f"{name}:{key}") for key, rows in subjects.items()]
         return joined([train for train, _ in parts]), joined([val for _, val in parts])

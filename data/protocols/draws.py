@@ -24,11 +24,11 @@ def shuffled(names: Iterable[str], *key: int | str) -> list[str]:
 
 
 def deal(
-    names: Iterable[str], hands: int, *key: int | str, strata: Mapping[str, int] | None = None
+    names: Iterable[str], parts: int, *key: int | str, strata: Mapping[str, int] | None = None
 ) -> dict[str, int]:
     """The hand of each name. Hands differ in size by one at most, also within each stratum."""
     order = sorted(shuffled(names, *key), key=lambda name: (strata or {}).get(name, MIXED))
-    return {name: place % hands for place, name in enumerate(order)}
+    return {name: place % parts for place, name in enumerate(order)}
 
 
 def interleaved(order: list[str], strata: Mapping[str, int]) -> list[str]:

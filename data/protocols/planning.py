@@ -6,7 +6,7 @@ import numpy as np
 
 from data.cohort import Meta
 from data.errors import InputError, unknown
-from data.protocols.catalogue import PROTOCOLS, Case, Design, Protocol
+from data.protocols.catalogue import PROTOCOLS, Case, Protocol, ProtocolInput
 from data.protocols.draws import deal
 from data.protocols.settings import SplitSettings
 from data.protocols.windows import Rows, by, joined, purge
@@ -25,7 +25,7 @@ class Split:
     spare: bool = True
 
     @property
-    def judged(self) -> Rows:
+    def scored_windows(self) -> Rows:
         """What a search's split scores a trial on."""
         return self.test if len(self.test) else self.val
 
@@ -76,7 +76,9 @@ def final_split(meta: Meta, protocol: str, settings: SplitSettings, seed: int) -
     return Split("final", train, val, design.rows[:0])
 
 
-def _resolve(meta: Meta, name: str, settings: SplitSettings, seed: int) -> tuple[Protocol, Design]:
+def _resolve(
+    meta: Meta, name: str, settings: SplitSettings, seed: int
+) -> tuple[Protocol, ProtocolInput]:
     if name not in PROTOCOLS:
         raise unknown("protocol", name, PROTOCOLS)
     rules = PROTOCOLS[name]
@@ -90,13 +92,13 @@ def _resolve(meta: Meta, name: str, settings: SplitSettings, seed: int) -> tuple
             f"Shares of {validation:g} to validate and {test:g} to test leave nothing to train on "
             f"in {name}. Lower split.validation or split.test."
         )
-    design = Design(meta, rows, settings, validation, test, int(seed))
+    design = ProtocolInput(meta, rows, settings, validation, test, int(seed))
     if unlabelled := np.setdiff1d(meta.subject, meta.subject[rows]).tolist():
         design.notes.append(f"Not tested, having no labelled window: {', '.join(unlabelled)}.")
     return rules, design
 
 
-def _testable(design: Design, cases: list[Case]) -> list[Case]:
+def _testable(design: ProtocolInput, cases: list[Case]) -> list[Case]:
     """The cases that have something to train on and something to test."""
     usable = [case for case in cases if len(case.test) and len(case.pool)]
     if not usable:
@@ -110,18 +112,20 @@ def _testable(design: Design, cases: list[Case]) -> list[Case]:
     return usable
 
 
-def _groups(design: Design, cases: list[Case], groups: int) -> dict[str, int]:
+def _groups(design: ProtocolInput, cases: list[Case], groups: int) -> dict[str, int]:
     units = (case.unit for case in cases)
     return deal(units, max(groups, 1), design.seed, "groups", strata=design.strata)
 
 
-def _split(rules: Protocol, design: Design, name: str, pool: Rows, test: Rows, group: int) -> Split:
+def _split(
+    rules: Protocol, design: ProtocolInput, name: str, pool: Rows, test: Rows, group: int
+) -> Split:
     rationed = rules.cross_subject and design.settings.train_subjects
     return Split(name, *rules.validate(design, pool, name), test, group, spare=not rationed)
 
 
 def _searches(
-    rules: Protocol, design: Design, cases: list[Case], groups: int, splits: int = 1
+    rules: Protocol, design: ProtocolInput, cases: list[Case], groups: int, splits: int = 1
 ) -> list[list[Split]] | None:
     """The splits of each group's search, or None if one would have nothing to validate on."""
     units = {case.unit: case.hidden for case in cases}
@@ -145,19 +149,21 @@ def _searches(
     return searches
 
 
-def _crossed(rules: Protocol, design: Design, one: Split, pool: Rows, count: int) -> list[Split]:
+def _crossed(
+    rules: Protocol, design: ProtocolInput, one: Split, pool: Rows, count: int
+) -> list[Split]:
     """Cross-validation by subject. Each split validates as a fold does, apart from its test."""
     subjects = by(design.meta.subject, pool)
     count = min(count, len(subjects))
-    hands = deal(subjects, count, design.seed, "splits", one.name, strata=design.strata)
-    tests = [joined([r for s, r in subjects.items() if hands[s] == hand]) for hand in range(count)]
+    parts = deal(subjects, count, design.seed, "splits", one.name, strata=design.strata)
+    tests = [joined([r for s, r in subjects.items() if parts[s] == part]) for part in range(count)]
     return [
-        _split(rules, design, f"{one.name}/{hand}", np.setdiff1d(pool, test), test, one.group)
-        for hand, test in enumerate(tests)
+        _split(rules, design, f"{one.name}/{part}", np.setdiff1d(pool, test), test, one.group)
+        for part, test in enumerate(tests)
     ]
 
 
-def _with_validation(rules: Protocol, design: Design, pool: Rows) -> Design:
+def _with_validation(rules: Protocol, design: ProtocolInput, pool: Rows) -> ProtocolInput:
     """A search ranks trials by validation, so it keeps some even where folds have none."""
     settings = design.settings
     if settings.train_subjects:
@@ -168,7 +174,9 @@ def _with_validation(rules: Protocol, design: Design, pool: Rows) -> Design:
     return replace(design, settings=settings, validation=design.validation or rules.validation)
 
 
-def _too_small(rules: Protocol, design: Design, cases: list[Case], groups: int) -> InputError:
+def _too_small(
+    rules: Protocol, design: ProtocolInput, cases: list[Case], groups: int
+) -> InputError:
     """The error for a search that does not fit, naming only remedies that do."""
     subjects = len(np.unique(design.meta.subject[design.rows]))
     units = len({case.unit for case in cases})
@@ -185,7 +193,7 @@ def _too_small(rules: Protocol, design: Design, cases: list[Case], groups: int) 
     )
 
 
-def _wants(design: Design, folds: list[Split], searches: list[list[Split]]) -> list[str]:
+def _wants(design: ProtocolInput, folds: list[Split], searches: list[list[Split]]) -> list[str]:
     """Notes on splits that lack validation or a class to train on."""
     notes, y = [], design.meta.y
     if design.validation and (names := [fold.name for fold in folds if not len(fold.val)]):

@@ -9,7 +9,7 @@ from data.errors import InputError
 from data.names import is_blank, listed
 from data.read.clock import in_order
 from data.read.recording import Event
-from data.tables import Row, Sheet, column_key, read_rows, read_table, under_header
+from data.tables import Row, Spreadsheet, column_key, read_rows, read_table, under_header
 
 # Customary names of a column of labels or events, the likeliest first.
 LABEL_COLUMNS = (
@@ -28,7 +28,7 @@ _DATED = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
 _DAY = 86_400
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path) -> Spreadsheet:
     """The table under the first heading that says when events begin."""
     sheets = read_rows(path)
     onset = next(filter(None, map(onset_heading, sheets)), "onset")
@@ -40,7 +40,7 @@ def onset_heading(rows: list[Row]) -> str | None:
     return _heading([cell for row in rows[:100] for cell in row.cells], _ONSET)
 
 
-def name_columns(sheet: Sheet) -> list[str]:
+def name_columns(sheet: Spreadsheet) -> list[str]:
     """The columns that may name the events, the likeliest first."""
     headings = [heading for heading in sheet.header if heading]
     if customary := [name for name in LABEL_COLUMNS if sheet.has(name)]:
@@ -50,7 +50,7 @@ def name_columns(sheet: Sheet) -> list[str]:
 
 
 def from_sheet(
-    sheet: Sheet, column: str | None, sfreq: float = math.nan, first_sample: int = 0
+    sheet: Spreadsheet, column: str | None, sfreq: float = math.nan, first_sample: int = 0
 ) -> list[Event]:
     """An event for each row. Times are seconds unless their heading says otherwise."""
     if not (column := column or next(iter(name_columns(sheet)), None)):

@@ -76,7 +76,7 @@ class Read(Section):
         return axes
 
 
-class Table(Section):
+class ParticipantsTable(Section):
     """A table with a row for each recording or subject."""
 
     file: str
@@ -95,7 +95,7 @@ class Crop(Section):
     duration: Positive | None = None
 
 
-class Windows(Section):
+class WindowSettings(Section):
     length: Positive | None = None
     step: Positive | None = None
     events: Texts = []
@@ -113,7 +113,7 @@ class Windows(Section):
         return self
 
 
-class Range(Section):
+class ValueRange(Section):
     min: float | None = None
     max: float | None = None
 
@@ -129,7 +129,7 @@ class ReactionTime(Section):
 
 class Labels(Section):
     source: Annotated[list[Origin], BeforeValidator(_as_list)] = []
-    classes: dict[Text, Texts | Range] | str = {}
+    classes: dict[Text, Texts | ValueRange] | str = {}
     targets: dict[Text, tuple[float, float]] = {}
     file: Texts = []
     variable: Text | None = None
@@ -191,7 +191,7 @@ class Recipe(Section):
     files: Texts = []
     ignore: Texts = []
     subjects: Texts = []
-    table: Table | None = None
+    table: ParticipantsTable | None = None
     # Arguments for the class of a MOABB data set.
     moabb: dict[str, JsonValue] = {}
     read: Read = Read()
@@ -202,7 +202,7 @@ class Recipe(Section):
     notch: Annotated[list[Positive], BeforeValidator(_as_list)] = []
     bandpass: tuple[Seconds | None, Positive | None] | None = None
     resample: Positive | None = None
-    windows: Windows = Windows()
+    windows: WindowSettings = WindowSettings()
     labels: Labels = Labels()
     reject: Reject = Reject()
     normalize: Annotated[Literal["channel", "window", "none"] | None, BeforeValidator(_lower)] = (

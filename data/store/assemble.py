@@ -14,7 +14,7 @@ from data.label.classes import mirrored, scaled
 from data.label.values import UNANNOTATED, Missing, Value
 from data.names import listed
 from data.recipes.schema import Recipe
-from data.store import arrow, checks, settle
+from data.store import arrow, checks, finalize
 from data.store.spool import Origin, Part, Window
 from data.window.channels import read_names
 
@@ -33,12 +33,12 @@ def assemble(
 
     `known` are the outputs of a saved model, which the cohort then has too.
     """
-    warnings = checks.notes(parts) + settle.spell_subjects_alike(parts)
-    settle.judge_reactions(parts, recipe)
+    warnings = checks.notes(parts) + finalize.spell_subjects_alike(parts)
+    finalize.label_reactions(parts, recipe)
     outputs = list(recipe.labels.targets)
     texts = {value for part in parts for value in part.values if isinstance(value, str)}
     if labelled and not outputs:
-        outputs = settle.name_classes(parts, found, recipe, known, warnings)
+        outputs = finalize.name_classes(parts, found, recipe, known, warnings)
     mirror = mirrored(recipe.mirror, outputs) if recipe.mirror else recipe.mirror
     keep = not labelled or recipe.labels.unlabelled == "keep"
     rows, masks = _select(parts, recipe, keep)

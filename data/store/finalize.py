@@ -23,7 +23,7 @@ def spell_subjects_alike(parts: list[Part]) -> list[str]:
     return [f"Taken for one subject: {listed([*s])}." for s in spellings.values() if len(s) > 1]
 
 
-def judge_reactions(parts: list[Part], recipe: Recipe) -> None:
+def label_reactions(parts: list[Part], recipe: Recipe) -> None:
     if (rule := recipe.labels.reaction_time) is None:
         return
     places = defaultdict(list)
@@ -31,8 +31,8 @@ def judge_reactions(parts: list[Part], recipe: Recipe) -> None:
         for at, origin in enumerate(part.origins):
             places[origin.subject].append((part, at))
     for own in places.values():
-        judged = reactions.judge([part.values[at] for part, at in own], rule)
-        for (part, at), value in zip(own, judged, strict=True):
+        labels = reactions.label_trials([part.values[at] for part, at in own], rule)
+        for (part, at), value in zip(own, labels, strict=True):
             part.values[at] = value
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from data.errors import InputError
 from data.find.found import Source
-from data.label.ledger import Ledger
+from data.label.event_log import EventLog
 from data.label.values import Value
 from data.names import key, listed
 from data.read.recording import Recording, Run, Signal
@@ -20,8 +20,8 @@ from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
 from data.store import arrow
 from data.window import preprocess
-from data.window.plan import Plan, Shape
-from data.window.reject import Judge
+from data.window.plan import Shape, WindowPlan
+from data.window.reject import WindowRejector
 from data.window.stretches import Stretch
 
 
@@ -63,9 +63,9 @@ class Part:
 def spool(
     source: Source,
     recording: Recording,
-    plan: Plan,
+    plan: WindowPlan,
     values: list[Value],
-    ledger: Ledger,
+    event_log: EventLog,
     recipe: Recipe,
     to: Path,
 ) -> Part:
@@ -83,7 +83,7 @@ def spool(
         part.notes.append(
             "Pauses, lost samples or boundaries break the signal. No window spans one"
         )
-    for run, faulty, unused in ledger.account():
+    for run, faulty, unused in event_log.account():
         part.drops.update({(of_run[id(run)], reason): n for reason, n in faulty.items()})
         part.unused.update({(of_run[id(run)], reason): n for reason, n in unused.items()})
     with to.open("wb") as file:
@@ -92,16 +92,18 @@ def spool(
     return part
 
 
-def _windows(part: Part, recording: Recording, plan: Plan, recipe: Recipe) -> Iterator[Signal]:
+def _windows(
+    part: Part, recording: Recording, plan: WindowPlan, recipe: Recipe
+) -> Iterator[Signal]:
     """The windows that are kept, entered in `part` as they pass."""
     chosen = {key(subject) for subject in recipe.subjects}
     every = sum(len(trial.starts) for trial in plan.trials) // 64 + 1
-    judges = {id(run): Judge(run, recipe) for run in recording.runs}
+    judges = {id(run): WindowRejector(run, recipe) for run in recording.runs}
     for _, group in groupby(enumerate(plan.trials), lambda pair: id(pair[1].stretch)):
         loaded = None
         for index, trial in group:
             origin, stretch = part.origins[index], trial.stretch
-            judge = judges[id(stretch.run)]
+            rejector = judges[id(stretch.run)]
             if chosen and key(origin.subject) not in chosen:
                 part.drops[origin, "subject not chosen"] += len(trial.starts)
                 continue
@@ -109,9 +111,9 @@ def _windows(part: Part, recording: Recording, plan: Plan, recipe: Recipe) -> It
                 part.drops[origin, "shorter than a window"] += 1
                 continue
             signal, gaps = loaded = loaded or _signal(part, recording, stretch, plan.picks, recipe)
-            skipped = judge.skipped(trial)
+            skipped = rejector.skipped(trial)
             for first in trial.starts:
-                if reason := skipped or judge.reason(trial, first, signal, gaps):
+                if reason := skipped or rejector.reason(trial, first, signal, gaps):
                     part.drops[origin, reason] += 1
                     continue
                 window = np.ascontiguousarray(signal[:, first : first + trial.length])

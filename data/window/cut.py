@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from data.errors import InputError
 from data.read.recording import Event
-from data.recipes.schema import Windows
+from data.recipes.schema import WindowSettings
 from data.window.events import TICK, is_named, placed
 from data.window.stretches import Stretch
 
@@ -25,7 +25,9 @@ class Trial:
     continues: bool = False
 
 
-def at_events(stretches: list[Stretch], anchors: list[Event], windows: Windows) -> Iterator[Trial]:
+def at_events(
+    stretches: list[Stretch], anchors: list[Event], windows: WindowSettings
+) -> Iterator[Trial]:
     """A trial at each anchor, in the piece that the anchor falls in or follows."""
     rate, events = stretches[0].sfreq, placed(stretches[0].run)
     length, offset = _samples(windows.length or 0, rate), windows.offset or 0
@@ -42,7 +44,7 @@ def at_events(stretches: list[Stretch], anchors: list[Event], windows: Windows) 
         yield Trial(stretch, _starts(first, span, length, windows, rate), length, (anchor, *others))
 
 
-def sliding(stretches: list[Stretch], windows: Windows) -> Iterator[Trial]:
+def sliding(stretches: list[Stretch], windows: WindowSettings) -> Iterator[Trial]:
     """The windows of each piece of a run, from that piece's start."""
     for stretch in stretches:
         begin = round(max(windows.offset or 0, 0) * stretch.sfreq)
@@ -51,7 +53,7 @@ def sliding(stretches: list[Stretch], windows: Windows) -> Iterator[Trial]:
         yield replace(trial, continues=stretch is not stretches[0])
 
 
-def of_epoch(stretch: Stretch, anchors: list[Event], windows: Windows) -> Trial:
+def of_epoch(stretch: Stretch, anchors: list[Event], windows: WindowSettings) -> Trial:
     """The windows of a trial that was cut before it was saved.
 
     Where it has a time 0, `offset` counts from there. With no `offset`, one that has no baseline
@@ -83,7 +85,7 @@ def singly(trial: Trial) -> list[Trial]:
     return each or [trial]
 
 
-def _filled(stretch: Stretch, first: int, begin: int, windows: Windows) -> Trial:
+def _filled(stretch: Stretch, first: int, begin: int, windows: WindowSettings) -> Trial:
     """Windows from sample `first` to the stretch's end, or to that of a span from `begin`."""
     rate, span = stretch.sfreq, stretch.n_times - first
     if isinstance(windows.span, float):
@@ -92,7 +94,7 @@ def _filled(stretch: Stretch, first: int, begin: int, windows: Windows) -> Trial
     return Trial(stretch, _starts(first, span, length, windows, rate), length)
 
 
-def _starts(first: int, span: int, length: int, windows: Windows, rate: float) -> range:
+def _starts(first: int, span: int, length: int, windows: WindowSettings, rate: float) -> range:
     step = _samples(windows.step, rate) if windows.step else length
     return range(first, first + span - length + 1, step)
 

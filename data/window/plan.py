@@ -28,7 +28,7 @@ class Shape(NamedTuple):
     estimate: str | None
 
 
-class Plan(NamedTuple):
+class WindowPlan(NamedTuple):
     """How one recording becomes windows."""
 
     shape: Shape
@@ -48,7 +48,7 @@ class Planner:
     model_sfreq: float | None
     shape: Shape | None = None
 
-    def plan(self, source: Source, recording: Recording) -> Plan:
+    def plan(self, source: Source, recording: Recording) -> WindowPlan:
         channels = self._channels(source, recording)
         picks = positions(channels, recording, source.path)
         picks += positions(self.recipe.reference_channels, recording, source.path)
@@ -66,7 +66,7 @@ class Planner:
         trials = trials_of(recording, self.recipe, sfreq, self.labelled, reserve, source.path)
         preprocess.check_growth(recording, len(channels), sfreq, source.path)
         own = Shape(channels, sfreq, 0, source.name, recording.sfreq, recording.estimate)
-        return Plan(self._shape(source, recording, own, trials), picks, trials)
+        return WindowPlan(self._shape(source, recording, own, trials), picks, trials)
 
     def _check_roles(self, source: Source, recording: Recording, picks: list[int]) -> None:
         roles = reserved(recording, self.recipe) if self.labelled else {}

@@ -12,7 +12,7 @@ from data.window.cut import Trial
 from data.window.events import TICK, is_named, placed
 
 
-class Judge:
+class WindowRejector:
     """Judges the windows of one run."""
 
     def __init__(self, run: Run, recipe: Recipe) -> None:

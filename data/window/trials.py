@@ -7,7 +7,7 @@ from data.errors import InputError
 from data.names import listed
 from data.read.recording import Event, Recording, Run
 from data.recipes.corrections import Correction
-from data.recipes.schema import Recipe, Windows
+from data.recipes.schema import Recipe, WindowSettings
 from data.window import cut
 from data.window.cut import Trial
 from data.window.events import anchors, is_named, placed
@@ -34,7 +34,7 @@ def trials_of(
             f"Windows slide, for lack of the events {listed(windows.events)} that the model was "
             "trained on"
         )
-        windows = Windows(length=windows.length, step=windows.step)
+        windows = WindowSettings(length=windows.length, step=windows.step)
     # Epochs that have none of the events were cut at others, and classes must then sort them out.
     by_name = labelled and recipe.label_sources == ["events"] and not recipe.labels.classes
     choosy = bool(windows.events) and (any(found) or by_name)
@@ -61,7 +61,9 @@ def trials_of(
     return [single for trial in trials for single in cut.singly(trial)]
 
 
-def _check_span(events: list[Event], windows: Windows, duration: float, source: object) -> None:
+def _check_span(
+    events: list[Event], windows: WindowSettings, duration: float, source: object
+) -> None:
     """Refuse trials that would each run through all the later ones."""
     if not events or windows.span is None:
         return
@@ -75,7 +77,9 @@ def _check_span(events: list[Event], windows: Windows, duration: float, source: 
         )
 
 
-def _note_stars(recording: Recording, run: Run, found: list[Event], windows: Windows) -> None:
+def _note_stars(
+    recording: Recording, run: Run, found: list[Event], windows: WindowSettings
+) -> None:
     """Say what `*` leaves out that may be meant."""
     if "*" not in windows.events:
         return

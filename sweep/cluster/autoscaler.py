@@ -22,7 +22,7 @@ def bootstrap_file() -> Path:
 
 
 @dataclass(frozen=True)
-class Fleet:
+class AutoscalerLimits:
     """How many workers the cluster keeps at least and may grow to, and each kind's resources."""
 
     least: int = 0
@@ -30,7 +30,7 @@ class Fleet:
     kinds: tuple[Mapping[str, float], ...] = ()
 
     @classmethod
-    def promised(cls) -> "Fleet":
+    def promised(cls) -> "AutoscalerLimits":
         """The launcher's numbers on a head, or else those that an autoscaler has told Ray."""
         with suppress(OSError, ValueError, KeyError):
             config = json.loads(bootstrap_file().read_text())
@@ -54,7 +54,7 @@ def _holds(resources: Mapping[str, float], bundle: Mapping[str, float]) -> bool:
     return all(resources.get(name, 0) >= amount for name, amount in bundle.items())
 
 
-def await_workers(fleet: Fleet, say: Callable[[str], None]) -> None:
+def await_workers(limits: AutoscalerLimits, say: Callable[[str], None]) -> None:
     """On a new cluster, wait for the workers, or for a GPU, so as not to settle for CPUs."""
     import ray
 
@@ -62,29 +62,29 @@ def await_workers(fleet: Fleet, say: Callable[[str], None]) -> None:
     started = datetime.strptime(session[len("session_") :][:19], "%Y-%m-%d_%H-%M-%S")
     announced = False
     while datetime.now() - started < _SETUP_TIME:
-        if len(ray.nodes()) > fleet.least or ray.cluster_resources().get("GPU"):
+        if len(ray.nodes()) > limits.least or ray.cluster_resources().get("GPU"):
             break
         if not announced:
-            say(f"Waiting for the cluster's workers ({fleet.least}) to install and join.")
+            say(f"Waiting for the cluster's workers ({limits.least}) to install and join.")
             announced = True
         time.sleep(1)
     joined = sum(node["Alive"] for node in ray.nodes()) - 1
-    if joined < fleet.least:
-        say(f"{joined} of {fleet.least} workers are up. The others get work when they join.")
+    if joined < limits.least:
+        say(f"{joined} of {limits.least} workers are up. The others get work when they join.")
 
 
-def wanted(fleet: Fleet, cpus: float, *, gpus: bool) -> dict[str, float] | None:
+def wanted(limits: AutoscalerLimits, cpus: float, *, gpus: bool) -> dict[str, float] | None:
     """What to ask the autoscaler for, if it has a kind of node for the jobs and none is up."""
     import ray
 
     bundle = {"CPU": cpus, "GPU": 1}
-    if not (gpus and fleet.kind_with(bundle)):
+    if not (gpus and limits.kind_with(bundle)):
         del bundle["GPU"]
     present = any(node["Alive"] and _holds(node["Resources"], bundle) for node in ray.nodes())
-    return bundle if fleet.kind_with(bundle) and not present else None
+    return bundle if limits.kind_with(bundle) and not present else None
 
 
-def summon(bundle: dict[str, float], say: Callable[[str], None]) -> None:
+def request_node(bundle: dict[str, float], say: Callable[[str], None]) -> None:
     """Wait for a node with these resources.
 
     A pending placement group is the request. Unlike `request_resources`, it overrules nobody

@@ -1,4 +1,4 @@
-"""The build of PyTorch that suits a machine's NVIDIA driver and cards.
+"""The build of PyTorch that suits a machine's NVIDIA driver and GPUs.
 
 `ray up` runs this file on each node before the project is installed, so it imports nothing of ours:
 
@@ -36,15 +36,15 @@ BUILDS = (
 )
 
 
-class Driver(NamedTuple):
-    """What nvidia-smi says: each card's name and capability, or else its `complaint`."""
+class NvidiaDriver(NamedTuple):
+    """What nvidia-smi says: each GPU's name and capability, or else its `complaint`."""
 
     version: str = ""
-    cards: tuple[tuple[str, int], ...] = ()
+    gpus: tuple[tuple[str, int], ...] = ()
     complaint: str = ""
 
     @classmethod
-    def detect(cls) -> "Driver":
+    def detect(cls) -> "NvidiaDriver":
         try:
             done = subprocess.run(_QUERY, capture_output=True, text=True, timeout=60)
         except subprocess.TimeoutExpired:
@@ -59,22 +59,22 @@ class Driver(NamedTuple):
         return cls(rows[0][1], tuple((name, int(sm.replace(".", ""))) for name, _, sm in rows))
 
     def build(self) -> Build | None:
-        """The one that can use most of the cards."""
+        """The one that can use most of the GPUs."""
 
         def served(build: Build) -> int:
             recent = int(self.version.partition(".")[0] or 0) >= build.least_driver
-            return recent * sum(sm in build.capabilities for _, sm in self.cards)
+            return recent * sum(sm in build.capabilities for _, sm in self.gpus)
 
         return max(filter(served, BUILDS), key=served, default=None)
 
 
-def remedy(driver: Driver, version: str, cuda: str | None) -> str:
-    """What to do about a card that fails with this `version` of PyTorch, built for `cuda`."""
+def remedy(driver: NvidiaDriver, version: str, cuda: str | None) -> str:
+    """What to do about a GPU that fails with this `version` of PyTorch, built for `cuda`."""
     build, least = driver.build(), BUILDS[0].least_driver
     if build is None:
         return f"Install NVIDIA's driver {least} or later, restart, and check with `nvidia-smi`."
     if build.cuda == cuda:
-        return "Check the card with `nvidia-smi`, and restart the machine if its driver is new."
+        return "Check the GPU with `nvidia-smi`, and restart the machine if its driver is new."
     return (
         f"Install the build for CUDA {build.cuda}: pip install --index-url {build.url} "
         f"torch=={version.partition('+')[0]}+{build.url.rpartition('/')[2]}"
@@ -84,7 +84,7 @@ def remedy(driver: Driver, version: str, cuda: str | None) -> str:
 def install(constraints: Path, index: str | None) -> None:
     """Install PyTorch alone from `index`. What it needs comes with the project, from PyPI."""
     if not index:
-        build = Driver.detect().build()
+        build = NvidiaDriver.detect().build()
         if build is None:
             return
         index = "" if build == BUILDS[0] else build.url

@@ -6,10 +6,9 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from data.errors import InputError
-from sweep.cluster import cards
-from sweep.cluster.cards import GIB, Card
+from sweep.cluster.autoscaler import AutoscalerLimits, wanted
 from sweep.cluster.cpus import usable_cpus
-from sweep.cluster.fleet import Fleet, wanted
+from sweep.cluster.gpus import GIB, Gpu, detect_gpus, simulated_gpus
 
 if TYPE_CHECKING:
     from sweep.cluster.requirements import Requirement
@@ -24,28 +23,28 @@ class Node:
     """One machine. `problems` are those that keep any job from running there."""
 
     cpus: float
-    cards: tuple[Card, ...] = ()
+    gpus: tuple[Gpu, ...] = ()
     id: str = ""
     host: str = "this machine"
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property
-    def usable(self) -> tuple[Card, ...]:
-        return tuple(card for card in self.cards if not card.problem)
+    def usable(self) -> tuple[Gpu, ...]:
+        return tuple(gpu for gpu in self.gpus if not gpu.problem)
 
     def warnings(self) -> Iterator[str]:
         yield from self.notes
-        for problem in dict.fromkeys(card.problem for card in self.cards if card.problem):
-            which = [card for card in self.cards if card.problem == problem]
-            ids = ", ".join(card.id for card in which)
+        for problem in dict.fromkeys(gpu.problem for gpu in self.gpus if gpu.problem):
+            which = [gpu for gpu in self.gpus if gpu.problem == problem]
+            ids = ", ".join(gpu.id for gpu in which)
             name = f" ({which[0].name})" if which[0].name else ""
             yield f"GPU {ids} of {self.host}{name} is set aside: {problem}"
-        for card in self.usable:
-            if card.free < card.total / 2:
+        for gpu in self.usable:
+            if gpu.free < gpu.total / 2:
                 yield (
-                    f"GPU {card.id} of {self.host} has {card.free / GIB:.1f} of "
-                    f"{card.total / GIB:.1f} GiB free. `nvidia-smi` shows who holds the rest."
+                    f"GPU {gpu.id} of {self.host} has {gpu.free / GIB:.1f} of "
+                    f"{gpu.total / GIB:.1f} GiB free. `nvidia-smi` shows who holds the rest."
                 )
 
 
@@ -59,7 +58,7 @@ class Capacity:
     @classmethod
     def of_machine(cls, gpus_per_trial: float | str = "auto") -> "Capacity":
         """This machine, without starting Ray."""
-        return cls((Node(usable_cpus(), cards.survey() if gpus_per_trial else ()),))
+        return cls((Node(usable_cpus(), detect_gpus() if gpus_per_trial else ()),))
 
     @classmethod
     def of_cluster(
@@ -68,7 +67,7 @@ class Capacity:
         models: Sequence["Requirement"] | None = None,
         known: Iterable[Node] = (),
     ) -> "Capacity":
-        """The connected Ray. Nodes not yet `known` try their cards, and load the `models`."""
+        """The connected Ray. Nodes not yet `known` try their GPUs, and load the `models`."""
         import ray
 
         alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
@@ -85,16 +84,16 @@ class Capacity:
         with_gpus = any(given[1] for given in asked.values())
         found |= ask_nodes(_examine, asked, fresh=with_gpus)
         nodes = tuple(found[key] for key in sorted(found))
-        return cls(nodes, absent=max(0, Fleet.promised().most + 1 - len(nodes)))
+        return cls(nodes, absent=max(0, AutoscalerLimits.promised().most + 1 - len(nodes)))
 
     @classmethod
     def foreseen(cls, gpus_per_trial: float | str) -> "Capacity":
         """The connected Ray, with the node that a study would ask for, but without asking."""
-        now, fleet = cls.of_cluster(gpus_per_trial), Fleet.promised()
+        now, fleet = cls.of_cluster(gpus_per_trial), AutoscalerLimits.promised()
         if (bundle := wanted(fleet, 1, gpus=gpus_per_trial != 0)) is None:
             return now
         kind = fleet.kind_with(bundle) or {}
-        node = Node(kind["CPU"], cards.pretended(int(kind.get("GPU", 0))), "next", "a new worker")
+        node = Node(kind["CPU"], simulated_gpus(int(kind.get("GPU", 0))), "next", "a new worker")
         return cls((*now.nodes, node), max(0, now.absent - 1))
 
     @property
@@ -115,7 +114,7 @@ def ask_nodes(
 ) -> dict[str, Any]:
     """Call a function on nodes, by their ids. One that is lost meanwhile has no answer.
 
-    A `fresh` process has run no job that hid the cards from it, and ends with the call.
+    A `fresh` process has run no job that hid the GPUs from it, and ends with the call.
     """
     import ray
     from ray.exceptions import RayError, RayTaskError
@@ -150,7 +149,7 @@ def _unfit(key: str, error: BaseException) -> Exception:
 
 
 def _gpus_in_use(node: dict[str, Any]) -> bool:
-    """Whether other jobs of this Ray are on the node's cards."""
+    """Whether other jobs of this Ray are on the node's GPUs."""
     from ray._private.state import available_resources_per_node
 
     counted = node["Resources"].get("GPU", 0)
@@ -168,14 +167,14 @@ def _examine(
     ]
     if problems:
         return replace(node, problems=tuple(problems))
-    found = cards.survey()[:gpus] if gpus else ()
+    found = detect_gpus()[:gpus] if gpus else ()
     notes = []
     if gpus and not found and wanted != "auto":  # Ray was told of GPUs, to try out that share
-        found = cards.pretended(gpus)
+        found = simulated_gpus(gpus)
         notes.append(f"Ray counts GPUs on {node.host} that CUDA lacks, so its jobs train on CPUs.")
-    found += tuple(Card(str(index), problem=_NO_CUDA) for index in range(len(found), gpus))
+    found += tuple(Gpu(str(index), problem=_NO_CUDA) for index in range(len(found), gpus))
     if busy:  # Ray counts those jobs itself, and their memory comes back
-        found = tuple(replace(card, free=card.total) for card in found)
+        found = tuple(replace(gpu, free=gpu.total) for gpu in found)
     problems = [problem for model in models or () if (problem := model.problem(node.host))]
     notes += [note for model in models or () for note in model.differences(node.host)]
-    return replace(node, cards=found, problems=tuple(problems), notes=tuple(dict.fromkeys(notes)))
+    return replace(node, gpus=found, problems=tuple(problems), notes=tuple(dict.fromkeys(notes)))

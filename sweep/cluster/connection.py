@@ -3,19 +3,19 @@
 from contextlib import ExitStack
 from dataclasses import replace
 
-from sweep.cluster import fleet, runtime
+from sweep.cluster import autoscaler, runtime
 from sweep.cluster.capacity import Capacity
 from sweep.cluster.requirements import Requirement
-from sweep.cluster.workers import Allotment, Workers, admit
+from sweep.cluster.workers import Allocator, Workers, admit
 from sweep.design.study import Design
 from sweep.display.terminal import say
-from sweep.training.layout import Layout
+from sweep.networks.layout import Layout
 
 
 class Connection(ExitStack):
     """Call it for the workers, which last until its `with` block ends.
 
-    With no `address`, this machine's cards and its room for the jobs are checked at once.
+    With no `address`, this machine's GPUs and its room for the jobs are checked at once.
     """
 
     def __init__(self, design: Design, address: str | None) -> None:
@@ -37,13 +37,13 @@ class Connection(ExitStack):
     def _connect(self) -> Workers:
         design, machine, resources = self.design, self._machine, self.design.settings.resources
         if machine is not None:
-            cpus, gpus = int(machine.cpus), machine.gpus and len(machine.nodes[0].cards)
+            cpus, gpus = int(machine.cpus), machine.gpus and len(machine.nodes[0].gpus)
             self.enter_context(runtime.connect(None, cpus=cpus, gpus=gpus))
             return Workers(resources, design.cohort, local=True, machine=machine)
         ray = self.enter_context(runtime.connect(self._address, say=say))
-        promised, gpus = fleet.Fleet.promised(), resources.gpus_per_trial != 0
-        if bundle := fleet.wanted(promised, resources.cpus_per_trial, gpus=gpus):
-            fleet.summon(bundle, say)
+        promised, gpus = autoscaler.AutoscalerLimits.promised(), resources.gpus_per_trial != 0
+        if bundle := autoscaler.wanted(promised, resources.cpus_per_trial, gpus=gpus):
+            autoscaler.request_node(bundle, say)
         layout = Layout.of(design.cohort)
         models = [Requirement.of(c.network, c.values, layout) for c in design.candidates.values()]
         return Workers(resources, design.cohort, local=ray.local, models=models)
@@ -54,9 +54,9 @@ def _check_machine(design: Design) -> Capacity:
     resources = design.settings.resources
     found = Capacity.of_machine(resources.gpus_per_trial)
     admit(found.nodes)
-    allotment = Allotment(resources, design.cohort, found)
+    allocator = Allocator(resources, design.cohort, found)
     protocol, plan = next(iter(design.plans.items()))
     for label in design.candidates:
-        allotment.share(design.final_job(label, protocol, plan.folds[0], {}, 0))
+        allocator.allocate(design.final_job(label, protocol, plan.folds[0], {}, 0))
     cpus = resources.parallel * resources.cpus_per_trial if resources.parallel else found.cpus
     return Capacity((replace(found.nodes[0], cpus=cpus),))

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import torch
 
-from sweep.cluster.shares import Share
+from sweep.cluster.allocations import Allocation
 from sweep.cluster.workers import Workers
 from sweep.display.terminal import say
-from sweep.training.card import is_out_of_memory
+from sweep.training.gpu import is_out_of_memory
 from sweep.training.predictor import Diverged
 
 # A job that loses its worker this often in a row is taken to be the cause.
@@ -20,17 +20,17 @@ class Failure:
     out_of_memory: bool = False
     worker_lost: bool = False
     # CUDA's own errors stick to the process that met them, which must be replaced.
-    card_failed: bool = False
+    gpu_failed: bool = False
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
         if isinstance(error, Diverged):
             return cls(str(error))
         full, text = is_out_of_memory(error), str(error)
-        card_failed = isinstance(error, torch.AcceleratorError)
-        if card_failed:  # the other lines are about debugging kernels
+        gpu_failed = isinstance(error, torch.AcceleratorError)
+        if gpu_failed:  # the other lines are about debugging kernels
             text = text.partition("\n")[0]
-        return cls(f"{type(error).__name__}: {text}", full, card_failed=card_failed and not full)
+        return cls(f"{type(error).__name__}: {text}", full, gpu_failed=gpu_failed and not full)
 
     @classmethod
     def of_ray(cls, error: BaseException | None) -> "Failure":
@@ -45,31 +45,31 @@ LOST = Failure("its worker died every time; the machine may be short of memory",
 
 @dataclass
 class Attempt:
-    """One job's standing between tries. `share` is where it ran last."""
+    """One job's standing between tries. `allocation` is where it ran last."""
 
     name: str
-    share: Share
+    allocation: Allocation
     losses: int = 0
-    card_failed: bool = False
+    gpu_failed: bool = False
 
     def retry(self, failure: Failure, workers: Workers) -> bool:
         """Decide whether to try again, and say so. The batch size never changes."""
-        larger = self.share.larger() if failure.out_of_memory else None
+        larger = self.allocation.larger() if failure.out_of_memory else None
         if larger and (found := workers.offers(larger)):
-            more = "on a larger card" if self.share.gpus == 1 else f"with {found[0]}"
+            more = "on a larger GPU" if self.allocation.gpus == 1 else f"with {found[0]}"
             say(f"{self.name} ran out of memory. Trying again {more}.")
-            self.share = found[0]
+            self.allocation = found[0]
             return True
-        if failure.card_failed and not self.card_failed:
+        if failure.gpu_failed and not self.gpu_failed:
             say(f"{self.name} met {failure.message}. Trying again in a new process.")
             workers.look()  # it may have been on a node that joined a moment ago
-            self.card_failed = True
+            self.gpu_failed = True
             return True
         self.losses += failure.worker_lost
         if failure.worker_lost and self.losses < MOST_LOSSES:
             say(f"{self.name} lost its worker. Trying again.")
             workers.look()
             return True
-        advice = ". `eeg-sweep doctor` checks the cards." if failure.card_failed else ""
+        advice = ". `eeg-sweep doctor` checks the GPUs." if failure.gpu_failed else ""
         say(f"{self.name} failed: {failure.message}{advice}")
         return False

@@ -14,7 +14,7 @@ _PATIENCE = 180
 
 
 @dataclass(frozen=True)
-class Card:
+class Gpu:
     # Its name in CUDA_VISIBLE_DEVICES.
     id: str
     name: str = ""
@@ -33,27 +33,27 @@ def logical_gpus() -> int | None:
     return int(count) if count else None
 
 
-def pretended(count: int) -> tuple[Card, ...]:
-    """Cards that Ray schedules as real ones, while their jobs train on the CPU."""
-    return tuple(Card(str(index), "pretended", 16 * GIB, 16 * GIB) for index in range(count))
+def simulated_gpus(count: int) -> tuple[Gpu, ...]:
+    """GPUs that Ray schedules as real ones, while their jobs train on the CPU."""
+    return tuple(Gpu(str(index), "pretended", 16 * GIB, 16 * GIB) for index in range(count))
 
 
-def survey() -> tuple[Card, ...]:
-    """Try each card in another process, so that this one neither holds memory there nor hangs."""
+def detect_gpus() -> tuple[Gpu, ...]:
+    """Try each GPU in another process, so that this one neither holds memory there nor hangs."""
     import torch
 
     if (count := logical_gpus()) is not None:
-        return pretended(count)
+        return simulated_gpus(count)
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles"):
         return ()
     count = torch.cuda.device_count()  # which asks NVML, and starts no CUDA
-    driver = builds.Driver.detect()
+    driver = builds.NvidiaDriver.detect()
     remedy = builds.remedy(driver, torch.__version__, torch.version.cuda)
     if not count:
         cause = "PyTorch cannot see it" if torch.version.cuda else "this PyTorch has no CUDA"
-        names = [name for name, _ in driver.cards] or [""] * bool(driver.complaint)
+        names = [name for name, _ in driver.gpus] or [""] * bool(driver.complaint)
         problem = f"{driver.complaint.rstrip('.') or cause}. {remedy}"
-        return tuple(Card(str(index), name, problem=problem) for index, name in enumerate(names))
+        return tuple(Gpu(str(index), name, problem=problem) for index, name in enumerate(names))
     path = os.pathsep.join(filter(None, [str(code.ROOT), os.environ.get("PYTHONPATH")]))
     try:
         done = subprocess.run(
@@ -65,8 +65,8 @@ def survey() -> tuple[Card, ...]:
         )
     except subprocess.SubprocessError as error:
         cause = "hangs" if isinstance(error, subprocess.TimeoutExpired) else "crashes"
-        return tuple(Card(_id(i), problem=f"CUDA {cause} on start. {remedy}") for i in range(count))
-    return tuple(Card(**card) for card in json.loads(done.stdout.splitlines()[-1]))
+        return tuple(Gpu(_id(i), problem=f"CUDA {cause} on start. {remedy}") for i in range(count))
+    return tuple(Gpu(**gpu) for gpu in json.loads(done.stdout.splitlines()[-1]))
 
 
 def _id(index: int) -> str:
@@ -74,21 +74,21 @@ def _id(index: int) -> str:
     return visible.split(",")[index].strip() if visible else str(index)
 
 
-def _try(index: int, remedy: str) -> Card:
-    """Launch a kernel. A build that has none for the card starts without complaint."""
+def _try(index: int, remedy: str) -> Gpu:
+    """Launch a kernel. A build that has none for the GPU starts without complaint."""
     import torch
 
-    card = Card(_id(index))
+    gpu = Gpu(_id(index))
     try:
         about = torch.cuda.get_device_properties(index)
-        card = Card(card.id, about.name, about.total_memory, uuid=str(about.uuid))
+        gpu = Gpu(gpu.id, about.name, about.total_memory, uuid=str(about.uuid))
         torch.ones(1, device=f"cuda:{index}").add(1).item()
-        return replace(card, free=torch.cuda.mem_get_info(index)[0])
+        return replace(gpu, free=torch.cuda.mem_get_info(index)[0])
     except Exception as error:
         if "out of memory" in str(error):  # it works, and others hold all of it
-            return card
+            return gpu
         cause = str(error).strip().partition("\n")[0].partition(" Please ")[0].rstrip(".")
-        return replace(card, problem=f"{cause}. {remedy}")
+        return replace(gpu, problem=f"{cause}. {remedy}")
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ from typing import Any
 
 import torch
 
-from sweep.training import packages
-from sweep.training.layout import Layout
-from sweep.training.network import Network
+from sweep.networks import packages
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
 
 
 @dataclass(frozen=True)
@@ -63,5 +63,5 @@ class Requirement:
 
 
 def _release(version: str) -> str:
-    """Without the build, which for PyTorch goes by the node's cards."""
+    """Without the build, which for PyTorch goes by the node's GPUs."""
     return version.partition("+")[0]

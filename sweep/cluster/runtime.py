@@ -16,9 +16,9 @@ from typing import Any
 
 from data.errors import InputError
 from sweep.cluster import code, watchdog
-from sweep.cluster.cards import logical_gpus
+from sweep.cluster.autoscaler import AutoscalerLimits, await_workers
 from sweep.cluster.cpus import usable_cpus
-from sweep.cluster.fleet import Fleet, await_workers
+from sweep.cluster.gpus import logical_gpus
 from sweep.cluster.scratch import scratch
 from sweep.imports import SHADOWED
 
@@ -59,7 +59,7 @@ def connect(
             _start(stack, folder, cpus, logical_gpus() if gpus is None else gpus)
         else:
             _join(stack, folder, address)
-            await_workers(Fleet.promised(), say)
+            await_workers(AutoscalerLimits.promised(), say)
         yield Runtime(local=address is None)
 
 
@@ -189,7 +189,7 @@ def _init(stack: ExitStack, address: str, *, import_path: list[str], **options: 
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
     from ray.job_config import JobConfig
 
-    class Job(JobConfig):
+    class IsolatedJobConfig(JobConfig):
         def _serialize(self) -> Any:
             # Ray adds the current folder, where a user's `models.py` would hide our package.
             self._py_driver_sys_path = import_path
@@ -200,7 +200,11 @@ def _init(stack: ExitStack, address: str, *, import_path: list[str], **options: 
     stack.callback(_stop, options.get("_temp_dir"))
     with _own_sigterm_handler():
         ray.init(
-            address, job_config=Job(), logging_level=logging.ERROR, log_to_driver=False, **options
+            address,
+            job_config=IsolatedJobConfig(),
+            logging_level=logging.ERROR,
+            log_to_driver=False,
+            **options,
         )
     # Ray prints a page about each lost worker. The job that it ran reports the loss itself.
     worker._worker_logs_enabled = False

@@ -1,6 +1,6 @@
 """Runs generators on Ray, in processes that go on from one job to the next.
 
-Ray reuses a process for tasks on CPUs. One that has started CUDA keeps its card whatever Ray
+Ray reuses a process for tasks on CPUs. One that has started CUDA keeps its GPU whatever Ray
 assigns it next, so on a GPU it is an actor, which holds its share for as long as jobs suit it.
 """
 
@@ -11,8 +11,8 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from sweep.cluster.allocations import Allocation, ResourceRequest
 from sweep.cluster.failures import Failure
-from sweep.cluster.shares import Need, Share
 from sweep.cluster.workers import Workers
 
 Work = Callable[..., Iterator[Any]]
@@ -23,7 +23,7 @@ def _stream(work: Work, *arguments: Any) -> Iterator[Any]:
     yield from work(*arguments)
 
 
-class _Hand:
+class Worker:
     def ready(self) -> None:
         """Answers once Ray has found it room."""
 
@@ -32,65 +32,75 @@ class _Hand:
 
 
 @dataclass(frozen=True, eq=False)
-class _Seat:
-    share: Share
+class Slot:
+    allocation: Allocation
     actor: Any
 
 
-class Crew:
+class WorkerPool:
     def __init__(self, workers: Workers, work: Work) -> None:
         self._workers, self._work = workers, work
-        self._task, self._actor = ray.remote(max_retries=0)(_stream), ray.remote(_Hand)
-        self._idle: list[_Seat] = []
-        self._busy: dict[Any, _Seat | None] = {}
+        self._task, self._actor = ray.remote(max_retries=0)(_stream), ray.remote(Worker)
+        self._idle: list[Slot] = []
+        self._busy: dict[Any, Slot | None] = {}
         # By the answer to wait for. No job is tied to an actor before it has room.
-        self._starting: dict[Any, _Seat] = {}
+        self._starting: dict[Any, Slot] = {}
 
-    def vacancy(self, need: Need) -> Share | None:
+    def free_slot(self, request: ResourceRequest) -> Allocation | None:
         """The share that a job can be started with now."""
-        places = self._workers.places(need)
-        if need.gpus == 0:
+        places = self._workers.places(request)
+        if request.gpus == 0:
             return places[0]
-        return next((share for share in places for seat in self._idle if seat.share == share), None)
+        return next(
+            (
+                allocation
+                for allocation in places
+                for slot in self._idle
+                if slot.allocation == allocation
+            ),
+            None,
+        )
 
-    def start(self, share: Share, *arguments: Any) -> Any:
+    def start(self, allocation: Allocation, *arguments: Any) -> Any:
         """Start a job in a vacancy, and return its stream, which begins with its node's id."""
-        seat = next((seat for seat in self._idle if seat.share == share), None)
-        if seat is None:
-            task = self._task.options(**share.options).remote(self._work, *arguments)
+        slot = next((slot for slot in self._idle if slot.allocation == allocation), None)
+        if slot is None:
+            task = self._task.options(**allocation.options).remote(self._work, *arguments)
         else:
-            self._idle.remove(seat)
-            task = seat.actor.run.remote(self._work, *arguments)
-        self._busy[task] = seat
+            self._idle.remove(slot)
+            task = slot.actor.run.remote(self._work, *arguments)
+        self._busy[task] = slot
         return task
 
     def end(self, task: Any, *, sound: bool) -> None:
         """A process that is not `sound` gets no other job."""
-        if (seat := self._busy.pop(task)) and sound:
-            self._idle.append(seat)
-        elif seat:
-            ray.kill(seat.actor)
+        if (slot := self._busy.pop(task)) and sound:
+            self._idle.append(slot)
+        elif slot:
+            ray.kill(slot.actor)
 
-    def staff(self, waiting: Sequence[Need], most: int) -> None:
+    def resize(self, waiting: Sequence[ResourceRequest], most: int) -> None:
         """Let go of actors that no waiting job suits, and have up to `most` starting for those."""
         spare, unserved, full = dict(self._starting), [], set()
-        for need in waiting:
-            places = self._workers.places(need)
-            if suited := [answer for answer, seat in spare.items() if seat.share in places]:
+        for request in waiting:
+            places = self._workers.places(request)
+            if suited := [answer for answer, slot in spare.items() if slot.allocation in places]:
                 del spare[suited[0]]
             else:
-                unserved.append(need)
-        self._dismiss([*self._idle, *map(self._starting.pop, spare)])
+                unserved.append(request)
+        self._stop_actors([*self._idle, *map(self._starting.pop, spare)])
         self._idle = []
-        for need in unserved:
-            if need in full or need.gpus == 0 or len(self._starting) >= most:
+        for request in unserved:
+            if request in full or request.gpus == 0 or len(self._starting) >= most:
                 continue
-            seats = (*self._busy.values(), *self._starting.values())
-            if share := self._workers.place(need, [seat.share for seat in seats if seat]):
-                actor = self._actor.options(**share.options).remote()
-                self._starting[actor.ready.remote()] = _Seat(share, actor)  # type: ignore[attr-defined]
+            held = (*self._busy.values(), *self._starting.values())
+            if allocation := self._workers.place(
+                request, [slot.allocation for slot in held if slot]
+            ):
+                actor = self._actor.options(**allocation.options).remote()
+                self._starting[actor.ready.remote()] = Slot(allocation, actor)  # type: ignore[attr-defined]
             else:
-                full.add(need)
+                full.add(request)
 
     def wait(self) -> tuple[Any, Any] | None:
         """A job and its next message or error, or None after a second with none."""
@@ -110,12 +120,14 @@ class Crew:
         return {node["NodeID"] for node in ray.nodes() if not node["Alive"]}
 
     def close(self) -> None:
-        for task, seat in self._busy.items():
-            if seat is None:
+        for task, slot in self._busy.items():
+            if slot is None:
                 ray.cancel(task, force=True)
-        self._dismiss([*self._idle, *self._starting.values(), *filter(None, self._busy.values())])
+        self._stop_actors(
+            [*self._idle, *self._starting.values(), *filter(None, self._busy.values())]
+        )
 
     @staticmethod
-    def _dismiss(seats: Sequence[_Seat]) -> None:
-        for seat in seats:
-            ray.kill(seat.actor)
+    def _stop_actors(held: Sequence[Slot]) -> None:
+        for slot in held:
+            ray.kill(slot.actor)

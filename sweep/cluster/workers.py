@@ -10,15 +10,15 @@ from typing import Any
 from data import store
 from data.cohort import Cohort
 from data.errors import InputError
-from sweep.cluster import footprint, shares
+from sweep.cluster import allocations, footprint
+from sweep.cluster.allocations import Allocation, ResourceRequest
 from sweep.cluster.capacity import Capacity, Node
 from sweep.cluster.requirements import Requirement
-from sweep.cluster.shares import Need, Share
 from sweep.display.terminal import say
+from sweep.networks.layout import Layout
 from sweep.record.storage import digest
 from sweep.settings.schema import Resources
 from sweep.training.job import Job
-from sweep.training.layout import Layout
 
 CAPACITY_SECONDS = 10.0
 
@@ -43,7 +43,7 @@ def _open(location: Any) -> Cohort:
 
 
 def admit(nodes: Iterable[Node]) -> None:
-    """Warn of the cards that are set aside, and refuse nodes that cannot run the study."""
+    """Warn of the GPUs that are set aside, and refuse nodes that cannot run the study."""
     problems: list[str] = []
     for node in nodes:
         problems += node.problems
@@ -53,17 +53,17 @@ def admit(nodes: Iterable[Node]) -> None:
         raise InputError("\n".join(problems))
 
 
-class Allotment:
+class Allocator:
     """Gives each job its share of `capacity`."""
 
     def __init__(self, resources: Resources, cohort: Cohort, capacity: Capacity) -> None:
         self.resources, self.capacity, self._cohort = resources, capacity, cohort
         self._memory: dict[str, int] = {}
-        self._offers: dict[Need, list[Share]] = {}
+        self._offers: dict[ResourceRequest, list[Allocation]] = {}
 
-    def share(self, job: Job) -> Share:
-        """The job's share of the roomiest card, or of the CPUs."""
-        return shares.choose(
+    def allocate(self, job: Job) -> Allocation:
+        """The job's share of the roomiest GPU, or of the CPUs."""
+        return allocations.choose(
             self.capacity,
             gpus_per_trial=self.resources.gpus_per_trial,
             cpus_per_trial=self.resources.cpus_per_trial,
@@ -79,34 +79,37 @@ class Allotment:
             self._memory[key] = footprint.measure(network, batch)
         return self._memory[key]
 
-    def slots(self, share: Share) -> int:
-        """How many jobs with that need can run at once, on all cards."""
-        room = max(1, shares.slots(self.capacity, share.need))
+    def slots(self, allocation: Allocation) -> int:
+        """How many jobs with that need can run at once, on all GPUs."""
+        room = max(1, allocations.slots(self.capacity, allocation.request))
         return min(room, self.resources.parallel or room)
 
-    def offers(self, need: Need) -> list[Share]:
-        if need not in self._offers:
-            self._offers[need] = shares.offers(self.capacity, need)
-        return self._offers[need]
+    def offers(self, request: ResourceRequest) -> list[Allocation]:
+        if request not in self._offers:
+            self._offers[request] = allocations.offers(self.capacity, request)
+        return self._offers[request]
 
-    def places(self, need: Need) -> list[Share]:
+    def places(self, request: ResourceRequest) -> list[Allocation]:
         """Where a job with that need may run, or else wait."""
-        return self.offers(need) or [shares.elsewhere(self.capacity, need)]
+        return self.offers(request) or [allocations.elsewhere(self.capacity, request)]
 
-    def place(self, need: Need, taken: Sequence[Share]) -> Share | None:
+    def place(self, request: ResourceRequest, taken: Sequence[Allocation]) -> Allocation | None:
         """The emptiest place for one more job. None if they are full, and no node may join."""
-        first = self.places(need)[0]
+        first = self.places(request)[0]
         if first.among:
-            loads = {share: shares.load(share, taken) for share in self.places(need)}
+            loads = {
+                allocation: allocations.load(allocation, taken)
+                for allocation in self.places(request)
+            }
             if min(loads.values()) < 1.001:
                 return min(loads, key=loads.__getitem__)
-            first = next((share for share in loads if share.card is None), first)
+            first = next((allocation for allocation in loads if allocation.gpu is None), first)
         elif not first.gpus or first not in taken:
             return first
         return first if self.capacity.absent and len(taken) < self.slots(first) else None
 
 
-class Workers(Allotment):
+class Workers(Allocator):
     """The connected Ray, as one study sees it.
 
     `machine` is the capacity of a private Ray, which never changes. `models` must load on
@@ -126,28 +129,28 @@ class Workers(Allotment):
 
         self._fixed, self._models = machine is not None, None if local else models
         self._known: tuple[Node, ...] = ()
-        self._stranded: set[Need] = set()
+        self._stranded: set[ResourceRequest] = set()
         self.resources = resources
         super().__init__(resources, cohort, machine or self._survey())
         self.cohort = SharedCohort(cohort.path if local and cohort.path else ray.put(cohort))
 
-    def call(self, function: Callable[..., Any], share: Share, *arguments: Any) -> Any:
-        """Start one task. On a GPU its process ends with it, and leaves the card."""
+    def call(self, function: Callable[..., Any], allocation: Allocation, *arguments: Any) -> Any:
+        """Start one task. On a GPU its process ends with it, and leaves the GPU."""
         import ray
 
-        remote = ray.remote(max_retries=0, max_calls=int(share.gpus > 0))(function)
-        return remote.options(**share.options).remote(*arguments)
+        remote = ray.remote(max_retries=0, max_calls=int(allocation.gpus > 0))(function)
+        return remote.options(**allocation.options).remote(*arguments)
 
-    def watch(self, need: Need) -> None:
+    def watch(self, request: ResourceRequest) -> None:
         """Call while jobs wait. Ray would wait for a lost node in silence."""
         if self._fixed or time.monotonic() - self._looked < CAPACITY_SECONDS:
             return
-        if shares.offers(self.look(), need):
-            self._stranded.discard(need)
-        elif need not in self._stranded:
-            self._stranded.add(need)
-            share = self.places(need)[0]
-            say(f"No node is left that can give a job {share}. Waiting for one to join.")
+        if allocations.offers(self.look(), request):
+            self._stranded.discard(request)
+        elif request not in self._stranded:
+            self._stranded.add(request)
+            allocation = self.places(request)[0]
+            say(f"No node is left that can give a job {allocation}. Waiting for one to join.")
 
     def look(self) -> Capacity:
         """Take note of nodes that came or went."""

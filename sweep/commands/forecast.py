@@ -7,9 +7,9 @@ from rich.table import Table
 
 from sweep import remote
 from sweep.cluster import runtime
+from sweep.cluster.allocations import own_device, threads
 from sweep.cluster.capacity import Capacity
-from sweep.cluster.shares import own_device, threads
-from sweep.cluster.workers import Allotment, admit
+from sweep.cluster.workers import Allocator, admit
 from sweep.commands.pipeline import Command, create_design, read_best
 from sweep.design.cohorts import origin
 from sweep.design.study import Design
@@ -19,7 +19,7 @@ from sweep.record.study import Study
 from sweep.record.writer import check_continues
 from sweep.settings import Settings
 from sweep.training.job import Job
-from sweep.training.pace import seconds_a_window
+from sweep.training.pace import seconds_per_window
 
 
 def forecast(command: Command, settings: Settings, best_file: Path | None) -> None:
@@ -32,7 +32,7 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
         check_continues(study, design)
     capacity = _capacity(target, settings.resources.gpus_per_trial)
     admit(capacity.nodes)
-    allotment = Allotment(settings.resources, design.cohort, capacity)
+    allocator = Allocator(settings.resources, design.cohort, capacity)
     # Steps are timed here, also for a cluster.
     elsewhere = target.remote or target.address
     (here,) = (Capacity.of_machine(capacity.gpus) if elsewhere else capacity).nodes
@@ -48,18 +48,18 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
         if not jobs:
             table.add_row(label, "0", "0")
             continue
-        share = allotment.share(jobs[0])
-        slots = allotment.slots(share)
-        with threads(share.cpus):
-            rate = seconds_a_window(design.cohort, jobs[0], on)
+        allocation = allocator.allocate(jobs[0])
+        slots = allocator.slots(allocation)
+        with threads(allocation.cpus):
+            rate = seconds_per_window(design.cohort, jobs[0], on)
         seconds = rate * sum(job.work(at_most=True) for job in jobs) / min(slots, len(jobs))
         total += seconds
         counts = (str(len(own)) for own in (trials.get(label, []), folds.get(label, [])))
-        memory = f"{allotment.memory(jobs[0]) / 2**20:,.0f} MiB"
-        table.add_row(label, *counts, str(share), str(slots), memory, duration(seconds))
+        memory = f"{allocator.memory(jobs[0]) / 2**20:,.0f} MiB"
+        table.add_row(label, *counts, str(allocation), str(slots), memory, duration(seconds))
     console.print(table)
     say(
-        f"Room: {allotment.capacity}. Data: {design.cohort.x.nbytes / 2**20:,.0f} MiB, once a node."
+        f"Room: {allocator.capacity}. Data: {design.cohort.x.nbytes / 2**20:,.0f} MiB, once a node."
     )
     say(
         f"Estimated time: up to {duration(total)} at the speed of this machine's {device}. "
@@ -77,16 +77,16 @@ def _capacity(target: remote.Target, gpus_per_trial: float | str) -> Capacity:
 
 
 def _trials(design: Design, study: Study | None) -> dict[str, list[list[Job]]]:
-    """Each trial still to run, as a job a split. A draw counts as the last recipe."""
+    """Each trial still to run, as a job a split. A draw counts as the last preset."""
     ended = {}
     if study is not None:
         finished = study.trials().query("state != 'running'")
         ended = finished.groupby(["model", "protocol", "group"]).size().to_dict()
     jobs: dict[str, list[list[Job]]] = {}
     for search in design.searches():
-        recipes = [{}, *design.candidates[search[0]].recipes.values()]
+        presets = [{}, *design.candidates[search[0]].presets.values()]
         for number in range(ended.get(search, 0), design.trials(search[0])):
-            chosen = recipes[min(number, len(recipes) - 1)]
+            chosen = presets[min(number, len(presets) - 1)]
             trial = [job.as_trial() for job in design.trial_jobs(search, chosen)]
             jobs.setdefault(search[0], []).append(trial)
     return jobs

@@ -17,15 +17,15 @@ from sweep.display.terminal import console, say
 from sweep.evaluation import calibration
 from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.evaluation.stage import run_evaluation
+from sweep.networks.layout import Layout
 from sweep.record.best import Best, adopt, update_best
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
-from sweep.search.clock import Clock
 from sweep.search.stage import run_search
+from sweep.search.time_budget import TimeBudget
 from sweep.search.winners import winners
 from sweep.settings import Settings
 from sweep.settings.schema import AUTO
-from sweep.training.layout import Layout
 
 Command = Literal["run", "search", "evaluate"]
 
@@ -68,9 +68,9 @@ def _drive(
         tracker = tracking.Tracker(study, settings.tracking_uri, say)
         notify = views.enter_context(tracker).notify if tracked else lambda: None
         with connect:
-            clock = Clock(design, study, began)
+            budget = TimeBudget(design, study, began)
             if command != "evaluate" and any(map(design.trials, design.candidates)):
-                run_search(design, study, connect, clock, notify)
+                run_search(design, study, connect, budget, notify)
                 update_best(design, study, winners(design, study))
             if best_file:
                 adopt(best_file, study)
@@ -79,7 +79,7 @@ def _drive(
                 folds = plan_folds(design, read_best(settings, None), study.planned())
                 record_plan(study, folds)
             if command != "search":
-                clock.check_folds(unfinished(folds, study), connect)
+                budget.check_folds(unfinished(folds, study), connect)
                 run_evaluation(design, folds, study, connect, notify)
         write_tables(study)
         notify()

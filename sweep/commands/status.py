@@ -7,7 +7,7 @@ from rich.table import Table
 
 from sweep.display.terminal import console, say
 from sweep.record.study import Study
-from sweep.record.timekeeping import Timekeeping
+from sweep.record.time_used import TimeUsed
 from sweep.settings.schema import AUTO
 
 
@@ -15,7 +15,7 @@ def show_status(study: Study, *, running: bool) -> None:
     settings, trials = study.info["settings"], study.trials()
     table = Table("Model", "Protocol", "Trials", "Folds", box=box.SIMPLE_HEAD)
     unfinished = False
-    timed_out = Timekeeping.read(study.path).stopped(settings["minutes"])
+    timed_out = TimeUsed.read(study.path).stopped(settings["minutes"])
     for model in [*settings["models"], *([AUTO] if settings["evaluate"]["blend"] else [])]:
         for protocol in settings["protocols"]:
             own = trials[(trials["model"] == model) & (trials["protocol"] == protocol)]

@@ -13,7 +13,7 @@ from sweep.settings.training import Section
 class Member(Section):
     model: str
     weight: float = Field(1.0, gt=0)
-    # The recipe that its trial began from, for the reader.
+    # The preset that its trial began from, for the reader.
     recipe: str | None = None
     settings: dict[str, Any] = {}
 

@@ -14,24 +14,24 @@ from data.validation import validate
 from models import portfolio
 from models.errors import ModelError
 from sweep.design import spaces, weights
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
+from sweep.networks.transfer import transfer
 from sweep.settings import Settings
 from sweep.settings.schema import Value
 from sweep.settings.training import ADAPTING, LATER, Training
-from sweep.training.layout import Layout
-from sweep.training.network import Network
-from sweep.training.tasks import TASKS
-from sweep.training.transfer import transfer
+from sweep.tasks.catalogue import TASKS
 
 
 @dataclass(frozen=True)
 class Candidate:
     label: str
     network: Network
-    # What the network, the recipe and the study set. Training's own defaults fill the rest.
+    # What the network, the preset and the study set. Training's own defaults fill the rest.
     values: dict[str, Any]
     space: spaces.Space
     # What a search tries after those values, in order.
-    recipes: portfolio.Recipes
+    presets: portfolio.Presets
     # The settings whose ranges are the user's.
     bounded: set[str]
     # What the user should hear about the weights that it starts from.
@@ -71,27 +71,27 @@ class Candidate:
         return candidate._with_portfolio(held, cohort)
 
     def _with_portfolio(self, held: set[str], cohort: Cohort) -> "Candidate":
-        """Add the recipes and their ranges. They leave `held` alone, and keep within `bounded`."""
+        """Add the presets and their ranges. They leave `held` alone, and keep within `bounded`."""
         trained = not self.network.closed_form
         offered = getattr(self.network.load(), "portfolio", portfolio.SHARED if trained else {})
-        defaults, recipes = self.effective({}), {}
+        defaults, presets = self.effective({}), {}
         seen = [defaults]
         for name, given in offered.items():
-            recipe = {key: value for key, value in given.items() if key not in held}
+            preset = {key: value for key, value in given.items() if key not in held}
             for key in sorted(self.bounded):
-                recipe[key] = spaces.nearest(self.space[key], recipe.get(key, defaults.get(key)))
-            scaling = self.network.training_values(defaults | recipe)
+                preset[key] = spaces.nearest(self.space[key], preset.get(key, defaults.get(key)))
+            scaling = self.network.training_values(defaults | preset)
             if scaling["normalize"] == "none" and not scaling.get("level"):
-                recipe.pop("clip", None)  # it would cut microvolts
+                preset.pop("clip", None)  # it would cut microvolts
             with suppress(InputError):  # it does not go with these windows or the user's settings
-                self.check(recipe, cohort, name)
-                if (whole := self.effective(recipe)) not in seen:
+                self.check(preset, cohort, name)
+                if (whole := self.effective(preset)) not in seen:
                     seen.append(whole)
-                    recipes[name] = recipe
+                    presets[name] = preset
         shared = {name: spaces.parse(v, name) for name, v in portfolio.RANGES.items() if trained}
-        more = spaces.differences(recipes, defaults) | shared
+        more = spaces.differences(presets, defaults) | shared
         added = {name: v for name, v in more.items() if name not in held and name not in self.space}
-        return replace(self, space=self.space | added, recipes=recipes)
+        return replace(self, space=self.space | added, presets=presets)
 
     @property
     def adapted(self) -> bool:

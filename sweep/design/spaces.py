@@ -1,11 +1,11 @@
-"""The ranges that a search draws from, and recipes held to what a user allows."""
+"""The ranges that a search draws from, and presets held to what a user allows."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from data.errors import InputError
 from data.validation import validate
-from models.portfolio import Recipes
+from models.portfolio import Presets
 from sweep.settings.schema import Range, Value
 
 Values = Range | list[Value]
@@ -51,8 +51,8 @@ def nearest(values: Values, value: Any) -> Any:
     return inside
 
 
-def differences(recipes: Recipes, defaults: Mapping[str, Any]) -> Space:
-    """For each setting on which the recipes differ, the values that they give it."""
-    names = dict.fromkeys(name for recipe in recipes.values() for name in recipe)
-    given = {n: dict.fromkeys(r.get(n, defaults.get(n)) for r in recipes.values()) for n in names}
+def differences(presets: Presets, defaults: Mapping[str, Any]) -> Space:
+    """For each setting on which the presets differ, the values that they give it."""
+    names = dict.fromkeys(name for preset in presets.values() for name in preset)
+    given = {n: dict.fromkeys(r.get(n, defaults.get(n)) for r in presets.values()) for n in names}
     return {name: list(values) for name, values in given.items() if len(values) > 1}

@@ -12,13 +12,13 @@ from data.errors import InputError, unknown
 from models.errors import ModelError
 from sweep.design.candidates import Candidate
 from sweep.design.ids import SearchId
+from sweep.networks.batch_dependence import depends_on_batch
+from sweep.networks.layout import Layout
 from sweep.settings import Settings
-from sweep.settings.schema import AUTO_MODELS, Model
+from sweep.settings.schema import AUTO_MODELS, ModelSettings
+from sweep.tasks.catalogue import TASKS
+from sweep.tasks.scorer import Scorer
 from sweep.training.job import Job
-from sweep.training.judge import Judge
-from sweep.training.layout import Layout
-from sweep.training.neighbours import depends_on_batch
-from sweep.training.tasks import TASKS
 
 
 @dataclass(frozen=True)
@@ -80,19 +80,21 @@ class Design:
                 if candidate.space or label in self.blended:
                     yield from ((label, protocol, group) for group in range(len(plan.searches)))
 
-    def judged(self, protocol: str, group: int) -> protocols.Rows:
+    def scored_windows(self, protocol: str, group: int) -> protocols.Rows:
         """The windows that a search scores its trials on, split after split."""
-        return np.concatenate([split.judged for split in self.plans[protocol].searches[group]])
+        return np.concatenate(
+            [split.scored_windows for split in self.plans[protocol].searches[group]]
+        )
 
-    def judge(self, protocol: str, group: int) -> Judge:
+    def scorer(self, protocol: str, group: int) -> Scorer:
         first, *others = self.plans[protocol].searches[group]
         trained = first.train[:0] if others else first.train
-        judge = Judge.of(self.cohort, trained, self.judged(protocol, group))
+        scorer = Scorer.of(self.cohort, trained, self.scored_windows(protocol, group))
         if self.settings.split.stratify and self.cohort.meta.y.ndim == 1:
             # As the ranking is, it is pooled if anybody has one class. Stratifying reads as much.
-            everybody = Judge.of(self.cohort, trained, np.flatnonzero(self.cohort.meta.labelled))
-            return replace(judge, pooled=judge.pooled or everybody.pooled)
-        return judge
+            everybody = Scorer.of(self.cohort, trained, np.flatnonzero(self.cohort.meta.labelled))
+            return replace(scorer, pooled=scorer.pooled or everybody.pooled)
+        return scorer
 
     def trial_jobs(self, search: SearchId, chosen: Mapping[str, Any]) -> list[Job]:
         """A job for each of the search's splits."""
@@ -124,9 +126,9 @@ class Design:
             raise unknown("search.metric", self.metric, ("loss", *task.metrics))
         for protocol, plan in self.plans.items():
             for group in range(len(plan.searches)):
-                judge = self.judge(protocol, group)
-                outputs = np.ones((len(judge.y), len(self.cohort.outputs)))
-                if judge.score(outputs, self.metric) is None:
+                scorer = self.scorer(protocol, group)
+                outputs = np.ones((len(scorer.y), len(self.cohort.outputs)))
+                if scorer.score(outputs, self.metric) is None:
                     raise InputError(
                         f"A search under {protocol} would validate on one class alone, where "
                         f"{self.metric} is undefined. Raise split.validation, or set "
@@ -141,7 +143,7 @@ def _candidates(settings: Settings, cohort: Cohort, notes: list[str]) -> dict[st
         try:
             candidates[label] = Candidate.create(label, settings, cohort)
         except InputError as error:
-            implied = settings.evaluate.blend and label in AUTO_MODELS and entry == Model()
+            implied = settings.evaluate.blend and label in AUTO_MODELS and entry == ModelSettings()
             if not implied or settings.search.space or not isinstance(error.__cause__, ModelError):
                 raise
             errors.append(error)

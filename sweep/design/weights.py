@@ -9,12 +9,12 @@ from typing import Any
 import safetensors
 
 from data.errors import InputError
+from sweep.networks.initial_weights import InitialWeights
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
+from sweep.networks.transfer import Transfer
 from sweep.settings.training import PREPARING, Training
 from sweep.settings.version import check_format
-from sweep.training.layout import Layout
-from sweep.training.network import Network
-from sweep.training.start import Start
-from sweep.training.transfer import Transfer
 
 # The files of a model folder.
 DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
@@ -25,7 +25,7 @@ def member_folder(folder: Path, place: int) -> Path:
     return folder / "members" / str(place + 1)
 
 
-def read_start(path: Path, network: Network) -> Start:
+def read_start(path: Path, network: Network) -> InitialWeights:
     """From a blend, the weights of the heaviest member that is this network, if one is."""
     if not path.exists():
         raise InputError(f"init: there is no {path}. Name a model folder or a .safetensors file.")
@@ -44,7 +44,9 @@ def read_start(path: Path, network: Network) -> Start:
             "which can run code: save its state dict with safetensors.torch.save_file."
         ) from error
     names = json.dumps([info.get("channels"), info.get("outputs")]).encode()
-    return Start(hashlib.sha256(weights + names).hexdigest()[:12], path.name, weights, info)
+    return InitialWeights(
+        hashlib.sha256(weights + names).hexdigest()[:12], path.name, weights, info
+    )
 
 
 def _models(folder: Path, share: float) -> Iterator[tuple[float, Path, dict[str, Any]]]:
@@ -72,7 +74,7 @@ def inherited(network: Network) -> dict[str, Any]:
     return network.training_values(prepared) | own
 
 
-def describe(label: str, start: Start, done: Transfer, layout: Layout) -> str:
+def describe(label: str, start: InitialWeights, done: Transfer, layout: Layout) -> str:
     text = f"{label} starts from {start.name}: {len(done.loaded)} layers are loaded"
     text += f", and {len(done.frozen)} of them frozen." if done.frozen else "."
     if done.fresh:

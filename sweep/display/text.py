@@ -17,7 +17,7 @@ class Interval(NamedTuple):
     high: float
 
 
-class Scores(dict[str, float | None]):
+class ScoreCell(dict[str, float | None]):
     """Several metrics in one cell, by their titles."""
 
 
@@ -29,7 +29,7 @@ class PValue(float):
     """A number that is shown as a p-value."""
 
 
-Cell = str | int | float | Spread | Interval | Scores | None
+Cell = str | int | float | Spread | Interval | ScoreCell | None
 
 
 def number(value: float | None) -> str:
@@ -47,7 +47,7 @@ def cell_text(cell: Cell) -> str:
         case Interval(mean, low, high):
             limits = "" if pd.isna(low) else f" [{number(low)}, {number(high)}]"
             return number(mean) + limits
-        case Scores():
+        case ScoreCell():
             return " / ".join(map(number, cell.values()))
         case Seconds():
             return f"{cell:,.1f}"

@@ -11,8 +11,8 @@ from data.protocols import PROTOCOLS, Rows
 from data.protocols.windows import by, joined, purge
 from sweep.design.study import Design
 from sweep.display.text import count, listed
-from sweep.training.calibration import calibrated
-from sweep.training.tasks import Array
+from sweep.tasks.calibration import calibrated
+from sweep.tasks.catalogue import Array
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from scipy import fft
 
 from data.cohort import Cohort
 from data.protocols import Split
-from models.solved import Readout
+from models.closed_form import Readout
 from sweep.design.study import Design
 from sweep.record.predictions import prediction_table
 from sweep.record.storage import write_table
 from sweep.record.study import Study
-from sweep.training import regions
-from sweep.training.tasks import TASKS, Array
+from sweep.scalp import regions
+from sweep.tasks.catalogue import TASKS, Array
 
 # In Hz.
 MAINS, LINE, SLOW, FAST = (50, 60), 1.5, 4, 30

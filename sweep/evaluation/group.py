@@ -8,19 +8,19 @@ from typing import Any
 from sweep.cluster.connection import Connection
 from sweep.cluster.failures import LOST, Attempt, Failure
 from sweep.display.estimate import Estimate, Work
-from sweep.evaluation import nearby
+from sweep.evaluation import in_process
 from sweep.evaluation.plan import Fold
-from sweep.evaluation.task import Outcome, run_fold
+from sweep.evaluation.task import FoldOutcome, run_fold
 from sweep.record.storage import write_bytes
 from sweep.record.study import Study
 
-Ended = tuple[Fold, Outcome | Failure]
+Ended = tuple[Fold, FoldOutcome | Failure]
 # How often the nodes of running folds are checked for life, in seconds.
 _ROLL_CALL = 5.0
 
 
 @dataclass(eq=False)
-class _Entry:
+class _QueuedFold:
     fold: Fold
     attempt: Attempt
     work: Work
@@ -34,22 +34,22 @@ class FoldGroup:
 
     def __init__(self, folds: Iterable[Fold], study: Study, connect: Connection) -> None:
         self._study, self._connect, self._folds = study, connect, list(folds)
-        self._waiting: list[_Entry] = []
-        self._running: dict[Any, _Entry] = {}
+        self._waiting: list[_QueuedFold] = []
+        self._running: dict[Any, _QueuedFold] = {}
         self._estimate, self._called = Estimate(), time.monotonic()
-        if not nearby.suits(self._folds, connect):
+        if not in_process.suits(self._folds, connect):
             self._enlist()
 
     def _enlist(self) -> None:
         """Queue the folds for Ray."""
-        from sweep.cluster.crew import Crew
+        from sweep.cluster.worker_pool import WorkerPool
 
         self._workers = workers = self._connect()
-        self._crew = Crew(workers, run_fold)
+        self._pool = WorkerPool(workers, run_fold)
         entries = [
-            _Entry(
+            _QueuedFold(
                 fold,
-                Attempt(str(fold), workers.share(fold.job)),
+                Attempt(str(fold), workers.allocate(fold.job)),
                 Work(fold.row["model"], fold.row["params"], fold.job.work()),
             )
             for fold in self._folds
@@ -60,21 +60,21 @@ class FoldGroup:
     def __iter__(self) -> Iterator[Ended | None]:
         """Each fold as it ends, and None for every second in which none did."""
         if not self._waiting:
-            yield from nearby.run(self._folds, self._connect)
+            yield from in_process.run(self._folds, self._connect)
             if not self._folds:
                 return
             self._enlist()
         try:
             self._submit()
             while self._running or self._waiting:
-                news = self._crew.wait()
+                news = self._pool.wait()
                 ended = (news and self._receive(*news)) or self._abandon_one()
                 for entry in [*self._waiting[:1], *self._running.values()][:1]:
-                    self._workers.watch(entry.attempt.share.need)
+                    self._workers.watch(entry.attempt.allocation.request)
                 self._submit()
                 yield ended
         finally:
-            self._crew.close()
+            self._pool.close()
 
     def seconds_left(self) -> float | None:
         queued = (e for e in (*self._running.values(), *self._waiting) if e.node is None)
@@ -86,17 +86,25 @@ class FoldGroup:
         for entry in list(self._waiting):
             if len(self._running) >= most:
                 break
-            if share := self._crew.vacancy(entry.attempt.share.need):
+            if allocation := self._pool.free_slot(entry.attempt.allocation.request):
                 path = self._study.checkpoint(entry.fold.key)
-                entry.attempt.share, entry.resumed, entry.node = share, path.exists(), None
+                entry.attempt.allocation, entry.resumed, entry.node = (
+                    allocation,
+                    path.exists(),
+                    None,
+                )
                 saved = path.read_bytes() if entry.resumed else None
                 every = resources.checkpoint_seconds
-                arguments = entry.fold.job, share, saved, every, entry.fold.examined
-                self._running[self._crew.start(share, self._workers.cohort, *arguments)] = entry
+                arguments = entry.fold.job, allocation, saved, every, entry.fold.examined
+                self._running[self._pool.start(allocation, self._workers.cohort, *arguments)] = (
+                    entry
+                )
                 self._waiting.remove(entry)
-        self._crew.staff([e.attempt.share.need for e in self._waiting], most - len(self._running))
+        self._pool.resize(
+            [e.attempt.allocation.request for e in self._waiting], most - len(self._running)
+        )
 
-    def _receive(self, task: Any, message: str | bytes | Outcome | Failure) -> Ended | None:
+    def _receive(self, task: Any, message: str | bytes | FoldOutcome | Failure) -> Ended | None:
         entry = self._running[task]
         if isinstance(message, str):
             entry.node = message
@@ -112,17 +120,17 @@ class FoldGroup:
         """Give up a task on a dead node. If the node went silent, Ray would wait seven minutes."""
         if time.monotonic() - self._called < _ROLL_CALL:
             return None
-        dead = self._crew.dead_nodes()
+        dead = self._pool.dead_nodes()
         for task, entry in self._running.items():
             if entry.node in dead:
                 return self._end(task, LOST)
         self._called = time.monotonic()
         return None
 
-    def _end(self, task: Any, message: Outcome | Failure) -> Ended | None:
+    def _end(self, task: Any, message: FoldOutcome | Failure) -> Ended | None:
         entry = self._running.pop(task)
         failure = message if isinstance(message, Failure) else None
-        self._crew.end(task, sound=not (failure and (failure.worker_lost or failure.card_failed)))
+        self._pool.end(task, sound=not (failure and (failure.worker_lost or failure.gpu_failed)))
         self._estimate.end(task, typical=not failure and not entry.resumed)
         if failure and entry.attempt.retry(failure, self._workers):
             entry.node = None

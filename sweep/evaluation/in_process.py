@@ -3,13 +3,13 @@
 import time
 from collections.abc import Iterator, Sequence
 
+from sweep.cluster.allocations import Allocation, threads
 from sweep.cluster.connection import Connection
 from sweep.cluster.failures import Failure
 from sweep.cluster.runtime import environment
-from sweep.cluster.shares import Share, threads
 from sweep.cluster.workers import SharedCohort
 from sweep.evaluation.plan import Fold
-from sweep.evaluation.task import Outcome, run_fold
+from sweep.evaluation.task import FoldOutcome, run_fold
 
 # About what Ray's start and its workers' imports take.
 START_SECONDS = 8.0
@@ -30,10 +30,10 @@ def suits(folds: Sequence[Fold], connection: Connection) -> bool:
     )
 
 
-def run(folds: list[Fold], connection: Connection) -> Iterator[tuple[Fold, Outcome | Failure]]:
+def run(folds: list[Fold], connection: Connection) -> Iterator[tuple[Fold, FoldOutcome | Failure]]:
     """Take folds off the front of the list, and leave those that are worth starting Ray for."""
     design, times = connection.design, dict[str, list[float]]()
-    share = Share(design.settings.resources.cpus_per_trial, 0)
+    allocation = Allocation(design.settings.resources.cpus_per_trial, 0)
     cohort = SharedCohort(design.cohort.path)
 
     def expected(fold: Fold) -> float:
@@ -42,8 +42,8 @@ def run(folds: list[Fold], connection: Connection) -> Iterator[tuple[Fold, Outco
 
     while folds and sum(map(expected, folds)) < START_SECONDS:
         fold, began = folds.pop(0), time.monotonic()
-        with environment({"CUDA_VISIBLE_DEVICES": ""}), threads(share.cpus):
-            *_, ended = run_fold(cohort, fold.job, share, None, START_SECONDS, fold.examined)
+        with environment({"CUDA_VISIBLE_DEVICES": ""}), threads(allocation.cpus):
+            *_, ended = run_fold(cohort, fold.job, allocation, None, START_SECONDS, fold.examined)
         times.setdefault(fold.row["model"], []).append(time.monotonic() - began)
-        assert isinstance(ended, Outcome | Failure)
+        assert isinstance(ended, FoldOutcome | Failure)
         yield fold, ended

@@ -12,15 +12,15 @@ from sweep.design.blend import Blend
 from sweep.design.study import Design
 from sweep.display.terminal import say
 from sweep.evaluation import calibration
+from sweep.networks.batch_dependence import depends_on_batch
+from sweep.networks.layout import Layout
 from sweep.record.best import Best
 from sweep.record.model import BLEND
 from sweep.record.storage import digest, write_document
 from sweep.record.study import IDENTITY, Study
-from sweep.scores import caveats
+from sweep.scores import leakage
 from sweep.settings.schema import AUTO
 from sweep.training.job import Job
-from sweep.training.layout import Layout
-from sweep.training.neighbours import depends_on_batch
 
 ENSEMBLE = "+ensemble"
 
@@ -73,14 +73,14 @@ def _folds(
     design: Design, label: str, protocol: str, tuned: dict[int, Any], best: Best | None
 ) -> Iterator[Fold]:
     settings, cohort = design.settings, design.cohort
-    solved = label in design.candidates and design.candidates[label].network.closed_form
-    n_seeds = 1 if solved else settings.evaluate.seeds
+    closed_form = label in design.candidates and design.candidates[label].network.closed_form
+    n_seeds = 1 if closed_form else settings.evaluate.seeds
     make = _trained if label in design.candidates else _blended
     for split in design.plans[protocol].folds:
         subjects = np.unique(cohort.meta.subject[split.test])
         reasons = {
             "search": best and best.saw(design, (label, protocol, split.group), split),
-            "thresholds": caveats.shares_thresholds(cohort.recipe, protocol),
+            "thresholds": leakage.shares_thresholds(cohort.recipe, protocol),
         }
         row = {
             "model": label,
@@ -89,7 +89,7 @@ def _folds(
             "fold": split.name,
             "group": split.group,
             "subject": str(subjects[0]) if len(subjects) == 1 else None,
-            **caveats.columns(name for name, holds in reasons.items() if holds),
+            **leakage.columns(name for name, holds in reasons.items() if holds),
             "simulated": cohort.simulated,
         }
         seeds = [
@@ -114,7 +114,7 @@ def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str
         "batch": depends_on_batch(job.network, Layout.of(design.cohort), job.params),
     }
     own = {
-        **caveats.columns([*row["caveats"].split(), *(n for n, holds in reasons.items() if holds)]),
+        **leakage.columns([*row["caveats"].split(), *(n for n, holds in reasons.items() if holds)]),
         "network": job.network.name,
         "key": digest(*work, job.split.train, job.split.val, job.split.test),
         "params": json.dumps(job.params),
@@ -125,15 +125,18 @@ def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str
 def _blended(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
     blend, folds = Blend(**chosen), []
     for member in blend.members:
-        solved = design.candidates[member.model].network.closed_form
-        theirs = {"model": member.model, "seed": design.settings.seed if solved else row["seed"]}
+        closed_form = design.candidates[member.model].network.closed_form
+        theirs = {
+            "model": member.model,
+            "seed": design.settings.seed if closed_form else row["seed"],
+        }
         folds.append(_trained(design, row | theirs, split, member.settings))
     described = {
         f"member{place}": {"model": member.model, "recipe": member.recipe, "weight": share}
         for place, (member, share) in enumerate(zip(blend.members, blend.shares, strict=True), 1)
     }
     own = {
-        **caveats.columns(reason for fold in folds for reason in fold.row["caveats"].split()),
+        **leakage.columns(reason for fold in folds for reason in fold.row["caveats"].split()),
         "network": BLEND,
         "key": digest([fold.key for fold in folds], blend.shares),
         "params": json.dumps(described),
@@ -149,7 +152,7 @@ def _labelled_alike(folds: list[Fold]) -> Iterator[Fold]:
 
     adapted = {entry(fold) for fold in folds if "batch" in fold.row["caveats"].split()}
     for fold in folds:
-        more = caveats.columns([*fold.row["caveats"].split(), "batch"])
+        more = leakage.columns([*fold.row["caveats"].split(), "batch"])
         yield replace(fold, row=fold.row | more) if entry(fold) in adapted else fold
 
 

@@ -14,9 +14,9 @@ from scipy import fft
 from data.cohort import Cohort
 from data.protocols import Rows, Split
 from sweep.record.predictions import outputs_in, prediction_table
+from sweep.scalp.regions import bands, regions
+from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.predictor import Predictor
-from sweep.training.regions import bands, regions
-from sweep.training.tasks import TASKS, Array
 from sweep.training.windows import Windows
 
 # Each part costs a pass, so a sample is used: this many windows of the cohort, or this share.

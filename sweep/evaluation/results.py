@@ -8,15 +8,15 @@ import numpy as np
 from data.cohort import Cohort
 from sweep.evaluation import calibration, reliance
 from sweep.evaluation.plan import Fold
-from sweep.evaluation.task import Outcome
+from sweep.evaluation.task import FoldOutcome
 from sweep.record.model import load, member_folder, save_blend, save_model
 from sweep.record.predictions import outputs_in, prediction_table
 from sweep.record.storage import read_table, write_document, write_table
 from sweep.record.study import Study
-from sweep.training.tasks import TASKS
+from sweep.tasks.catalogue import TASKS
 
 
-def record_outcome(study: Study, cohort: Cohort, fold: Fold, outcome: Outcome) -> None:
+def record_outcome(study: Study, cohort: Cohort, fold: Fold, outcome: FoldOutcome) -> None:
     task, folder, test = TASKS[cohort.task], study.fold_dir(fold.key), fold.job.split.test
     write_table(folder / "predictions.parquet", prediction_table(cohort, test, outcome.outputs))
     if outcome.weights is not None:
@@ -49,7 +49,7 @@ def record_mixture(study: Study, cohort: Cohort, fold: Fold) -> None:
     parts = [outputs_in(read_table(folder / "predictions.parquet"), cohort) for folder in folders]
     facts = {name: sum(row[name] for row in rows) for name in ("seconds", "n_parameters")}
     outputs = np.average(parts, axis=0, weights=shares)
-    record_outcome(study, cohort, fold, Outcome(outputs, None, [], facts))
+    record_outcome(study, cohort, fold, FoldOutcome(outputs, None, [], facts))
 
 
 def record_calibrated(study: Study, cohort: Cohort, fold: Fold, most: int) -> None:

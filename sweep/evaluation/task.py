@@ -8,19 +8,19 @@ from typing import Any
 
 import pandas as pd
 
+from sweep.cluster.allocations import Allocation, claim
 from sweep.cluster.failures import Failure
-from sweep.cluster.shares import Share, claim
 from sweep.cluster.workers import SharedCohort
 from sweep.evaluation import reliance
+from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
-from sweep.training.tasks import TASKS, Array
 from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FoldOutcome:
     # Probabilities or targets, a row a test window.
     outputs: Array
     weights: bytes | None
@@ -32,14 +32,14 @@ class Outcome:
 def run_fold(
     shared: SharedCohort,
     job: Job,
-    share: Share,
+    allocation: Allocation,
     checkpoint: bytes | None,
     every: float,
     examined: bool = False,
-) -> Iterator[bytes | Outcome | Failure]:
+) -> Iterator[bytes | FoldOutcome | Failure]:
     """Yield a checkpoint `every` so many seconds, and then the outcome or failure."""
     try:
-        cohort, device = shared.open(), claim(share)
+        cohort, device = shared.open(), claim(allocation)
         task = TASKS[cohort.task]
         trainer = Trainer(cohort, job, device)
         yield from trainer.run(checkpoint, every)
@@ -60,6 +60,6 @@ def run_fold(
         relied = None
         with suppress(Exception):  # The fold stands. The driver tries again, and says why not.
             relied = reliance.measure(predictor, cohort, job.split) if examined else None
-        yield Outcome(outputs, weights, trainer.curves, facts, relied)
+        yield FoldOutcome(outputs, weights, trainer.curves, facts, relied)
     except Exception as error:
         yield Failure.of(error)

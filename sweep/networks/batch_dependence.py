@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from torch import nn
 
-from sweep.training.layout import Layout
-from sweep.training.network import Network
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
 
 WINDOWS = 8
 # Of the outputs' size. Batches of one shape round alike, so a sound network differs by nothing.
@@ -52,8 +52,8 @@ def _as_if_trained(network: nn.Module, batch: torch.Tensor) -> nn.Module:
     """Leave no weight at zero, since a head or a gate that starts there would hide it."""
     if hasattr(network, "solve"):
         with suppress(Exception):  # It may be for another task.
-            solved: Any = network
-            solved.solve(iter([batch.clone()]), torch.arange(WINDOWS) % 2, torch.ones(WINDOWS))
+            closed_form: Any = network
+            closed_form.solve(iter([batch.clone()]), torch.arange(WINDOWS) % 2, torch.ones(WINDOWS))
     else:
         network.train()(batch.clone())
     for weight in network.parameters():

@@ -9,9 +9,9 @@ import torch
 from pydantic import ValidationError
 from torch import Tensor, nn
 
+from sweep.networks.layout import Layout
+from sweep.scalp import electrodes
 from sweep.settings.training import Training
-from sweep.training import scalp
-from sweep.training.layout import Layout
 
 
 def fitted(network: nn.Module, layout: Layout) -> nn.Module:
@@ -57,7 +57,10 @@ def _channel_info(channels: tuple[str, ...], sfreq: float) -> list[dict[str, Any
     import mne
 
     montage = mne.channels.make_standard_montage("colin27_1005")
-    spelt, found = {name.lower(): name for name in montage.ch_names}, scalp.electrodes(channels)
+    spelt, found = (
+        {name.lower(): name for name in montage.ch_names},
+        electrodes.electrodes(channels),
+    )
     names = [
         spelt.get(electrode, name) if electrode and found.count(electrode) == 1 else name
         for name, electrode in zip(channels, found, strict=True)

@@ -17,7 +17,7 @@ UNNAMED = ("arrays", "epochs")
 
 
 @dataclass(frozen=True)
-class Start:
+class InitialWeights:
     digest: str
     name: str = field(compare=False)
     # In safetensors' format.

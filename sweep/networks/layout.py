@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from data.cohort import Cohort
-from sweep.training import scalp
+from sweep.scalp import electrodes
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Layout:
     @cached_property
     def mirror(self) -> tuple[list[int], list[int]] | None:
         """The orders of the channels and the outputs in the mirror, if any channels pair up."""
-        channels = scalp.opposite_channels(self.channels)
+        channels = electrodes.opposite_channels(self.channels)
         if channels == sorted(channels):
             return None
-        return channels, scalp.opposite_classes(self.outputs, self.swaps)
+        return channels, electrodes.opposite_classes(self.outputs, self.swaps)

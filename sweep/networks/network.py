@@ -15,11 +15,11 @@ from torch import nn
 
 from data.errors import InputError, unknown
 from models import registry
+from sweep.networks import external_models, packages
+from sweep.networks.initial_weights import InitialWeights
+from sweep.networks.layout import Layout
 from sweep.settings.references import is_module, module_file
 from sweep.settings.training import LATER, Training
-from sweep.training import foreign, packages
-from sweep.training.layout import Layout
-from sweep.training.start import Start
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Network:
     # weights to start from go along with every job.
     source: str | None = None
     files: packages.Files = field(default=(), repr=False)
-    start: Start | None = None
+    start: InitialWeights | None = None
 
     @classmethod
     def find(cls, reference: str) -> "Network":
@@ -95,7 +95,7 @@ class Network:
         defaults = registry.defaults(self.load())
         shared = self.training_values(defaults)
         # In a model file, such a default is also the value that the model trains with.
-        kept = foreign.valid_for_training(shared) if self.source is not None else {}
+        kept = external_models.valid_for_training(shared) if self.source is not None else {}
         return {name: v for name, v in defaults.items() if name not in shared or name in kept}
 
     @property
@@ -114,9 +114,9 @@ class Network:
         if required := training & named.keys() - defaults.keys():
             own = Training(**self.training_values(params)).model_dump(include=set(required)) | own
         if "chs_info" in named:
-            own["chs_info"] = foreign.channel_info(layout)
+            own["chs_info"] = external_models.channel_info(layout)
         built = registry.construct(cls, **layout.shape, **own)
-        return built if self.built_in or self.closed_form else foreign.fitted(built, layout)
+        return built if self.built_in or self.closed_form else external_models.fitted(built, layout)
 
 
 def needed_files(reference: str) -> list[Path]:
@@ -157,7 +157,9 @@ def _load_class(network: Network) -> type[nn.Module]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(foreign.explain(error, where, alone=network.source is not None)) from error
+        raise InputError(
+            external_models.explain(error, where, alone=network.source is not None)
+        ) from error
     found = getattr(module, attribute, None)
     if _is_network(found):
         return found  # type: ignore[return-value]

@@ -14,7 +14,7 @@ from types import ModuleType
 from data.errors import InputError
 from data.files import atomic
 from data.store.arrow import cache_dir, unwritable
-from sweep.imports import ROOT, Enclave
+from sweep.imports import ROOT, IsolatedImports
 from sweep.settings.references import module_file
 
 # Each file's path within its folder, and its content.
@@ -86,7 +86,7 @@ def load(files: Files, module: str) -> ModuleType:
     except OSError as error:
         raise unwritable(error) from error
     importlib.invalidate_caches()
-    with Enclave(folder, _top_names(files)):
+    with IsolatedImports(folder, _top_names(files)):
         return importlib.import_module(module)
 
 

@@ -11,10 +11,10 @@ from torch import Tensor, nn
 
 from data.errors import unknown
 from data.read.channel_names import channel_key
-from sweep.training import scalp
-from sweep.training.layout import Layout
-from sweep.training.network import Network
-from sweep.training.start import Start
+from sweep.networks.initial_weights import InitialWeights
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
+from sweep.scalp import electrodes
 
 # As a value of `freeze`: all but the head.
 BODY = "body"
@@ -63,7 +63,7 @@ def transfer(
     return Transfer(loaded, [name for name in layers if name not in loaded], frozen, new)
 
 
-def _stored(start: Start) -> dict[str, Tensor]:
+def _stored(start: InitialWeights) -> dict[str, Tensor]:
     """The network's own tensors. A model folder's file also holds its input's scaling."""
     tensors = safetensors.torch.load(start.weights)
     own = {n.removeprefix("network."): v for n, v in tensors.items() if n.startswith("network.")}
@@ -76,7 +76,7 @@ def _places(names: Sequence[str], before: Sequence[str] | None) -> list[int | No
         return None
     exact = {name.lower(): place for place, name in enumerate(before)}
     ours, theirs = (
-        [e and channel_key(e) for e in scalp.electrodes(side)] for side in (names, before)
+        [e and channel_key(e) for e in electrodes.electrodes(side)] for side in (names, before)
     )
     standard = {e: place for place, e in enumerate(theirs) if e and theirs.count(e) == 1}
     return [

@@ -19,13 +19,13 @@ from data.cohort import Cohort
 from data.errors import InputError
 from sweep.design.weights import DESCRIPTION, WEIGHTS, member_folder
 from sweep.imports import OURS
+from sweep.networks.initial_weights import trained_on
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
 from sweep.record.storage import read_document, write_bytes, write_document
+from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.job import Job
-from sweep.training.layout import Layout
-from sweep.training.network import Network
 from sweep.training.predictor import Predictor
-from sweep.training.start import trained_on
-from sweep.training.tasks import TASKS, Array
 from sweep.training.windows import Windows
 
 # A user's model file, and the folder for their local package.

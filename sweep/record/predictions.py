@@ -4,7 +4,7 @@ import pandas as pd
 
 from data.cohort import Cohort
 from data.protocols import Rows
-from sweep.training.tasks import TASKS, Array
+from sweep.tasks.catalogue import TASKS, Array
 
 
 def prediction_table(cohort: Cohort, windows: Rows, outputs: Array) -> pd.DataFrame:

@@ -14,7 +14,7 @@ HEAD_ROOT = PurePosixPath(".eeg-sweep")
 
 
 @dataclass(frozen=True)
-class Ticket:
+class RemoteJob:
     # The Ray job, and the name of its folder on the head.
     job: str
     cluster: str
@@ -23,16 +23,16 @@ class Ticket:
     # The settings that have other values on the head, as they are here.
     locations: dict[str, Any]
     # The way to the head, which a reboot may leave no other trace of.
-    way: dict[str, Any] | None = None
+    connection: dict[str, Any] | None = None
 
     @classmethod
-    def read(cls, folder: Path) -> "Ticket | None":
+    def read(cls, folder: Path) -> "RemoteJob | None":
         try:
             values = read_document(folder / NAME)
         except (FileNotFoundError, NotADirectoryError):
             return None
         del values["format"]
-        values.setdefault("way", None)
+        values.setdefault("connection", values.pop("way", None))  # Format 2 calls it "way".
         if values.keys() != cls.__annotations__.keys() or not _is_job(values["job"]):
             raise InputError(f"{folder / NAME} is damaged. Delete it to go on from this folder.")
         return cls(**values)
@@ -59,5 +59,5 @@ def _is_job(name: object) -> bool:
 
 def refuse_if_away(folder: Path) -> None:
     """Keep this machine from writing a study that a cluster is also writing."""
-    if ticket := Ticket.read(folder):
-        raise ticket.elsewhere(folder)
+    if remote_job := RemoteJob.read(folder):
+        raise remote_job.elsewhere(folder)

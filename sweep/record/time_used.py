@@ -9,13 +9,13 @@ NAME = "clock.json"
 
 
 @dataclass
-class Timekeeping:
+class TimeUsed:
     seconds: float = 0.0
     # The `minutes` under which the search was ended, if it was.
     stopped_at: float | None = None
 
     @classmethod
-    def read(cls, folder: Path) -> "Timekeeping":
+    def read(cls, folder: Path) -> "TimeUsed":
         stored = read_document(folder / NAME) if (folder / NAME).exists() else {}
         return cls(stored.get("seconds", 0.0), stored.get("stopped_at"))
 

@@ -16,11 +16,11 @@ from data.protocols import Rows
 from sweep.design.ids import SearchId
 from sweep.record.predictions import outputs_in, prediction_table
 from sweep.record.storage import read_table, write_table
-from sweep.training.tasks import Array
+from sweep.tasks.catalogue import Array
 
 COLUMNS = ["model", "protocol", "group", "trial", "state", "value", "error", "epochs", "seconds"]
 COLUMNS += ["splits", "recipe"]
-# The recipes that no portfolio lists: the default settings, and Optuna's own.
+# The presets that no portfolio lists: the default settings, and Optuna's own.
 PUBLISHED, DRAWN = "published", "drawn"
 STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
 
@@ -55,7 +55,7 @@ def load_studies(storage: optuna.storages.BaseStorage) -> dict[SearchId, optuna.
     return studies
 
 
-def recipe_of(trial: optuna.trial.BaseTrial) -> str:
+def preset_of(trial: optuna.trial.BaseTrial) -> str:
     """Format 1 names none, and began with the published settings."""
     return str(trial.user_attrs.get("recipe", DRAWN if trial.number else PUBLISHED))
 
@@ -93,7 +93,7 @@ def trial_table(studies: Mapping[SearchId, optuna.Study]) -> pd.DataFrame:
             "state": STATES.get(trial.state, "running"),
             "value": trial.value,
             **{name: outcome.get(name) for name in ("error", "epochs", "seconds", "splits")},
-            "recipe": recipe_of(trial),
+            "recipe": preset_of(trial),
             **{f"param_{name}": value for name, value in (trial.params | chosen_by(trial)).items()},
             "curves": json.dumps(outcome.get("curves", [])),
         }

@@ -14,9 +14,9 @@ from sweep.display.terminal import say
 from sweep.record.changes import conflicts
 from sweep.record.lock import exclusive
 from sweep.record.order import in_blocks
+from sweep.record.remote_job import refuse_if_away
 from sweep.record.storage import sweep_up, write_document, write_table
 from sweep.record.study import Study
-from sweep.record.ticket import refuse_if_away
 from sweep.settings.tracking import resolve
 
 LIBRARIES = (

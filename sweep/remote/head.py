@@ -11,40 +11,40 @@ from pathlib import Path, PurePosixPath
 from filelock import FileLock
 
 from sweep.cluster import code
-from sweep.record import lock, ticket
+from sweep.record import lock, remote_job
+from sweep.record.remote_job import HEAD_ROOT, RemoteJob
 from sweep.record.storage import digest, sweep_up, write_bytes
 from sweep.record.study import Study
-from sweep.record.ticket import HEAD_ROOT, Ticket
 from sweep.remote import request, ssh
 from sweep.remote.jobs import Jobs
+from sweep.remote.jobs_transfer import JobsFileTransfer
 from sweep.remote.launcher import Login
-from sweep.remote.parcels import Parcels
 from sweep.settings import Settings
 
 _FETCH_LOCK = ".fetch.lock"
 # best.yaml as the head last had it, by which an edit made here in the meantime is known.
 _HEADS_BEST = ".best.remote"
 # The files of a study folder that belong to one machine.
-_STAY = (ticket.NAME, lock.NAME, _FETCH_LOCK, _HEADS_BEST)
+_STAY = (remote_job.NAME, lock.NAME, _FETCH_LOCK, _HEADS_BEST)
 
 
 @dataclass(frozen=True)
 class Head:
     jobs: Jobs
-    files: ssh.Rsync | Parcels
+    files: ssh.Rsync | JobsFileTransfer
 
     @classmethod
     @contextmanager
-    def reach(cls, way: Login | str) -> Iterator["Head"]:
+    def reach(cls, connection: Login | str) -> Iterator["Head"]:
         with ExitStack() as stack:
-            if isinstance(way, Login):
-                yield cls(Jobs(stack.enter_context(ssh.tunnel(way))), ssh.Rsync(way))
+            if isinstance(connection, Login):
+                yield cls(Jobs(stack.enter_context(ssh.tunnel(connection))), ssh.Rsync(connection))
             else:
-                jobs = Jobs(way)
-                yield cls(jobs, Parcels(jobs))
+                jobs = Jobs(connection)
+                yield cls(jobs, JobsFileTransfer(jobs))
 
     def send(
-        self, note: Ticket, settings: Settings, best: Path | None, say: Callable[[str], None]
+        self, note: RemoteJob, settings: Settings, best: Path | None, say: Callable[[str], None]
     ) -> None:
         """Give the head the data, the settings, and the study so far."""
         with tempfile.TemporaryDirectory() as staging:
@@ -73,13 +73,13 @@ class Head:
         self.files.put_file(cohort.path, remote)
         return remote
 
-    def start(self, note: Ticket, command: str, best: Path | None) -> None:
+    def start(self, note: RemoteJob, command: str, best: Path | None) -> None:
         given = f"~/{note.remote}/request"
         arguments = f"{shlex.quote(command)} --study {given}/study.yaml"
         arguments += f" --best {given}/best.yaml" if best else ""
         self.command(arguments, note.job)
 
-    def holds(self, note: Ticket) -> bool:
+    def holds(self, note: RemoteJob) -> bool:
         """Whether the study's folder is on this head, which may have had another address."""
         job = self.jobs.submit_job(entrypoint=f"test -d ~/{note.remote}")
         return self.jobs.wait(job).driver_exit_code == 0
@@ -102,10 +102,10 @@ class Head:
                 runtime_env={"working_dir": folder, "env_vars": variables},
             )
 
-    def fetch(self, note: Ticket, folder: Path, *, final: bool) -> None:
+    def fetch(self, note: RemoteJob, folder: Path, *, final: bool) -> None:
         """Copy the head's study over ours. After the `final` copy, ours is the only one."""
         with FileLock(folder / _FETCH_LOCK):  # `status` fetches too
-            if Ticket.read(folder) != note:
+            if RemoteJob.read(folder) != note:
                 return
             # An earlier copy's journal would undo part of the newer database.
             for journal in folder.glob("optuna.db-*"):
@@ -121,7 +121,7 @@ class Head:
                 _drop_spent_checkpoints(Study(folder))
             if final:
                 sweep_up(folder)  # what an earlier copy caught while the head was writing it
-                (folder / ticket.NAME).unlink()
+                (folder / remote_job.NAME).unlink()
                 self.jobs.submit_job(entrypoint=f"rm -rf ~/{note.remote}")
 
 

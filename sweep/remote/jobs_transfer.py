@@ -16,14 +16,14 @@ from ray.job_submission import JobDetails, JobStatus
 from data.files import atomic
 from sweep.remote.jobs import Jobs
 
-PARCEL_BYTES = 90 * 2**20
+CHUNK_BYTES = 90 * 2**20
 _LOG_FOLDER = (
     "import ray; ray.init(logging_level='ERROR', log_to_driver=False); "
     "print(ray._private.worker._global_node.get_logs_dir_path())"
 )
 
 
-class Parcels:
+class JobsFileTransfer:
     """The same three operations as `Rsync`, a short job each."""
 
     def __init__(self, jobs: Jobs) -> None:
@@ -67,8 +67,8 @@ class Parcels:
         append = f"mkdir -p ~/{remote} && whole=~/{remote}/.{uuid.uuid4().hex}.partial"
         append += ' && cat parcel >> "$whole"'
         with file.open("rb") as source, tempfile.TemporaryDirectory() as folder:
-            while parcel := source.read(PARCEL_BYTES):
-                Path(folder, "parcel").write_bytes(parcel)
+            while chunk := source.read(CHUNK_BYTES):
+                Path(folder, "parcel").write_bytes(chunk)
                 last = source.tell() == file.stat().st_size
                 command = f"{append} && {finish}" if last else append
                 self._run(command, runtime_env={"working_dir": folder})

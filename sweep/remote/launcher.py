@@ -16,7 +16,7 @@ from data.errors import InputError
 from data.files import atomic
 from data.text import read_yaml
 from sweep.cluster import code
-from sweep.cluster.fleet import bootstrap_file
+from sweep.cluster.autoscaler import bootstrap_file
 
 _UNEDITED = "HEAD_ADDRESS"
 # Where our cluster files put the project. It tells them from the user's other Ray clusters.

@@ -7,8 +7,8 @@ from typing import Any
 
 from data.errors import InputError
 from data.text import dump_yaml
+from sweep.record.remote_job import RemoteJob
 from sweep.record.storage import digest, read_document, write_document
-from sweep.record.ticket import Ticket
 from sweep.settings import Settings
 
 _LOCATIONS = {"out", "data", "recipe", "sfreq", "prepare", "tracking_uri"}
@@ -35,7 +35,7 @@ def write_request(
     folder: Path, settings: Settings, best: Path | None, cohort: PurePosixPath | None
 ) -> None:
     """Fill `folder` with a study file and what it names. No `cohort`: the head has the data."""
-    from sweep.training.network import needed_files
+    from sweep.networks.network import needed_files
 
     values = settings.model_dump(mode="json")
     values.update(out="../out", tracking_uri=None)
@@ -90,14 +90,14 @@ def _copy(file: Path, copy: Path) -> None:
         raise InputError(f"Cannot read {file}: {error.strerror}. Check the path.") from error
 
 
-def localise(record: Path, ticket: Ticket) -> None:
+def localise(record: Path, remote_job: RemoteJob) -> None:
     """Put this machine's paths back into a study.yaml that the head wrote."""
     info = read_document(record)
     settings = info["settings"]
-    if ticket.job not in str(settings["out"]):  # the head refused the command, or has not begun
+    if remote_job.job not in str(settings["out"]):  # the head refused the command, or has not begun
         return
-    settings |= ticket.locations
+    settings |= remote_job.locations
     enclosed = [(entry, "network") for entry in settings["models"].values() if entry["network"]]
     for section, key in (*enclosed, *((training, "init") for training in _starting(settings))):
-        section[key] = section[key].split(f"{ticket.job}/request/{_FILES}")[-1]
+        section[key] = section[key].split(f"{remote_job.job}/request/{_FILES}")[-1]
     write_document(record, info)

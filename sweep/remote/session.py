@@ -12,9 +12,9 @@ from pydantic import TypeAdapter
 
 from data.errors import InputError
 from sweep.cluster.capacity import Capacity
-from sweep.record import ticket
+from sweep.record import remote_job
 from sweep.record.lock import exclusive
-from sweep.record.ticket import Ticket
+from sweep.record.remote_job import RemoteJob
 from sweep.remote import request
 from sweep.remote.target import Target, locate
 from sweep.settings import Settings
@@ -42,27 +42,29 @@ def submit(
 
     wanted = request.fingerprint(command, settings, best)
     with exclusive(out), _reach(target, out) as head:
-        if earlier := Ticket.read(out):
+        if earlier := RemoteJob.read(out):
             status = _reattach(head, target, earlier, out, say)
             same = earlier.request == wanted and edited_best(out) is None
-            if Ticket.read(out) or (status is not None and same):
+            if RemoteJob.read(out) or (status is not None and same):
                 return 1 if status is None else status
             say("Continuing the study with this command.")
         job = f"eeg-sweep-{uuid.uuid4().hex[:16]}"
-        note = Ticket(job, target.description, wanted, request.locations(settings), target.way())
+        note = RemoteJob(
+            job, target.description, wanted, request.locations(settings), target.connection()
+        )
         head.send(note, settings, best, say)
         note.write(out)  # first, so that no job runs that this folder does not know of
         head.start(note, command, best)
         say("The study goes on if this machine disconnects. Ctrl-C stops it.")
         status = _attend(head, note, out, say)
-        if status is None and not Ticket.read(out):
+        if status is None and not RemoteJob.read(out):
             say("The study was stopped on the head. The same command continues it.")
         return 1 if status is None else status
 
 
 def refresh(out: Path, say: Say = print) -> bool:
     """Update the folder of a study that is on a cluster. Return whether it is running there."""
-    if (note := Ticket.read(out)) is None:
+    if (note := RemoteJob.read(out)) is None:
         return False
     try:
         target = locate(None, out)
@@ -114,26 +116,26 @@ def _reach(target: Target, study: Path | None = None) -> Iterator["Head"]:
             yield head
     except ConnectionError as error:
         remedy = "and that the cluster is up (`ray up`), or use --address local for this machine."
-        if study and Ticket.read(study):
+        if study and RemoteJob.read(study):
             remedy = (
                 "and run this again: the study may well be going on there. Run `ray up` only if "
                 "the head has been restarted, since it ends all that is running. If the head has "
                 "a new address, name its cluster file with --address. If it is gone for good, "
-                f"delete {study / ticket.NAME}."
+                f"delete {study / remote_job.NAME}."
             )
         raise InputError(
             f"Cannot use {target.description}: {str(error).rstrip('.')}. Check the network {remedy}"
         ) from error
 
 
-def _is_running(head: "Head", target: Target, note: Ticket, out: Path) -> bool:
+def _is_running(head: "Head", target: Target, note: RemoteJob, out: Path) -> bool:
     job = head.jobs.find(note.job)
     if job is None and note.cluster != target.description and not head.holds(note):
         raise note.elsewhere(out)
     return job is not None and not job.status.is_terminal()
 
 
-def _reattach(head: "Head", target: Target, note: Ticket, out: Path, say: Say) -> int | None:
+def _reattach(head: "Head", target: Target, note: RemoteJob, out: Path, say: Say) -> int | None:
     if _is_running(head, target, note, out):
         say("Re-attaching to the study that is running there. Ctrl-C stops it.")
     elif head.jobs.find(note.job):
@@ -145,7 +147,7 @@ def _reattach(head: "Head", target: Target, note: Ticket, out: Path, say: Say) -
     return _attend(head, note, out, say)
 
 
-def _attend(head: "Head", note: Ticket, out: Path, say: Say) -> int | None:
+def _attend(head: "Head", note: RemoteJob, out: Path, say: Say) -> int | None:
     """Stream the job and fetch its results. Return its exit status, or None if it was cut short."""
 
     def show(lines: list[str]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from data.errors import InputError
-from sweep.record.ticket import Ticket
+from sweep.record.remote_job import RemoteJob
 from sweep.remote import launcher
 from sweep.remote.launcher import Login
 
@@ -29,7 +29,7 @@ class Target:
     def remote(self) -> bool:
         return self.head is not None
 
-    def way(self) -> dict[str, Any] | None:
+    def connection(self) -> dict[str, Any] | None:
         """The head, for a study's ticket. A URL with a password in it is not kept."""
         if isinstance(self.head, str) and "@" in self.head:
             return None
@@ -53,12 +53,12 @@ def _seal(head: object) -> str:
 
 def _sent_to(folder: Path) -> Target | None:
     """The head that this user sent the study to, if it is still there."""
-    note = Ticket.read(folder)
-    if note is None or not isinstance(note.way, dict):
+    note = RemoteJob.read(folder)
+    if note is None or not isinstance(note.connection, dict):
         return None
-    head: Any = note.way.get("head")
+    head: Any = note.connection.get("head")
     with suppress(OSError):
-        if note.way.get("seal") == _seal(head):
+        if note.connection.get("seal") == _seal(head):
             return Target(note.cluster, head=Login(**head) if isinstance(head, dict) else head)
     return None
 

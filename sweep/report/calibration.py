@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from sweep.display.canvas import COLOURS
 from sweep.display.text import Cell
 from sweep.report import plots
-from sweep.report.document import Figure, Section, Table
-from sweep.scores import calibration, tally
+from sweep.report.document import Figure, ReportSection, Table
+from sweep.scores import calibration, metrics
 from sweep.scores.rankings import Ranking
 
 
-def sections(ranking: Ranking) -> Iterator[Section]:
+def sections(ranking: Ranking) -> Iterator[ReportSection]:
     if not (curves := calibration.curves(ranking)):
         return
     metric, labels = ranking.headline[0], (*ranking.labels, "calibrated")
-    title, each = tally.title(metric), " a class" * (ranking.data["task"] == "classification")
+    title, each = (
+        metrics.metric_title(metric),
+        " a class" * (ranking.data["task"] == "classification"),
+    )
     shown = curves[: len(COLOURS)]
     panels = {
         title: {c.label: {k: e.interval(metric) for k, e in c.steps.items()} for c in shown},
@@ -26,7 +29,7 @@ def sections(ranking: Ranking) -> Iterator[Section]:
         {
             "Model": curve.label,
             "k": k,
-            **{f"{tally.title(m)} [95% CI]": entry.interval(m) for m in ranking.headline},
+            **{f"{metrics.metric_title(m)} [95% CI]": entry.interval(m) for m in ranking.headline},
             f"Change in {title} [95% CI]": curve.gain(k, metric),
             "Subjects": len(entry.names),
         }
@@ -34,7 +37,7 @@ def sections(ranking: Ranking) -> Iterator[Section]:
         for k, entry in curve.steps.items()
     ]
     name = ranking.title.replace(", strict", "")
-    yield Section(
+    yield ReportSection(
         name=f"calibrated {name}",
         title=f"Calibration: {name}",
         lead=f"Each fold's outputs were shifted to suit the tested person, from their first k "
@@ -45,5 +48,5 @@ def sections(ranking: Ranking) -> Iterator[Section]:
             Table("scores", "Scores by k", caption, rows, folded=len(rows) > 12),
         ],
         labels=labels,
-        findings=list(calibration.findings(ranking)),
+        summary=list(calibration.summary(ranking)),
     )

@@ -5,8 +5,8 @@ from itertools import combinations
 
 from sweep.display.text import Cell
 from sweep.report import plots, tables
-from sweep.report.document import Block, Figure, Section, Statements, Table
-from sweep.scores import comparisons, tally
+from sweep.report.document import Block, Figure, ReportSection, Statements, Table
+from sweep.scores import comparisons, metrics
 from sweep.scores.comparisons import Comparison, Pair
 from sweep.scores.rankings import Ranking
 
@@ -33,7 +33,7 @@ def among_models(ranking: Ranking, family: list[Comparison]) -> Iterator[Block]:
     yield from _contrast("Tuned against default", comparisons.against_default(ranking), ranking)
 
 
-def between_rankings(rankings: list[Ranking]) -> Iterator[Section]:
+def between_rankings(rankings: list[Ranking]) -> Iterator[ReportSection]:
     """Compare rankings of one data set that differ in protocol or in adaptation, but not both."""
     for a, b in combinations(rankings, 2):
         if a.source != b.source or (a.protocol == b.protocol) == (a.adapted == b.adapted):
@@ -47,7 +47,7 @@ def between_rankings(rankings: list[Ranking]) -> Iterator[Section]:
         if blocks := list(_contrast("", pairs, a, labels)):
             lead = "The same models on the same subjects, paired subject by subject."
             said = [s for block in blocks if isinstance(block, Statements) for s in block.sentences]
-            yield Section(title, f"Paired: {title}", lead, blocks, labels, said[:2])
+            yield ReportSection(title, f"Paired: {title}", lead, blocks, labels, said[:2])
 
 
 def _contrast(
@@ -59,7 +59,7 @@ def _contrast(
     family = comparisons.compare(pairs, ranking.headline)
     yield Statements(title, [c.sentence() for c in family[: min(len(pairs), 12)]])
     panels = {
-        f"Difference in {tally.title(metric)} (A - B)": [
+        f"Difference in {metrics.metric_title(metric)} (A - B)": [
             (
                 c.pair.first.less(c.pair.second, metric)[: 0 if ranking.pooled else None],
                 c.test.difference,

@@ -57,7 +57,7 @@ Block = Table | Figure | Statements | Paragraphs
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     name: str
     title: str
     lead: str = ""
@@ -65,7 +65,7 @@ class Section:
     # Words that qualify every score in it: simulated, adapted, not cross-subject.
     labels: tuple[str, ...] = ()
     # What the summary says of it.
-    findings: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
 
 
 def slug(text: str) -> str:

@@ -7,25 +7,26 @@ import pandas as pd
 from data.protocols import PROTOCOLS
 from sweep.display.canvas import COLOURS
 from sweep.report import contrasts, plots, reliance, series, tables
-from sweep.report.document import Block, Figure, Section, Table
-from sweep.scores import comparisons, findings, tally
+from sweep.report.document import Block, Figure, ReportSection, Table
+from sweep.scores import comparisons, summary
 from sweep.scores.entries import Entry
+from sweep.scores.metrics import metric_title
 from sweep.scores.rankings import Ranking
 
 
-def section(ranking: Ranking) -> Section:
+def section(ranking: Ranking) -> ReportSection:
     family = comparisons.compare(comparisons.all_pairs(ranking), ranking.headline)
     blocks = list(_ranked(ranking))
     if ranking.scored:
         blocks += [*contrasts.among_models(ranking, family), *reliance.of_models(ranking)]
         blocks += [*_metrics(ranking), *_subjects(ranking), *_errors(ranking), *_training(ranking)]
-    return Section(
+    return ReportSection(
         name=ranking.title,
         title=f"Results: {ranking.title}",
         lead=PROTOCOLS[ranking.protocol].description,
         blocks=[block for block in blocks if not isinstance(block, Table) or block.rows],
         labels=ranking.labels,
-        findings=list(findings.of_ranking(ranking, family)),
+        summary=list(summary.of_ranking(ranking, family)),
     )
 
 
@@ -41,14 +42,14 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
         if ranking.pooled
         else "Means over subjects with 95% confidence intervals"
     )
-    caption = f"{how}, ranked by {tally.title(ranking.headline[0])}. {chance}"
+    caption = f"{how}, ranked by {metric_title(ranking.headline[0])}. {chance}"
     yield Table("ranking", "Ranking", caption, tables.ranked(ranking))
     if ranking.scored:
         panels = {
-            tally.title(m): [(e.points(m), e.interval(m)) for e in ranking.scored]
+            metric_title(m): [(e.points(m), e.interval(m)) for e in ranking.scored]
             for m in ranking.headline
         }
-        levels = {tally.title(metric): level for metric, level in ranking.chance.items()}
+        levels = {metric_title(metric): level for metric, level in ranking.chance.items()}
         names = [entry.label for entry in ranking.scored]
         caption = "Scores with 95% confidence intervals."
         caption += " Faint points are subjects." * (not ranking.pooled)
@@ -68,8 +69,8 @@ def _metrics(ranking: Ranking) -> Iterator[Block]:
     yield Table("metrics", "All metrics", how, tables.all_metrics(ranking))
     output = "class" if "f1" in ranking.headline else "target"
     for metric in ranking.headline:
-        title = f"{tally.title(metric)} by {output}"
-        yield Table(f"{metric} by {output}", title, how, tables.by_output(ranking, metric))
+        title = f"{metric_title(metric)} by {output}"
+        yield Table(f"{metric} by {output}", title, how, tables.scores_by_output(ranking, metric))
     caption = (
         "A round is one seed of one repeat or session. Rounds are averaged within a subject "
         "first, and the best is never taken. Over seeds: mean ± SD of the seeds' means."
@@ -91,7 +92,7 @@ def _subjects(ranking: Ranking) -> Iterator[Block]:
     svg = plots.by_subject(panels, ranking.chance, _note(ranking))
     yield Figure("subjects", "Subjects", f"Each subject's scores.{limit}", svg)
     rows = tables.by_subject(ranking)
-    caption = f"{' / '.join(map(tally.title, metrics))} by subject and model."
+    caption = f"{' / '.join(map(metric_title, metrics))} by subject and model."
     caption += " n/a is undefined, failed or not yet run."
     long = len(rows) > 40
     yield Table("subjects", "Scores by subject" * long, caption, rows, folded=long)
@@ -119,7 +120,7 @@ def _training(ranking: Ranking) -> Iterator[Block]:
     shown, limit = _drawn(ranking)
     curves = {entry.label: series.learning(entry) for entry in shown}
     titles = {"train_loss": "Training loss"} | {
-        f"val_{m}": f"Validation {tally.title(m)}" for m in ("loss", *ranking.headline)
+        f"val_{m}": f"Validation {metric_title(m)}" for m in ("loss", *ranking.headline)
     }
     titles = {
         name: text for name, text in titles.items() if any(name in c for c in curves.values())

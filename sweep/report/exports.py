@@ -4,7 +4,7 @@ import csv
 import io
 import re
 
-from sweep.display.text import Cell, Interval, Scores, Spread, inert, plain
+from sweep.display.text import Cell, Interval, ScoreCell, Spread, inert, plain
 from sweep.report.document import Table
 
 _LATEX = {
@@ -46,7 +46,7 @@ def _split(column: str, cell: Cell) -> dict[str, object]:
         return {name: cell.mean, f"{name} CI low": cell.low, f"{name} CI high": cell.high}
     if isinstance(cell, Spread):
         return {name: cell.mean, f"{name} SD": cell.sd}
-    if isinstance(cell, Scores):
+    if isinstance(cell, ScoreCell):
         return {f"{name} {metric}": value for metric, value in cell.items()}
     return {name: cell}
 

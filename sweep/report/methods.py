@@ -14,12 +14,12 @@ from sweep.record.study import Study
 from sweep.report import methods_data, methods_search
 from sweep.report.methods_search import names, span
 from sweep.report.series import setting
-from sweep.scores import pooling, stats, tally
+from sweep.scores import metrics, pooling, stats
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
-from sweep.scores.sheet import one_class
+from sweep.scores.score_table import one_class
 from sweep.settings.training import LATER
-from sweep.training.tasks import TASKS
+from sweep.tasks.catalogue import TASKS
 
 # How a fold's settings read. A setting that is off, or that differs between folds, is not named.
 _PHRASES: dict[tuple[str, object], str] = {
@@ -127,7 +127,7 @@ def _training(entries: list[Entry]) -> Iterator[str]:
     for entry in entries:
         shown = entry["variant"] == "tuned" or (entry["model"], entry["protocol"]) not in tuned
         if shown and entry["seed"] >= 0:
-            alike.setdefault(_recipe(entry), []).append(entry)
+            alike.setdefault(_training(entry), []).append(entry)
     several = len({entry["protocol"] for entry in entries}) > 1
     previous: tuple[str | None, str] = None, ""
     for (steps, using, length), same in alike.items():
@@ -161,8 +161,8 @@ def _start(entry: Entry) -> Iterator[str]:
         yield f"{entry['model']} started from the weights in {Path(own['init']).name}{fixed}."
 
 
-def _recipe(entry: Entry) -> tuple[str, str, str]:
-    """The size of its steps, if it took any, what models tend to share, and how long it ran."""
+def _training(entry: Entry) -> tuple[str, str, str]:
+    """Describe the optimiser, the shared settings and the number of epochs."""
     used = pd.DataFrame(map(json.loads, entry.done["params"].unique()))
     same = {str(name): own.iloc[0] for name, own in used.items() if own.nunique(dropna=False) == 1}
     words = [text for (name, value), text in _PHRASES.items() if same.get(name) == value]
@@ -196,7 +196,7 @@ def _stopping(entry: Entry, used: pd.DataFrame, same: Mapping[str, Any]) -> str:
     monitor = TASKS[entry.data["task"]].criterion if monitor == "auto" else monitor
     text = (
         f"for at most {span(used['epochs'])} epochs (patience {span(used['patience'])}), "
-        f"keeping the epoch with the best validation {tally.title(monitor)}"
+        f"keeping the epoch with the best validation {metrics.metric_title(monitor)}"
     )
     if same.get("smoothing", 1) > 1:
         text += f" (averaged over {same['smoothing']} epochs)"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sweep.display.text import count, listed
-from sweep.training.tasks import TASKS
+from sweep.tasks.catalogue import TASKS
 
 
 def describe(data: Mapping[str, Any]) -> Iterator[str]:

@@ -12,7 +12,7 @@ from sweep.record.model import BLEND
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN, PUBLISHED
 from sweep.report.series import setting
-from sweep.scores import tally, tuning
+from sweep.scores import metrics, tuning
 from sweep.scores.entries import Entry
 
 
@@ -51,14 +51,14 @@ def _procedure(study: Study, ended: pd.DataFrame) -> Iterator[str]:
     states = listed([f"{n} {state}" for state, n in ended["state"].value_counts().items()])
     yield (
         f"Settings of {listed(list(ended['model'].unique()))} were searched for the best "
-        f"validation {tally.title(tally.search_metric(study))}, in "
+        f"validation {metrics.metric_title(metrics.search_metric(study))}, in "
         f"{count(len(sizes), 'search')} of {span(sizes)} trials each ({states} in all)."
     )
-    recipes = list(ended["recipe"].unique())
-    whole = [name for name in recipes if name not in (PUBLISHED, DRAWN)]
-    tried = ["the published settings"] * (PUBLISHED in recipes)
-    tried += [f"a portfolio of whole recipes ({', '.join(whole)})"] * bool(whole)
-    tried += ["draws of a tree-structured Parzen estimator"] * (DRAWN in recipes)
+    presets = list(ended["recipe"].unique())
+    whole = [name for name in presets if name not in (PUBLISHED, DRAWN)]
+    tried = ["the published settings"] * (PUBLISHED in presets)
+    tried += [f"a portfolio of whole presets ({', '.join(whole)})"] * bool(whole)
+    tried += ["draws of a tree-structured Parzen estimator"] * (DRAWN in presets)
     yield f"They tried {listed(tried)}."
     splits = ended["splits"].fillna(1).groupby(ended["protocol"]).max()
     if raced := [str(p) for p, n in splits.items() if n > 1 and PROTOCOLS[str(p)].cross_subject]:

@@ -5,8 +5,8 @@ import jinja2
 from sweep.record.study import Study
 from sweep.report import tables
 from sweep.report.document import Table
-from sweep.scores import cautions
 from sweep.scores.rankings import rankings_of
+from sweep.scores.warnings import all_warnings
 
 # Jupyter would typeset text between dollar signs, but for these classes.
 _TEMPLATE = """\
@@ -33,4 +33,4 @@ def render(study: Study) -> str:
         words.append("pooled over subjects" if ranking.pooled else "means over subjects")
         shown.append(Table("", f"{study.name}: {', '.join(words)}", "", tables.ranked(ranking)))
     template = jinja2.Template(_TEMPLATE, autoescape=True, trim_blocks=True)
-    return template.render(name=study.name, tables=shown, warnings=cautions.everything(rankings))
+    return template.render(name=study.name, tables=shown, warnings=all_warnings(rankings))

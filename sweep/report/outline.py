@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from sweep.display.text import count
 from sweep.record.study import Study
 from sweep.report import calibration, contrasts, evaluation, methods, searches
-from sweep.report.document import Block, Figure, Paragraphs, Section, Table, slug
-from sweep.scores import cautions
+from sweep.report.document import Block, Figure, Paragraphs, ReportSection, Table, slug
 from sweep.scores.rankings import Ranking, origins_of, rankings_of
+from sweep.scores.warnings import all_warnings
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Report:
     facts: list[str]
     simulated: bool
     warnings: list[str]
-    sections: list[Section]
+    sections: list[ReportSection]
 
 
 def build(studies: Sequence[Study]) -> Report:
@@ -36,7 +36,7 @@ def build(studies: Sequence[Study]) -> Report:
         written.append(
             Paragraphs("Statistics" if len(studies) > 1 else "", [methods.statistics(rankings)])
         )
-    sections.append(Section("methods", "Methods", blocks=list(written)))
+    sections.append(ReportSection("methods", "Methods", blocks=list(written)))
     return Report(
         title=", ".join(origins) or studies[0].name,
         facts=[_facts(study, origin) for study, origin in zip(studies, origins, strict=True)],
@@ -66,10 +66,10 @@ def _warnings(studies: Sequence[Study], origins: list[str], rankings: list[Ranki
         for study, origin in zip(studies, origins, strict=True)
         if study not in evaluated
     ]
-    return warnings + cautions.everything(rankings)
+    return warnings + all_warnings(rankings)
 
 
-def _named(sections: list[Section]) -> list[Section]:
+def _named(sections: list[ReportSection]) -> list[ReportSection]:
     """Give each section, table and figure a name of its own, for its link and its files."""
     taken: set[tuple[type, str]] = set()
 
@@ -81,7 +81,7 @@ def _named(sections: list[Section]) -> list[Section]:
         taken.add((kind, name))
         return name
 
-    def within(section: Section) -> list[Block]:
+    def within(section: ReportSection) -> list[Block]:
         return [
             replace(block, name=unique(type(block), f"{section.name} {block.name}"))
             if isinstance(block, Table | Figure)
@@ -89,4 +89,4 @@ def _named(sections: list[Section]) -> list[Section]:
             for block in section.blocks
         ]
 
-    return [replace(s, name=unique(Section, s.name), blocks=within(s)) for s in sections]
+    return [replace(s, name=unique(ReportSection, s.name), blocks=within(s)) for s in sections]

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from sweep.display.canvas import COLOURS, GREY, MARKERS, WIDTH, as_svg, blank, legend, short, slant
 from sweep.display.text import Interval
 from sweep.report.series import FALSE_POSITIVE_RATES, Array
-from sweep.scores import tally
+from sweep.scores import metrics
 
 # A line of a forest plot: the subjects' values, and their mean with its interval.
 Estimate = tuple[Array, Interval]
@@ -63,7 +63,7 @@ def by_subject(
         ax.vlines(places[1:] - 0.5, 0, 1, "#e5e7eb", lw=0.8, transform=ax.get_xaxis_transform())
         if metric in chance:
             ax.axhline(chance[metric], color=GREY, ls="--", lw=1)
-        ax.set_ylabel(tally.title(metric))
+        ax.set_ylabel(metrics.metric_title(metric))
         ax.tick_params(axis="x", length=0)
     step = math.ceil(len(frame) / 50)
     labels = [short(name, 16) for name in frame.index[::step]]

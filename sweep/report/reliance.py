@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from sweep.display.text import Cell, Spread, listed
 from sweep.report import reliance_plots
 from sweep.report.document import Block, Figure, Statements, Table
-from sweep.scores import tally
+from sweep.scalp.regions import regions
+from sweep.scores import metrics
 from sweep.scores.controls import ARTEFACTS
 from sweep.scores.rankings import Ranking
-from sweep.training.regions import regions
 
 _DRAWN = 8
 
@@ -23,17 +23,21 @@ def controls(ranking: Ranking) -> Iterator[Block]:
         {
             "Control": name,
             "Reads only": ARTEFACTS[name].reads,
-            **{f"{tally.title(m)} [95% CI]": sheet.interval(m) for m in ranking.headline},
-            "Share of the margin": own.share(sheet, leader),
+            **{
+                f"{metrics.metric_title(m)} [95% CI]": score_table.interval(m)
+                for m in ranking.headline
+            },
+            "Share of the margin": own.share(score_table, leader),
         }
-        for name, sheet in own.sheets.items()
+        for name, score_table in own.score_tables.items()
     ]
     caption = (
         "Linear models that read only what an artefact looks like, on the same folds. The share is "
-        f"a control's margin over chance in {tally.title(own.metric)}, over that of {leader.name}. "
+        f"a control's margin over chance in {metrics.metric_title(own.metric)}, "
+        f"over that of {leader.name}. "
         "A high share shows that an artefact would do, not that a model used it."
     )
-    if absent := [name for name in ARTEFACTS if name not in own.sheets]:
+    if absent := [name for name in ARTEFACTS if name not in own.score_tables]:
         caption += f" Not run, for want of the band or of standard channel names: {listed(absent)}."
     yield Table("controls", "Controls", caption, rows)
 
@@ -42,7 +46,7 @@ def of_models(ranking: Ranking) -> Iterator[Block]:
     if not ranking.losses:
         return
     metric, channels = ranking.scored[0].task.criterion, ranking.data["channels"]
-    axis = f"{'Loss' if tally.sign(metric) > 0 else 'Rise'} in {tally.title(metric)}"
+    axis = f"{'Loss' if metrics.sign(metric) > 0 else 'Rise'} in {metrics.metric_title(metric)}"
     panels = [
         reliance_plots.Panel(entry.label, entry.data["channels"], losses)
         for entry, losses in list(ranking.losses.items())[:_DRAWN]

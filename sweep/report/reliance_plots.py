@@ -14,9 +14,9 @@ from matplotlib.patches import Circle, Polygon
 from data.read.channel_names import channel_key
 from sweep.display.canvas import GREY, as_svg, blank, short
 from sweep.report.series import Array
-from sweep.scores.reliance import Loss
-from sweep.training.regions import regions
-from sweep.training.scalp import electrodes
+from sweep.scalp.electrodes import electrodes
+from sweep.scalp.regions import regions
+from sweep.scores.reliance import Importance
 
 _SHADES = colormaps["OrRd"]
 # The head's outline, and how far an electrode's colour reaches. The ring of Fpz and Oz is at 1.
@@ -28,7 +28,7 @@ _EARS = {"a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
 class Panel(NamedTuple):
     label: str
     channels: Sequence[str]
-    losses: list[Loss]
+    losses: list[Importance]
 
 
 @as_svg
@@ -54,7 +54,7 @@ def reliance(panels: Sequence[Panel], axis: str, note: str) -> Figure:
     return figure
 
 
-def _regions(ax: Axes, losses: list[Loss], scale: Normalize) -> None:
+def _regions(ax: Axes, losses: list[Importance], scale: Normalize) -> None:
     mean, low, high = np.reshape([loss.interval for loss in losses], (-1, 3)).T
     places = np.arange(len(losses))
     ax.barh(places, mean, 0.7, color=_SHADES(scale(mean)), ec=GREY, lw=0.5)
@@ -66,7 +66,7 @@ def _regions(ax: Axes, losses: list[Loss], scale: Normalize) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def _spectrum(ax: Axes, losses: list[Loss], scale: Normalize) -> None:
+def _spectrum(ax: Axes, losses: list[Importance], scale: Normalize) -> None:
     mean, low, high = np.reshape([loss.interval for loss in losses], (-1, 3)).T
     places = np.arange(len(losses))
     ax.bar(places, mean, 1, color=_SHADES(scale(mean)), ec=GREY, lw=0.5)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sweep.display.canvas import COLOURS, GREY, as_svg, blank, short, slant
 from sweep.report import series
-from sweep.scores import tally
+from sweep.scores import metrics
 
 MOST_AXES = 12
 
@@ -24,13 +24,13 @@ def search(trials: pd.DataFrame, importance: "pd.Series[float]", metric: str, no
     grid = figure.add_gridspec(2, 1)
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     left, right = top.subplots(1, 2, width_ratios=(3, 2))
-    objective = f"Validation {tally.title(metric)}"
+    objective = f"Validation {metrics.metric_title(metric)}"
     _history(left, trials, metric)
     left.set(title="History", xlabel="Trial", ylabel=objective)
     _importance(right, importance)
     *drawn, last = series.coordinates(trials, objective)
     drawn.sort(key=lambda axis: (len(axis.ticks) < 2, -importance.get(axis.name, 0)))
-    _parallel(bottom.subplots(), [*drawn[:MOST_AXES], last], tally.sign(metric))
+    _parallel(bottom.subplots(), [*drawn[:MOST_AXES], last], metrics.sign(metric))
     return figure
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 from sweep.display.text import Cell, Seconds
 from sweep.record.study import Study
 from sweep.report import search_plots, series
-from sweep.report.document import Block, Figure, Section, Table
-from sweep.scores import tally, tuning
+from sweep.report.document import Block, Figure, ReportSection, Table
+from sweep.scores import metrics, tuning
 from sweep.scores.entries import Entry
 
 
-def section(study: Study, origin: str, trials: pd.DataFrame, entries: list[Entry]) -> Section:
-    metric = tally.search_metric(study)
+def section(study: Study, origin: str, trials: pd.DataFrame, entries: list[Entry]) -> ReportSection:
+    metric = metrics.search_metric(study)
     labels = ("simulated",) if study.info["data"]["simulated"] else ()
     searches = trials.groupby(["model", "protocol", "group"], sort=False)
     caption = (
@@ -23,13 +23,13 @@ def section(study: Study, origin: str, trials: pd.DataFrame, entries: list[Entry
     best = [_best(rows, metric) for _, rows in searches]
     table = Table("trials", "Each search's best trial", caption, best, folded=len(best) > 4)
     blended, tuned = list(tuning.of_blends(study, trials, entries)), tuning.of_models(study, trials)
-    return Section(
+    return ReportSection(
         name=f"search {origin}",
         title=f"Search: {origin}" if origin else "Search",
         blocks=[*_blends(entries), table, *_figures(study, trials, metric, ", ".join(labels))],
         labels=labels,
         lead=" ".join(tuned) if blended else "",
-        findings=blended or tuned,
+        summary=blended or tuned,
     )
 
 
@@ -55,10 +55,10 @@ def _best(trials: pd.DataFrame, metric: str) -> dict[str, Cell]:
     }
     if complete.empty:
         return row
-    best = complete.loc[(tally.sign(metric) * complete["value"]).idxmax()].dropna()
+    best = complete.loc[(metrics.sign(metric) * complete["value"]).idxmax()].dropna()
     drawn = {str(name): value for name, value in best.items() if str(name).startswith("param_")}
     return row | {
-        f"Validation {tally.title(metric)}": float(best["value"]),
+        f"Validation {metrics.metric_title(metric)}": float(best["value"]),
         "Recipe": best["recipe"],
         "Best settings": ", ".join(
             f"{name.removeprefix('param_')}={series.setting(value)}"

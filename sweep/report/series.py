@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.scores import tally
+from sweep.scores import metrics
 from sweep.scores.entries import Entry
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def learning(entry: Entry) -> pd.DataFrame:
 
 def confusion(entry: Entry) -> Array:
     """Each true class's windows, as shares by predicted class."""
-    counts = tally.confusion(entry.predictions, entry.data["outputs"])
+    counts = metrics.confusion(entry.predictions, entry.data["outputs"])
     totals = counts.sum(axis=1, keepdims=True)
     return np.divide(counts, totals, out=np.full(counts.shape, np.nan), where=totals > 0)
 
@@ -74,8 +74,8 @@ def agreement(entry: Entry) -> dict[str, tuple[Array, Array]]:
 
 def best_so_far(trials: pd.DataFrame, metric: str) -> "pd.Series[float]":
     """The best complete trial up to each trial of one search."""
-    values = trials["value"].where(trials["state"] == "complete") * tally.sign(metric)
-    return (values.cummax().ffill() * tally.sign(metric)).set_axis(trials["trial"])
+    values = trials["value"].where(trials["state"] == "complete") * metrics.sign(metric)
+    return (values.cummax().ffill() * metrics.sign(metric)).set_axis(trials["trial"])
 
 
 def importance(searches: list["optuna.Study"]) -> "pd.Series[float]":

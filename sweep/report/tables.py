@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from sweep.display.text import Cell, Scores, Seconds, Spread
-from sweep.scores import people, tally
+from sweep.display.text import Cell, ScoreCell, Seconds, Spread
+from sweep.scores import people
 from sweep.scores.entries import Entry
+from sweep.scores.metrics import by_output, metric_title
 from sweep.scores.rankings import Ranking
-from sweep.scores.sheet import Sheet, one_class
-from sweep.training.tasks import TASKS
+from sweep.scores.score_table import ScoreTable, one_class
+from sweep.tasks.catalogue import TASKS
 
 Rows = list[dict[str, Cell]]
 
@@ -16,12 +17,12 @@ def _spread(values: "pd.Series[float]") -> Spread:
     return Spread(values.mean(), values.std())
 
 
-def _scored(sheet: Sheet, metric: str) -> Spread:
-    return Spread(sheet.score(metric), sheet.spread(metric))
+def _scored(score_table: ScoreTable, metric: str) -> Spread:
+    return Spread(score_table.score(metric), score_table.spread(metric))
 
 
 def ranked(ranking: Ranking) -> Rows:
-    headline = {metric: f"{tally.title(metric)} [95% CI]" for metric in ranking.headline}
+    headline = {metric: f"{metric_title(metric)} [95% CI]" for metric in ranking.headline}
     rows: Rows = [
         {
             "Rank": place if len(entry.done) else "",
@@ -42,19 +43,19 @@ def ranked(ranking: Ranking) -> Rows:
 def all_metrics(ranking: Ranking) -> Rows:
     metrics = TASKS[ranking.data["task"]].metrics
     return [
-        {"Model": e.label, **{tally.title(m): _scored(e, m) for m in metrics}}
+        {"Model": e.label, **{metric_title(m): _scored(e, m) for m in metrics}}
         for e in ranking.scored
     ]
 
 
-def by_output(ranking: Ranking, metric: str) -> Rows:
+def scores_by_output(ranking: Ranking, metric: str) -> Rows:
     """A metric for each class or target. It is empty if the task has no such scores."""
-    columns = tally.by_output(ranking.data, metric)
+    columns = by_output(ranking.data, metric)
     return [
         {
             "Model": entry.label,
             **{
-                f"{tally.title(metric)} {name}": _scored(entry, column)
+                f"{metric_title(metric)} {name}": _scored(entry, column)
                 for name, column in columns.items()
             },
         }
@@ -71,7 +72,7 @@ def by_fold(ranking: Ranking) -> Rows:
         alone = len(entry.names) == 1 and entry.done["fold"].nunique() > 1
         if alone or entry.done["subject"].isna().any():
             folds = entry.done.reindex(columns=metrics).astype(float).groupby(entry.done["fold"])
-            spreads = {tally.title(m): _spread(folds.mean()[m]) for m in metrics}
+            spreads = {metric_title(m): _spread(folds.mean()[m]) for m in metrics}
             rows.append({"Model": entry.label, **spreads})
     return rows
 
@@ -91,9 +92,9 @@ def by_subject(ranking: Ranking) -> Rows:
         rows = [row | {"Class": classes.get(str(row["Subject"]), "")} for row in rows]
     for entry in ranking.scored:
         own = entry.subjects.reindex(ranking.subjects)[subject_metrics(ranking)]
-        own = pd.concat([own, own.agg(["mean", "std"])]).rename(columns=tally.title)
+        own = pd.concat([own, own.agg(["mean", "std"])]).rename(columns=metric_title)
         for row, values in zip(rows, own.to_dict("records"), strict=True):
-            row[entry.label] = Scores(values)
+            row[entry.label] = ScoreCell(values)
     return rows
 
 
@@ -126,9 +127,9 @@ def rounds(ranking: Ranking) -> Rows:
             "Rounds a subject": _range(within.size()),
         }
         for metric in ranking.headline:
-            row[f"{tally.title(metric)} over seeds"] = _spread(seeds[metric])
+            row[f"{metric_title(metric)} over seeds"] = _spread(seeds[metric])
             if not entry.pooled:
-                row[f"{tally.title(metric)} SD within a subject"] = within[metric].std().mean()
+                row[f"{metric_title(metric)} SD within a subject"] = within[metric].std().mean()
         rows.append(row)
     return rows
 

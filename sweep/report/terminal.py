@@ -10,10 +10,12 @@ from rich.text import Text
 from data.names import natural
 from sweep.display.text import Spread, cell_text, count, number, plain
 from sweep.record.study import Study
-from sweep.scores import calibration, cautions, findings, tally
+from sweep.scores import calibration, summary
 from sweep.scores.entries import Entry
+from sweep.scores.metrics import metric_title
 from sweep.scores.rankings import Ranking, rankings_of
-from sweep.scores.sheet import Sheet
+from sweep.scores.score_table import ScoreTable
+from sweep.scores.warnings import all_warnings
 
 
 def summarise(study: Study) -> RenderableType:
@@ -21,25 +23,25 @@ def summarise(study: Study) -> RenderableType:
     if not rankings:
         return Text("No fold has ended yet.")
     parts = [part for ranking in rankings for part in _ranking(ranking)]
-    warnings = [Text(f"Warning: {plain(text)}") for text in cautions.everything(rankings)]
+    warnings = [Text(f"Warning: {plain(text)}") for text in all_warnings(rankings)]
     return Group(*parts, *warnings)
 
 
-def by_subject(sheet: Sheet, *, calibrated: bool) -> RenderableType:
+def by_subject(score_table: ScoreTable, *, calibrated: bool) -> RenderableType:
     """A saved model's scores on new recordings."""
-    metrics = ["accuracy"] * ("accuracy" in sheet.metrics)
-    metrics = metrics if sheet.pooled else [*sheet.task.headline, *metrics]
-    windows = sheet.predictions["subject"].value_counts()
+    metrics = ["accuracy"] * ("accuracy" in score_table.metrics)
+    metrics = metrics if score_table.pooled else [*score_table.task.headline, *metrics]
+    windows = score_table.predictions["subject"].value_counts()
     rows = [
-        [name, f"{windows[name]:,}", *map(number, sheet.subjects[metrics].loc[name])]
-        for name in sorted(sheet.names, key=natural)
+        [name, f"{windows[name]:,}", *map(number, score_table.subjects[metrics].loc[name])]
+        for name in sorted(score_table.names, key=natural)
     ]
     subjects = count(len(rows), "subject")
-    how = f"Pooled over {subjects} [95% CI]" if sheet.pooled else f"Mean ± SD over {subjects}"
+    how = f"Pooled over {subjects} [95% CI]" if score_table.pooled else f"Mean ± SD over {subjects}"
     how += ", calibrated" * calibrated
-    scores = zip(map(tally.title, sheet.task.headline), _scores(sheet), strict=True)
-    lines = [f"{how}: {', '.join(map(' '.join, scores))}", *findings.of_people(sheet, "it")]
-    table = _grid(["Subject", "Windows", *map(tally.title, metrics)], rows)
+    scores = zip(map(metric_title, score_table.task.headline), _scores(score_table), strict=True)
+    lines = [f"{how}: {', '.join(map(' '.join, scores))}", *summary.of_people(score_table, "it")]
+    table = _grid(["Subject", "Windows", *map(metric_title, metrics)], rows)
     return Group(table, *(Text(plain(line)) for line in lines))
 
 
@@ -55,17 +57,17 @@ def _grid(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 def _ranking(ranking: Ranking) -> Iterator[RenderableType]:
     yield _heading(ranking, "adapted" if ranking.adapted else "strict")
     rows = [_row(entry) for entry in (*ranking.entries, *ranking.defaults)]
-    for name, sheet in ranking.controls.sheets.items() if ranking.scored else ():
-        rows.append([f"{name} alone", "control", *_scores(sheet), "", ""])
-    titles = ["Model", "Settings", *map(tally.title, ranking.headline), "Folds"]
+    for name, score_table in ranking.controls.score_tables.items() if ranking.scored else ():
+        rows.append([f"{name} alone", "control", *_scores(score_table), "", ""])
+    titles = ["Model", "Settings", *map(metric_title, ranking.headline), "Folds"]
     yield _grid(titles + ["Notes"] * any(row[-1] for row in rows), rows)
     for leader in ranking.scored[:1]:
-        yield from (Text(plain(text)) for text in findings.of_people(leader, leader.name))
+        yield from (Text(plain(text)) for text in summary.of_people(leader, leader.name))
     if curves := calibration.curves(ranking):
         metric, trials = ranking.headline[0], sorted({k for curve in curves for k in curve.steps})
         yield Text(
             f"{ranking.protocol}, calibrated on a person's first k trials: "
-            f"mean {tally.title(metric)} on their later windows",
+            f"mean {metric_title(metric)} on their later windows",
             style="bold",
         )
         scores = [{k: entry.score(metric) for k, entry in c.steps.items()} for c in curves]
@@ -91,13 +93,17 @@ def _row(entry: Entry) -> list[str]:
     notes += [f"{n} failed"] if (n := len(entry.folds) - len(entry.done)) else []
     if not entry.pooled:
         nulls = entry.subjects[list(entry.task.headline)].isna().sum()
-        notes += [f"{n} null {tally.title(str(name))}" for name, n in nulls.items() if n]
+        notes += [f"{n} null {metric_title(str(name))}" for name, n in nulls.items() if n]
     done = f"{len(entry.done)}/{entry.planned}"
     return [entry["model"], entry["variant"], *_scores(entry), done, ", ".join(notes)]
 
 
-def _scores(sheet: Sheet) -> list[str]:
+def _scores(score_table: ScoreTable) -> list[str]:
     return [
-        cell_text(sheet.interval(m) if sheet.pooled else Spread(sheet.score(m), sheet.spread(m)))
-        for m in sheet.task.headline
+        cell_text(
+            score_table.interval(m)
+            if score_table.pooled
+            else Spread(score_table.score(m), score_table.spread(m))
+        )
+        for m in score_table.task.headline
     ]

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sweep.training.scalp import electrodes
+from sweep.scalp.electrodes import electrodes
 
 # A channel belongs to the first that fits its standard name.
 REGIONS = {

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sweep.display.text import Interval, cell_text, count
-from sweep.scores import stats, tally
+from sweep.scores import metrics, stats
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 
@@ -29,12 +29,12 @@ def curves(ranking: Ranking) -> list[Curve]:
     return found
 
 
-def findings(ranking: Ranking) -> Iterator[str]:
+def summary(ranking: Ranking) -> Iterator[str]:
     metric = ranking.headline[0]
     for curve in curves(ranking)[:1]:
         if k := max(curve.steps):
             each = " a class" * (ranking.data["task"] == "classification")
             yield (
                 f"Calibrated on a person's first {count(k, 'trial')}{each}, {curve.label} "
-                f"changes by {cell_text(curve.gain(k, metric))} in {tally.title(metric)}."
+                f"changes by {cell_text(curve.gain(k, metric))} in {metrics.metric_title(metric)}."
             )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from sweep.display.text import Cell, PValue, cell_text, count, number
-from sweep.scores import stats, tally
+from sweep.scores import metrics, stats
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 
@@ -34,17 +34,17 @@ class Comparison:
 
     @property
     def first_leads(self) -> bool:
-        return tally.sign(self.metric) * self.test.difference.mean > 0
+        return metrics.sign(self.metric) * self.test.difference.mean > 0
 
     def row(self) -> dict[str, Cell]:
         test = self.test
-        wins = test.above if tally.sign(self.metric) > 0 else test.below
+        wins = test.above if metrics.sign(self.metric) > 0 else test.below
         own = not self.pair.first.pooled  # A pooled score has no subject's own difference.
         verdict = "A is better" if self.first_leads else "B is better"
         return {
             "A": self.pair.names[0],
             "B": self.pair.names[1],
-            "Metric": tally.title(self.metric),
+            "Metric": metrics.metric_title(self.metric),
             "A - B [95% CI]": test.difference,
             **({"dz": test.effect, "A wins": wins} if own else {}),
             "n": test.n,
@@ -54,7 +54,7 @@ class Comparison:
         }
 
     def sentence(self) -> str:
-        test, metric = self.test, tally.title(self.metric)
+        test, metric = self.test, metrics.metric_title(self.metric)
         ahead, behind = self.pair.names if self.first_leads else self.pair.names[::-1]
         both = f"{self.pair.names[0]} and {self.pair.names[1]}"
         if test.n < 2:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from sweep.display.text import count, number
 from sweep.record.storage import read_table
 from sweep.record.study import Study
-from sweep.scores import stats, tally
-from sweep.scores.sheet import Sheet, is_pooled
-from sweep.training.tasks import TASKS
+from sweep.scores import metrics, stats
+from sweep.scores.score_table import ScoreTable, is_pooled
+from sweep.tasks.catalogue import TASKS
 
 
 class Artefact(NamedTuple):
@@ -42,46 +42,49 @@ _SMALL, _PLAIN = 0.1, 0.6
 
 
 class Controls:
-    """One study's controls under one protocol, as `sheets` by name. There may be none."""
+    """One study's controls under one protocol, as `score_tables` by name. There may be none."""
 
     def __init__(self, study: Study, protocol: str) -> None:
         data, path = study.info["data"], study.controls(protocol)
         task, pooled = TASKS[data["task"]], is_pooled(data, protocol)
         self.metric, self.ran = task.criterion, path.exists()
         parts = read_table(path).assign(seed=0).groupby("control", sort=False) if self.ran else []
-        found = {name: Sheet(data, rows, task.headline, pooled=pooled) for name, rows in parts}
-        self.sheets = {name: found[name] for name in ARTEFACTS if name in found}
-        self._constant = found.get("constant") if tally.sign(self.metric) < 0 else None
+        found = {name: ScoreTable(data, rows, task.headline, pooled=pooled) for name, rows in parts}
+        self.score_tables = {name: found[name] for name in ARTEFACTS if name in found}
+        self._constant = found.get("constant") if metrics.sign(self.metric) < 0 else None
 
-    def share(self, control: Sheet, leader: Sheet) -> float:
+    def share(self, control: ScoreTable, leader: ScoreTable) -> float:
         """The control's margin over chance, as a share of the leader's."""
         margin = self._margin(leader)
         return max(0.0, self._margin(control)) / margin if margin > 0 else math.nan
 
-    def warnings(self, leader: Sheet, name: str) -> Iterator[str]:
-        for key, control in self.sheets.items():
+    def warnings(self, leader: ScoreTable, name: str) -> Iterator[str]:
+        for key, control in self.score_tables.items():
             share, artefact = self.share(control, leader), ARTEFACTS[key]
             if share >= MUCH and self._is_shown(control) and self._margin(leader) >= _SMALL:
-                scores = [number(sheet.score(self.metric)) for sheet in (control, leader)]
+                scores = [
+                    number(score_table.score(self.metric)) for score_table in (control, leader)
+                ]
                 yield (
-                    f"From {artefact.reads} alone, a control reaches {tally.title(self.metric)} "
+                    f"From {artefact.reads} alone, a control reaches "
+                    f"{metrics.metric_title(self.metric)} "
                     f"{scores[0]}: {'all' if share >= 1 else f'{share:.0%}'} of the margin over "
                     f"chance of {name} ({scores[1]}). The result may rest on {artefact.cause}. "
                     f"To remove that, run a new study with {artefact.remedy}."
                 )
 
-    def _margin(self, sheet: Sheet) -> float:
+    def _margin(self, score_table: ScoreTable) -> float:
         """0 at chance and 1 if perfect."""
         if self._constant is None:
-            return 2 * sheet.score(self.metric) - 1
-        return 1 - sheet.score(self.metric) / (self._constant.score(self.metric) or math.nan)
+            return 2 * score_table.score(self.metric) - 1
+        return 1 - score_table.score(self.metric) / (self._constant.score(self.metric) or math.nan)
 
-    def _is_shown(self, sheet: Sheet) -> bool:
-        if not _SMALL <= (margin := self._margin(sheet)) < _PLAIN:
+    def _is_shown(self, score_table: ScoreTable) -> bool:
+        if not _SMALL <= (margin := self._margin(score_table)) < _PLAIN:
             return margin >= _PLAIN
         if self._constant is None:
-            return sheet.beats(self.metric, 0.5)
-        return stats.interval(self._constant.less(sheet, self.metric)).low > 0
+            return score_table.beats(self.metric, 0.5)
+        return stats.interval(self._constant.less(score_table, self.metric)).low > 0
 
 
 def of_order(study: Study) -> Iterator[str]:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from sweep.record.storage import read_table
 from sweep.record.study import Study
-from sweep.scores import caveats, tally
-from sweep.scores.sheet import Sheet, is_pooled
-from sweep.training.tasks import TASKS
+from sweep.scores import leakage, metrics
+from sweep.scores.score_table import ScoreTable, is_pooled
+from sweep.tasks.catalogue import TASKS
 
 
-class Entry(Sheet):
+class Entry(ScoreTable):
     """One model of one study under one protocol, with tuned or default settings."""
 
     def __init__(self, study: Study, origin: str, folds: pd.DataFrame, planned: int) -> None:
@@ -24,7 +24,7 @@ class Entry(Sheet):
         super().__init__(
             data,
             self.gather("predictions.parquet"),
-            TASKS[data["task"]].headline if calibrated else tally.metrics_of(study, folds),
+            TASKS[data["task"]].headline if calibrated else metrics.metrics_of(study, folds),
             # Only subjects who have several classes are calibrated.
             pooled=is_pooled(data, self["protocol"]) and not calibrated,
         )
@@ -59,11 +59,11 @@ class Entry(Sheet):
     @cached_property
     def caveats(self) -> set[str]:
         rows = self.folds.to_dict("records")
-        return {reason for row in rows for reason in caveats.reasons(self.data, row)}
+        return {reason for row in rows for reason in leakage.reasons(self.data, row)}
 
     @property
     def optimistic(self) -> bool:
-        return not self.caveats.isdisjoint(caveats.OPTIMISTIC)
+        return not self.caveats.isdisjoint(leakage.OPTIMISTIC)
 
     def calibrates(self, other: "Entry") -> bool:
         """Whether this is `other`, calibrated."""
@@ -103,6 +103,6 @@ class Entry(Sheet):
 
 
 def entries_of(study: Study, origin: str = "") -> Iterator[Entry]:
-    folds, planned = study.folds(), tally.planned_counts(study)
-    for key, rows in folds.groupby(tally.ENTRY, sort=False):
+    folds, planned = study.folds(), metrics.planned_counts(study)
+    for key, rows in folds.groupby(metrics.ENTRY, sort=False):
         yield Entry(study, origin, rows, planned[key])

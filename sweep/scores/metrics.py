@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep.record.study import Study
-from sweep.training.tasks import LOWER_IS_BETTER, TASKS, class_column
+from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS, class_column
 
 # What one line of a comparison is.
 ENTRY = ["model", "protocol", "variant", "adaptation"]
@@ -23,7 +23,7 @@ _TITLES = {
 }
 
 
-def title(metric: str) -> str:
+def metric_title(metric: str) -> str:
     return _TITLES.get(metric, metric.upper())
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from sweep.display.text import Interval
 from sweep.scores import stats
-from sweep.scores.sheet import Sheet, one_class
-from sweep.training.tasks import Array
+from sweep.scores.score_table import ScoreTable, one_class
+from sweep.tasks.catalogue import Array
 
 _HEALTHY = re.compile(
     r"(?<![a-z])(controls?|ctr?l|healthy|health|hc|cn|nc|td|norm|normal|typical|negative|non?|not)"
@@ -32,14 +32,16 @@ class Diagnosis:
     auc: Interval
 
 
-def decisions(sheet: Sheet) -> Sheet | None:
+def decisions(score_table: ScoreTable) -> ScoreTable | None:
     """A row for each person of one class and seed, with the mean of their windows' outputs."""
-    own = sheet.predictions[sheet.predictions["subject"].isin(list(one_class(sheet.data)))]
+    own = score_table.predictions[
+        score_table.predictions["subject"].isin(list(one_class(score_table.data)))
+    ]
     if own.empty or own["label"].nunique() < 2:
         return None
-    columns = sheet.task.output_names(sheet.data["outputs"])
+    columns = score_table.task.output_names(score_table.data["outputs"])
     means = own.groupby(["subject", "label", "seed"], as_index=False)[columns].mean()
-    return Sheet(sheet.data, means.assign(fold=""), ["auc"], pooled=True)
+    return ScoreTable(score_table.data, means.assign(fold=""), ["auc"], pooled=True)
 
 
 def positives(classes: Sequence[str]) -> list[str]:
@@ -50,11 +52,11 @@ def positives(classes: Sequence[str]) -> list[str]:
     return [classes[0] if healthy == [False, True] else classes[1]]
 
 
-def diagnoses(sheet: Sheet) -> list[Diagnosis]:
-    people = decisions(sheet)
+def diagnoses(score_table: ScoreTable) -> list[Diagnosis]:
+    people = decisions(score_table)
     if people is None:
         return []
-    classes, subjects = list(sheet.data["outputs"]), people.predictions["subject"].to_numpy()
+    classes, subjects = list(score_table.data["outputs"]), people.predictions["subject"].to_numpy()
     decided = people.outputs.argmax(axis=1)
 
     def share(hits: Array, among: Array) -> Interval:
@@ -76,7 +78,7 @@ def diagnoses(sheet: Sheet) -> list[Diagnosis]:
     ]
 
 
-def _against_rest(people: Sheet, index: int) -> Sheet:
+def _against_rest(people: ScoreTable, index: int) -> ScoreTable:
     p, label = people.outputs[:, index], np.where(people.y == index, "own", "rest")
     rows = people.predictions[["subject", "fold", "seed"]].assign(label=label, p_own=p, p_rest=-p)
-    return Sheet({**people.data, "outputs": ["own", "rest"]}, rows, ["auc"], pooled=True)
+    return ScoreTable({**people.data, "outputs": ["own", "rest"]}, rows, ["auc"], pooled=True)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.scores.stats import ALPHA
-from sweep.training.tasks import Array
+from sweep.tasks.catalogue import Array
 
 RESAMPLES = 1999
 # In cross-validation each of two people trains the model that scores the other, so their chance
@@ -18,7 +18,7 @@ _WIDENING, _RESAMPLED = 1.2, 1.5
 Floats = NDArray[np.float64]
 
 
-class Pool:
+class PooledScores:
     """Windows reduced to cells, one for each class of each person.
 
     Resampling people gives cells other weights, and permuting them gives cells other classes.

@@ -10,11 +10,11 @@ import numpy as np
 from data.names import natural
 from data.protocols import PROTOCOLS
 from sweep.record.study import Study
-from sweep.scores import reliance, tally
+from sweep.scores import metrics, reliance
 from sweep.scores.controls import Controls
 from sweep.scores.entries import Entry, entries_of
-from sweep.scores.sheet import one_class
-from sweep.training.tasks import TASKS
+from sweep.scores.score_table import one_class
+from sweep.tasks.catalogue import TASKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Ranking:
         return Controls(self.entries[0].study, self.protocol)
 
     @cached_property
-    def losses(self) -> dict[Entry, list[reliance.Loss]]:
+    def losses(self) -> dict[Entry, list[reliance.Importance]]:
         """What each model relies on. One that ignores the signal is left out."""
         return {e: found for e in self.scored if not e.constant and (found := reliance.losses(e))}
 
@@ -135,7 +135,7 @@ def _ranking(entries: list[Entry], source: int, title: str, calibrated: list[Ent
     metric = TASKS[entries[0].data["task"]].headline[0]
 
     def place(entry: Entry) -> float:
-        return float(np.nan_to_num(-tally.sign(metric) * entry.score(metric), nan=np.inf))
+        return float(np.nan_to_num(-metrics.sign(metric) * entry.score(metric), nan=np.inf))
 
     ranked = sorted((e for e in entries if e not in defaults), key=place)
     forms = [form for entry in ranked for form in calibrated if form.calibrates(entry)]

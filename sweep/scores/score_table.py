@@ -11,8 +11,8 @@ import pandas as pd
 from data.protocols import PROTOCOLS
 from sweep.display.text import Interval
 from sweep.scores import stats
-from sweep.scores.pooling import Pool
-from sweep.training.tasks import TASKS, Array
+from sweep.scores.pooling import PooledScores
+from sweep.tasks.catalogue import TASKS, Array
 
 
 def one_class(data: Mapping[str, Any]) -> dict[str, str]:
@@ -33,7 +33,7 @@ def is_pooled(data: Mapping[str, Any], protocol: str) -> bool:
     return len(one_class(data)) >= (1 if PROTOCOLS[protocol].cross_subject else max(labelled, 1))
 
 
-class Sheet:
+class ScoreTable:
     """The scores of `predictions`, which have a subject, a fold and a seed, labels and outputs.
 
     A score is the mean over subjects, or if `pooled` that of all windows, averaged over seeds.
@@ -112,13 +112,13 @@ class Sheet:
             return self.interval(metric).low > chance
         return self.score(metric) > chance and self._pool.p_chance(metric) < stats.ALPHA / 2
 
-    def beside(self, other: "Sheet", metric: str) -> pd.DataFrame:
+    def beside(self, other: "ScoreTable", metric: str) -> pd.DataFrame:
         """Columns `a` and `b` with a row a shared subject. Their means are the two scores."""
         shared = sorted(set(self.names) & set(other.names))
         sides = {"a": self._shares(metric, shared), "b": other._shares(metric, shared)}
         return pd.DataFrame(sides, index=shared, dtype=float).dropna()
 
-    def less(self, other: "Sheet", metric: str) -> Array:
+    def less(self, other: "ScoreTable", metric: str) -> Array:
         """The paired differences, a subject each."""
         both = self.beside(other, metric)
         return (both["a"] - both["b"]).to_numpy()
@@ -129,9 +129,9 @@ class Sheet:
         return self._pool.shares(metric, np.isin(self._pool.people, subjects))
 
     @cached_property
-    def _pool(self) -> Pool:
+    def _pool(self) -> PooledScores:
         subjects, seeds = self.predictions["subject"], self.predictions["seed"]
-        return Pool(subjects.to_numpy(dtype=str), self.y, self.outputs, seeds.to_numpy())
+        return PooledScores(subjects.to_numpy(dtype=str), self.y, self.outputs, seeds.to_numpy())
 
     def _table(self, by: list[str]) -> pd.DataFrame:
         rows = pd.DataFrame(self._rows(by)).reindex(columns=[*by, *self.metrics])

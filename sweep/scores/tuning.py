@@ -11,7 +11,7 @@ from sweep.record.best import Best
 from sweep.record.model import BLEND
 from sweep.record.study import Study
 from sweep.record.trials import PUBLISHED
-from sweep.scores import tally
+from sweep.scores import metrics
 from sweep.scores.entries import Entry
 
 _OVERSTATED = (
@@ -24,7 +24,7 @@ def blends(entries: list[Entry]) -> list[Entry]:
 
 
 def members(blend: Entry) -> pd.DataFrame:
-    """A row a member of each group's blend: its group, model, recipe and weight."""
+    """A row a member of each group's blend: its group, model, preset and weight."""
     groups = blend.done.drop_duplicates("group").sort_values("group")
     return pd.DataFrame(
         {"group": group, **member}
@@ -34,29 +34,29 @@ def members(blend: Entry) -> pd.DataFrame:
 
 
 def of_blends(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Iterator[str]:
-    metric = tally.search_metric(study)
+    metric = metrics.search_metric(study)
     for blend in blends(entries):
         where = f" under {blend['protocol']}" * (trials["protocol"].nunique() > 1)
         chose = f"{blend['model']}{where} {_composition(members(blend))}"
         published, _ = _searched(
-            trials[trials["protocol"] == blend["protocol"]], tally.sign(metric)
+            trials[trials["protocol"] == blend["protocol"]], metrics.sign(metric)
         )
         if published.empty or (score := _own_score(study, blend)) is None:
             yield f"{chose}."
             continue
-        start = (tally.sign(metric) * published).idxmax()
+        start = (metrics.sign(metric) * published).idxmax()
         yield (
-            f"{chose}, for a validation {tally.title(metric)} of {number(score)} against "
+            f"{chose}, for a validation {metrics.metric_title(metric)} of {number(score)} against "
             f"{number(published[start])} for the best model with published settings ({start}). "
             + _OVERSTATED
         )
 
 
 def of_models(study: Study, trials: pd.DataFrame) -> list[str]:
-    metric, found = tally.search_metric(study), []
+    metric, found = metrics.search_metric(study), []
     for protocol, own in trials.groupby("protocol", sort=False):
         where = f" under {protocol}" * (trials["protocol"].nunique() > 1)
-        published, chosen = _searched(own, tally.sign(metric))
+        published, chosen = _searched(own, metrics.sign(metric))
         tuned = own.groupby("model").size() > own.groupby("model")["group"].nunique()
         steps = [
             f"{model} from {number(value)} to {number(chosen[model])}"
@@ -66,7 +66,7 @@ def of_models(study: Study, trials: pd.DataFrame) -> list[str]:
         if steps:
             found.append(
                 f"From the published settings, the search{where} took the validation "
-                f"{tally.title(metric)} of {listed(steps, 6)}."
+                f"{metrics.metric_title(metric)} of {listed(steps, 6)}."
             )
     return [*found, _OVERSTATED] if found else []
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from data.protocols import PROTOCOLS
 from sweep.display.text import count, listed, number
-from sweep.scores import caveats, controls, tally
+from sweep.scores import controls, leakage, metrics
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
-from sweep.scores.sheet import one_class
+from sweep.scores.score_table import one_class
 
 # A mean AUC this low is inverted, not merely poor.
 _INVERTED_AUC = 0.4
@@ -20,7 +20,7 @@ _SWAPPED_AUC, _SWAPPED_ERRORS = 0.25, 2.5
 _RARE = 0.1
 
 
-def everything(rankings: list[Ranking]) -> list[str]:
+def all_warnings(rankings: list[Ranking]) -> list[str]:
     """Every warning. One that holds for only some of the rankings says for which."""
     found: dict[str, list[str]] = {}
     for ranking in rankings:
@@ -40,7 +40,7 @@ def _general(rankings: list[Ranking]) -> Iterator[str]:
             "Scores labelled simulated come from synthetic signals. They show that the pipeline "
             "works, and say nothing about real EEG."
         )
-    for reason, text in caveats.TEXTS.items():
+    for reason, text in leakage.TEXTS.items():
         if names := sorted({entry.name for entry in entries if reason in entry.caveats}):
             yield f"The scores of {listed(names)} {text}"
 
@@ -145,7 +145,8 @@ def _undefined(ranking: Ranking) -> Iterator[str]:
         null = [entry.subjects.index[entry.subjects[metric].isna()] for entry in ranking.scored]
         if subjects := [name for name in ranking.subjects if any(name in own for own in null)]:
             yield (
-                f"{tally.title(metric)} is undefined for {count(len(subjects), 'subject')} "
+                f"{metrics.metric_title(metric)} is undefined for "
+                f"{count(len(subjects), 'subject')} "
                 f"({listed(subjects, 6)}), whose test windows are all of one class. "
                 "They are left out of its means and tests."
             )

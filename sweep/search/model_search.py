@@ -15,15 +15,15 @@ from sweep.record.storage import digest
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN, PUBLISHED
 from sweep.search import proposals
-from sweep.search.course import Report
 from sweep.search.race import is_beaten
-from sweep.training.tasks import LOWER_IS_BETTER
+from sweep.search.trial_runner import TrialReport
+from sweep.tasks.catalogue import LOWER_IS_BETTER
 
 
-class Arm:
+class ModelSearch:
     def __init__(self, search: SearchId, design: Design, record: Study) -> None:
         self.id, self._design, self._record = search, design, record
-        self._candidate, self.judge = design.candidates[search[0]], design.judge(*search[1:])
+        self._candidate, self.scorer = design.candidates[search[0]], design.scorer(*search[1:])
         settings = design.settings.search
         basis = _basis(search, design)
         _forget_if_barren(search, basis, record)
@@ -38,15 +38,15 @@ class Arm:
         self.study.set_user_attr("basis", basis)
         past = self.study.get_trials(deepcopy=False)
         self._interrupted = [trial for trial in past if not trial.state.is_finished()]
-        tried = {trials.recipe_of(t) for t in past}
+        tried = {trials.preset_of(t) for t in past}
         wanted = design.trials(search[0])
-        hurried = design.settings.minutes is not None and wanted > len(self._candidate.recipes)
+        hurried = design.settings.minutes is not None and wanted > len(self._candidate.presets)
         self._untried = [
             r for r in proposals.order(self._candidate, hurried=hurried) if r not in tried
         ]
         self.ended = len(past) - len(self._interrupted)
         self.waiting = max(wanted, len(past)) - self.ended
-        # The recipe of each running trial.
+        # The preset of each running trial.
         self._running: dict[int, str] = {}
 
     @property
@@ -55,8 +55,8 @@ class Arm:
 
     @property
     def ready(self) -> bool:
-        """Whether a trial can start. Draws start from the best recipe, so they wait for all."""
-        drawing = self._candidate.recipes and not (self._untried or self._interrupted)
+        """Whether a trial can start. Draws start from the best preset, so they wait for all."""
+        drawing = self._candidate.presets and not (self._untried or self._interrupted)
         return self.waiting > 0 and not (drawing and set(self._running.values()) - {DRAWN})
 
     @property
@@ -66,48 +66,48 @@ class Arm:
         return None
 
     @property
-    def _next_recipe(self) -> str:
+    def _next_preset(self) -> str:
         return self._untried[0] if self._untried else DRAWN
 
     def upcoming(self) -> dict[str, Any]:
         """The settings that the next trial has, or that its draw starts from."""
-        return self._start(self._next_recipe)
+        return self._start(self._next_preset)
 
     def skip(self) -> None:
-        """Pass over the next recipe, or end the search if there is none."""
+        """Pass over the next preset, or end the search if there is none."""
         self.waiting = self.waiting if self._untried else 0
         del self._untried[:1]
 
-    def _start(self, recipe: str) -> dict[str, Any]:
-        if recipe != DRAWN:
-            return dict(self._candidate.recipes.get(recipe, {}))
+    def _start(self, preset: str) -> dict[str, Any]:
+        if preset != DRAWN:
+            return dict(self._candidate.presets.get(preset, {}))
         leader = self.leader
-        return trials.chosen_by(leader) if leader and self._candidate.recipes else {}
+        return trials.chosen_by(leader) if leader and self._candidate.presets else {}
 
     def ask(self) -> optuna.Trial:
         """The next trial: an interrupted one again, or a new one."""
         old = self._interrupted.pop(0) if self._interrupted else None
         number = old.number if old else self.ended + self.running
-        recipe = trials.recipe_of(old) if old else self._next_recipe
-        self._untried = [name for name in self._untried if name != recipe]
-        start, search = self._start(recipe), self.id
+        preset = trials.preset_of(old) if old else self._next_preset
+        self._untried = [name for name in self._untried if name != preset]
+        start, search = self._start(preset), self.id
         seed = int(digest(self._design.settings.seed, search[1:], number)[:8], 16)
         oversample = self._design.plans[search[1]].oversample
         values = self._candidate.effective(self._candidate.params(start, oversample=oversample))
-        self.study.sampler, names = proposals.sampler(self._candidate, recipe, values, number, seed)
-        trial = self._reopen(old) if old else self._open(recipe)
+        self.study.sampler, names = proposals.sampler(self._candidate, preset, values, number, seed)
+        trial = self._reopen(old) if old else self._open(preset)
         if "settings" not in trial.user_attrs:
             for name in names:
                 proposals.suggest(trial, name, self._candidate.space[name])
-            listed = recipe in self._candidate.recipes
+            listed = preset in self._candidate.presets
             trial.set_user_attr("settings", start if listed else start | trial.params)
         self.waiting -= 1
-        self._running[trial.number] = recipe
+        self._running[trial.number] = preset
         return trial
 
-    def _open(self, recipe: str) -> optuna.Trial:
-        """A trial is stored with its recipe in one step, so that no kill parts the two."""
-        self.study.enqueue_trial({}, user_attrs={"recipe": recipe})
+    def _open(self, preset: str) -> optuna.Trial:
+        """A trial is stored with its preset in one step, so that no kill parts the two."""
+        self.study.enqueue_trial({}, user_attrs={"recipe": preset})
         return self.study.ask()
 
     def _reopen(self, old: FrozenTrial) -> optuna.Trial:
@@ -118,30 +118,30 @@ class Arm:
         trial_id = storage.get_trial_id_from_study_id_trial_number(study_id, old.number)
         return optuna.Trial(self.study, trial_id)
 
-    def should_prune(self, trial: optuna.Trial, report: Report) -> bool:
+    def should_prune(self, trial: optuna.Trial, report: TrialReport) -> bool:
         """ASHA judges draws within the first split, and every trial is raced after each split."""
         value, alone = report.outcome["value"], report.done and report.outcome["splits"] == 1
         if value is None:
             return False
         trial.report(value, report.outcome["epochs"])
-        recipe = trials.recipe_of(trial)
+        preset = trials.preset_of(trial)
         if report.at == "rung" or alone:
-            # A recipe sets the mark for the draws, but may start slowly and is not held to it.
-            return recipe != PUBLISHED and trial.should_prune() and recipe == DRAWN
-        if report.done or recipe == PUBLISHED or (leader := self.leader) is None:
+            # A preset sets the mark for the draws, but may start slowly and is not held to it.
+            return preset != PUBLISHED and trial.should_prune() and preset == DRAWN
+        if report.done or preset == PUBLISHED or (leader := self.leader) is None:
             return False
         cohort, metric = self._design.cohort, self._design.metric
         best = trials.read_out_of_fold(self._record.path, self.id, leader.number, cohort)
-        return best is not None and is_beaten(self.judge, metric, report.outputs, best)
+        return best is not None and is_beaten(self.scorer, metric, report.outputs, best)
 
     def checkpoint(self, trial: optuna.Trial) -> Path:
         return trials.search_dir(self._record.path, self.id) / f"{trial.number}.checkpoint"
 
-    def tell(self, trial: optuna.Trial, ended: Report | str, *, pruned: bool) -> None:
+    def tell(self, trial: optuna.Trial, ended: TrialReport | str, *, pruned: bool) -> None:
         """Record a trial's last report, or why it failed."""
         outcome = {"error": ended} if isinstance(ended, str) else dict(ended.outcome)
-        if isinstance(ended, Report) and len(ended.outputs):
-            windows = self._design.judged(*self.id[1:])[: len(ended.outputs)]
+        if isinstance(ended, TrialReport) and len(ended.outputs):
+            windows = self._design.scored_windows(*self.id[1:])[: len(ended.outputs)]
             where = self._record.path, self.id, trial.number
             trials.write_out_of_fold(*where, self._design.cohort, windows, ended.outputs)
         value: Any = outcome.pop("value", None)
@@ -162,7 +162,7 @@ def _basis(search: SearchId, design: Design) -> str:
     jobs, candidate = design.trial_jobs(search, {}), design.candidates[search[0]]
     return digest(
         [design.cohort.fingerprint, candidate.network.identity, repr(candidate.space)],
-        [design.metric, design.settings.seed, jobs[0].params, candidate.recipes],
+        [design.metric, design.settings.seed, jobs[0].params, candidate.presets],
         design.settings.search.model_dump(exclude={"trials", "metric"}),
         *(part for job in jobs for part in (job.split.train, job.split.val, job.split.test)),
     )

@@ -14,29 +14,29 @@ from sweep.record.trials import DRAWN, PUBLISHED
 # With no portfolio, TPE draws at random until this many trials have a score.
 STARTUP_TRIALS = 5
 # The share of the leader's settings that is drawn anew, by turns. In twenty dimensions a wholly
-# new point rarely beats a good recipe, and a near one often does.
+# new point rarely beats a good preset, and a near one often does.
 REDRAWN = (0.2, 0.35, 0.2, 1.0)
 
 
 def order(candidate: Candidate, *, hurried: bool) -> list[str]:
-    """The recipes to try. Against the clock the published one, which trains longest, goes last."""
-    return [*candidate.recipes, PUBLISHED] if hurried else [PUBLISHED, *candidate.recipes]
+    """The presets to try. Against the clock the published one, which trains longest, goes last."""
+    return [*candidate.presets, PUBLISHED] if hurried else [PUBLISHED, *candidate.presets]
 
 
 def sampler(
-    candidate: Candidate, recipe: str, start: Mapping[str, Any], number: int, seed: int
+    candidate: Candidate, preset: str, start: Mapping[str, Any], number: int, seed: int
 ) -> tuple[BaseSampler, list[str]]:
     """A trial's sampler, and the settings to ask it for. `start` is what the trial begins from.
 
     A seed a trial makes a search draw the same whether or not it was interrupted.
     """
-    space, startup = candidate.space, 1 if candidate.recipes else STARTUP_TRIALS
+    space, startup = candidate.space, 1 if candidate.presets else STARTUP_TRIALS
     tpe = TPESampler(seed=seed, n_startup_trials=startup, multivariate=True, constant_liar=True)
-    # A value outside its range is still a recipe's value, unknown to Optuna.
+    # A value outside its range is still a preset's value, unknown to Optuna.
     known = {name: start.get(name) for name in space if spaces.holds(space[name], start.get(name))}
-    if recipe != DRAWN:
+    if preset != DRAWN:
         return PartialFixedSampler(known, tpe), list(known)
-    if not candidate.recipes:
+    if not candidate.presets:
         return tpe, list(space)
     count = max(1, round(REDRAWN[number % len(REDRAWN)] * len(space)))
     free = {*np.random.default_rng(seed).permutation(list(space))[:count]}

@@ -19,14 +19,14 @@ from sweep.cluster.workers import Workers
 from sweep.design.study import Design
 from sweep.display.estimate import Estimate, Work
 from sweep.record.storage import write_bytes
-from sweep.record.trials import DRAWN, recipe_of
-from sweep.search.arm import Arm
-from sweep.search.clock import Clock
+from sweep.record.trials import DRAWN, preset_of
+from sweep.search.model_search import ModelSearch
+from sweep.search.time_budget import TimeBudget
 
 
 @dataclass
-class _Open:
-    arm: Arm
+class _RunningTrial:
+    model_search: ModelSearch
     trial: optuna.Trial
     params: dict[str, Any]
     attempt: Attempt
@@ -36,24 +36,33 @@ class _Open:
 
     @property
     def work(self) -> Work:
-        """Draws are pruned far more often than recipes, so the two are timed apart."""
-        return Work(self.arm.id[0], recipe_of(self.trial) == DRAWN)
+        """Draws are pruned far more often than presets, so the two are timed apart."""
+        return Work(self.model_search.id[0], preset_of(self.trial) == DRAWN)
 
 
 class Searcher(tune.search.Searcher):
     """`on_end` is called whenever a trial has been recorded."""
 
-    def __init__(self, design: Design, arms: list[Arm], workers: Workers, clock: Clock) -> None:
+    def __init__(
+        self,
+        design: Design,
+        model_searches: list[ModelSearch],
+        workers: Workers,
+        budget: TimeBudget,
+    ) -> None:
         super().__init__()
         self.on_end: Callable[[], None] = lambda: None
-        self._design, self._arms, self._workers = design, arms, workers
+        self._design, self._model_searches, self._workers = design, model_searches, workers
         self._estimate = Estimate()
-        self._shares = {arm.id: workers.share(design.trial_jobs(arm.id, {})[0]) for arm in arms}
-        self._clock = clock
-        self._unsaved: list[tuple[_Open, bytes]] = []
-        self._open: dict[str, _Open] = {}
-        self._again: list[_Open] = []
-        self._ended: list[tuple[_Open, dict[str, Any]]] = []
+        self._allocations = {
+            model_search.id: workers.allocate(design.trial_jobs(model_search.id, {})[0])
+            for model_search in model_searches
+        }
+        self._budget = budget
+        self._unsaved: list[tuple[_RunningTrial, bytes]] = []
+        self._open: dict[str, _RunningTrial] = {}
+        self._again: list[_RunningTrial] = []
+        self._ended: list[tuple[_RunningTrial, dict[str, Any]]] = []
 
     def suggest(self, trial_id: str) -> dict[str, Any] | str | None:  # type: ignore[override]
         self.record()
@@ -62,52 +71,70 @@ class Searcher(tune.search.Searcher):
         entry = self._again.pop(0) if self._again else self._next()
         if entry is None:
             return None if self._open else self.FINISHED
-        need = entry.attempt.share.need
-        # Ray can neither choose among places nor keep count of one card, so a trial waits here.
-        places, taken = self._workers.places(need), [e.attempt.share for e in self._open.values()]
-        plain = len(places) == 1 and places[0].card is None
-        share = places[0] if plain else self._workers.place(need, taken)
-        if share is None:
+        request = entry.attempt.allocation.request
+        # Ray can neither choose among places nor keep count of one GPU, so a trial waits here.
+        places, taken = (
+            self._workers.places(request),
+            [e.attempt.allocation for e in self._open.values()],
+        )
+        plain = len(places) == 1 and places[0].gpu is None
+        allocation = places[0] if plain else self._workers.place(request, taken)
+        if allocation is None:
             self._again.insert(0, entry)
             return None
         self._open[trial_id] = entry
-        saved = entry.arm.checkpoint(entry.trial)
-        entry.attempt.share, entry.started, entry.resumed = share, False, saved.exists()
+        saved = entry.model_search.checkpoint(entry.trial)
+        entry.attempt.allocation, entry.started, entry.resumed = allocation, False, saved.exists()
         return {
             "checkpoint": saved.read_bytes() if entry.resumed else None,
-            "search": self._arms.index(entry.arm),
+            "search": self._model_searches.index(entry.model_search),
             "params": json.dumps(entry.params),
-            "share": share,
+            "allocation": allocation,
         }
 
-    def _next(self) -> _Open | None:
-        while ready := [arm for arm in self._arms if arm.ready and arm.running < self._width(arm)]:
-            arm = max(ready, key=lambda arm: (-arm.running, arm.waiting))
-            if not self._clock.admits(arm):
-                arm.skip()
+    def _next(self) -> _RunningTrial | None:
+        while ready := [
+            model_search
+            for model_search in self._model_searches
+            if model_search.ready and model_search.running < self._width(model_search)
+        ]:
+            model_search = max(
+                ready, key=lambda model_search: (-model_search.running, model_search.waiting)
+            )
+            if not self._budget.admits(model_search):
+                model_search.skip()
                 continue
-            trial = arm.ask()
-            name = f"Trial {trial.number} of {arm.id[0]} ({arm.id[1]}, group {arm.id[2]})"
+            trial = model_search.ask()
+            label, protocol, group = model_search.id
+            name = f"Trial {trial.number} of {label} ({protocol}, group {group})"
             try:
-                job = self._design.trial_jobs(arm.id, trial.user_attrs["settings"])[0]
-                return _Open(arm, trial, job.params, Attempt(name, self._workers.share(job)))
+                job = self._design.trial_jobs(model_search.id, trial.user_attrs["settings"])[0]
+                return _RunningTrial(
+                    model_search, trial, job.params, Attempt(name, self._workers.allocate(job))
+                )
             except (InputError, ValueError) as error:  # drawn settings that cannot run
-                entry = _Open(arm, trial, {}, Attempt(name, self._shares[arm.id]))
-                self._settle(entry, {"failure": Failure(str(error))})
+                entry = _RunningTrial(
+                    model_search, trial, {}, Attempt(name, self._allocations[model_search.id])
+                )
+                self._record_result(entry, {"failure": Failure(str(error))})
         return None
 
-    def _width(self, arm: Arm) -> int:
+    def _width(self, model_search: ModelSearch) -> int:
         """Trials at once in one search. While it is 1, their timing cannot change the result."""
-        return math.ceil(self._workers.slots(self._shares[arm.id]) / len(self._arms))
+        return math.ceil(
+            self._workers.slots(self._allocations[model_search.id]) / len(self._model_searches)
+        )
 
     def seconds_left(self) -> float | None:
-        if self._clock.minutes:  # which trials will be left out is not known yet
+        if self._budget.minutes:  # which trials will be left out is not known yet
             return None
         queued = [e.work for e in (*self._open.values(), *self._again) if not e.started]
-        for arm in self._arms:
-            label, asked = arm.id[0], arm.ended + arm.running
-            recipes = len(self._design.candidates[label].recipes)
-            queued += [Work(label, asked + ahead > recipes) for ahead in range(arm.waiting)]
+        for model_search in self._model_searches:
+            label, asked = model_search.id[0], model_search.ended + model_search.running
+            presets = len(self._design.candidates[label].presets)
+            queued += [
+                Work(label, asked + ahead > presets) for ahead in range(model_search.waiting)
+            ]
         return self._estimate.left(queued)
 
     def on_start(self, trial_id: str) -> None:
@@ -118,14 +145,16 @@ class Searcher(tune.search.Searcher):
     def recall(self, trial_id: str) -> bool:
         """Take back a trial that has not started, if the nodes that it waits for have changed."""
         entry = self._open.get(trial_id)
-        if entry is None or entry.attempt.share in self._workers.places(entry.attempt.share.need):
+        if entry is None or entry.attempt.allocation in self._workers.places(
+            entry.attempt.allocation.request
+        ):
             return False
         self._again.append(self._open.pop(trial_id))
         return True
 
     def should_prune(self, trial_id: str, result: dict[str, Any]) -> bool:
         entry, report = self._open[trial_id], result["report"]
-        entry.pruned = entry.arm.should_prune(entry.trial, report)
+        entry.pruned = entry.model_search.should_prune(entry.trial, report)
         if report.checkpoint and not entry.pruned:
             self._unsaved.append((entry, report.checkpoint))
         return entry.pruned
@@ -144,21 +173,21 @@ class Searcher(tune.search.Searcher):
         """Write down checkpoints, and the trials that have ended."""
         while self._unsaved:
             entry, checkpoint = self._unsaved.pop(0)
-            write_bytes(entry.arm.checkpoint(entry.trial), checkpoint)
+            write_bytes(entry.model_search.checkpoint(entry.trial), checkpoint)
             entry.attempt.losses = 0
         while self._ended:
-            self._settle(*self._ended.pop(0))
+            self._record_result(*self._ended.pop(0))
         for entry in list(self._open.values())[:1]:
-            self._workers.watch(entry.attempt.share.need)
+            self._workers.watch(entry.attempt.allocation.request)
 
-    def _settle(self, entry: _Open, result: dict[str, Any]) -> None:
+    def _record_result(self, entry: _RunningTrial, result: dict[str, Any]) -> None:
         failure = result.get("failure")
         if failure and entry.attempt.retry(failure, self._workers):
             self._again.append(entry)
             return
         ended = failure.message if failure else result["report"]
-        entry.arm.tell(entry.trial, ended, pruned=entry.pruned)
-        self._clock.note(entry.arm, None if failure else ended.outcome)
+        entry.model_search.tell(entry.trial, ended, pruned=entry.pruned)
+        self._budget.note(entry.model_search, None if failure else ended.outcome)
         self.on_end()
 
     def save(self, checkpoint_path: str) -> None:

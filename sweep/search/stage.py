@@ -11,8 +11,8 @@ from sweep.cluster.workers import Workers
 from sweep.design.study import Design
 from sweep.display.terminal import Progress, say
 from sweep.record.study import Study
-from sweep.search.arm import Arm
-from sweep.search.clock import Clock
+from sweep.search.model_search import ModelSearch
+from sweep.search.time_budget import TimeBudget
 
 TUNE = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
@@ -28,37 +28,50 @@ def run_search(
     design: Design,
     study: Study,
     connect: Callable[[], Workers],
-    clock: Clock,
+    budget: TimeBudget,
     notify: Callable[[], None],
 ) -> None:
-    arms = [Arm(search, design, study) for search in design.searches()]
-    if clock.stopped_search:
-        say(f"Search: it has had its time. Raise --minutes from {clock.minutes:g} to go on.")
-        arms = [arm for arm in arms if not arm.ended]
-    ended, waiting = sum(arm.ended for arm in arms), sum(arm.waiting for arm in arms)
+    model_searches = [ModelSearch(search, design, study) for search in design.searches()]
+    if budget.stopped_search:
+        say(f"Search: it has had its time. Raise --minutes from {budget.minutes:g} to go on.")
+        model_searches = [model_search for model_search in model_searches if not model_search.ended]
+    ended, waiting = (
+        sum(model_search.ended for model_search in model_searches),
+        sum(model_search.waiting for model_search in model_searches),
+    )
     if not waiting:
         if ended:
             say(f"Search: all {ended} trials are done.")
         return
     workers = connect()
-    clock.begin_search(arms, workers)
-    most = "up to " if clock.minutes else ""
-    say(f"Search: {most}{waiting} trials to run in {len(arms)} searches, by {design.metric}.")
+    budget.begin_search(model_searches, workers)
+    most = "up to " if budget.minutes else ""
+    say(
+        f"Search: {most}{waiting} trials to run in {len(model_searches)} searches, "
+        f"by {design.metric}."
+    )
     with environment(TUNE), warnings.catch_warnings(action="ignore"):
-        _tune(design, arms, workers, clock, notify)
-    clock.end_search()
+        _tune(design, model_searches, workers, budget, notify)
+    budget.end_search()
 
 
 def _tune(
-    design: Design, arms: list[Arm], workers: Workers, clock: Clock, notify: Callable[[], None]
+    design: Design,
+    model_searches: list[ModelSearch],
+    workers: Workers,
+    budget: TimeBudget,
+    notify: Callable[[], None],
 ) -> None:
     from ray import tune
 
     from sweep.search.searcher import Pruner, Searcher
-    from sweep.search.trainable import Context, Trial, request
+    from sweep.search.trainable import Context, TrialTrainable, request
 
-    searcher = Searcher(design, arms, workers, clock)
-    ended, waiting = sum(arm.ended for arm in arms), sum(arm.waiting for arm in arms)
+    searcher = Searcher(design, model_searches, workers, budget)
+    ended, waiting = (
+        sum(model_search.ended for model_search in model_searches),
+        sum(model_search.waiting for model_search in model_searches),
+    )
     progress = Progress("trials", done=ended, total=ended + waiting, left=searcher.seconds_left)
 
     def on_end() -> None:
@@ -75,11 +88,14 @@ def _tune(
             searcher.record()
             progress.tick()
 
-    jobs, judges = [design.trial_jobs(arm.id, {}) for arm in arms], [arm.judge for arm in arms]
+    jobs, scorers = (
+        [design.trial_jobs(model_search.id, {}) for model_search in model_searches],
+        [model_search.scorer for model_search in model_searches],
+    )
     search, every = design.settings.search, design.settings.resources.checkpoint_seconds
-    context = Context(workers.cohort, jobs, judges, search, design.metric, every)
+    context = Context(workers.cohort, jobs, scorers, search, design.metric, every)
     # Tune stages one trial at a time unless told otherwise, which fills a large cluster slowly.
-    pending = max(1, workers.slots(workers.share(jobs[0][0])) // 2)
+    pending = max(1, workers.slots(workers.allocate(jobs[0][0])) // 2)
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
     with (
         progress,
@@ -87,7 +103,7 @@ def _tune(
         environment({"TUNE_MAX_PENDING_TRIALS_PG": str(pending)}),
     ):
         tune.run(
-            tune.with_resources(tune.with_parameters(Trial, context=context), request),
+            tune.with_resources(tune.with_parameters(TrialTrainable, context=context), request),
             search_alg=searcher,
             scheduler=Pruner(searcher),
             callbacks=[Recorder()],

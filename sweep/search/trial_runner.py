@@ -9,16 +9,16 @@ import torch
 
 from data.cohort import Cohort
 from sweep.settings.schema import Search
+from sweep.tasks.catalogue import Array
+from sweep.tasks.scorer import Scorer
 from sweep.training.checkpoint import pack, unpack
 from sweep.training.job import Job
-from sweep.training.judge import Judge
-from sweep.training.tasks import Array
 from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows
 
 
 @dataclass(frozen=True)
-class Report:
+class TrialReport:
     """Where a trial stands: at one of ASHA's rungs, at a split's end, or due to be saved."""
 
     at: Literal["rung", "split", "pause"]
@@ -30,20 +30,20 @@ class Report:
     checkpoint: bytes | None
 
 
-class Course:
-    """`judge` covers the judged windows of all the jobs. `checkpoint` is from a `Report`."""
+class TrialRunner:
+    """`scorer` covers the judged windows of all the jobs. `checkpoint` is from a `TrialReport`."""
 
     def __init__(
         self,
         cohort: Cohort,
         jobs: list[Job],
-        judge: Judge,
+        scorer: Scorer,
         search: Search,
         metric: str,
         device: torch.device,
         checkpoint: bytes | None = None,
     ) -> None:
-        self._cohort, self._judge, self._device = cohort, judge, device
+        self._cohort, self._scorer, self._device = cohort, scorer, device
         self._jobs, self._search, self._metric = [job.as_trial() for job in jobs], search, metric
         self._trainer: Trainer | None = None
         self._saved = time.monotonic()
@@ -54,7 +54,7 @@ class Course:
         if "trainer" in state:
             self._current().restore(state["trainer"].numpy().tobytes())
 
-    def advance(self, every: float) -> Report:
+    def advance(self, every: float) -> TrialReport:
         """Train until there is something to judge, or for about `every` so many seconds."""
         trainer = self._current()
         while True:
@@ -75,7 +75,7 @@ class Course:
         return self._trainer
 
     def _predict(self, trainer: Trainer) -> Array:
-        predictor, windows = trainer.finish(), self._jobs[self._past["splits"]].split.judged
+        predictor, windows = trainer.finish(), self._jobs[self._past["splits"]].split.scored_windows
         align = predictor.settings.align
         return predictor.outputs(Windows.of(self._cohort, windows, self._device, align=align))
 
@@ -84,9 +84,9 @@ class Course:
         if len(self._jobs) == 1:
             return trainer.value(self._metric)
         outputs = self._predict(trainer) if outputs is None else outputs
-        return self._judge.among(slice(len(outputs))).score(outputs, self._metric)
+        return self._scorer.among(slice(len(outputs))).score(outputs, self._metric)
 
-    def _end_split(self, trainer: Trainer) -> Report:
+    def _end_split(self, trainer: Trainer) -> TrialReport:
         self._outputs = np.concatenate([self._outputs, self._predict(trainer)])
         value = self._value(trainer, self._outputs)
         self._past = self._totals() | {"splits": self._past["splits"] + 1}
@@ -104,9 +104,9 @@ class Course:
 
     def _report(
         self, at: Literal["rung", "split", "pause"], value: float | None, *, save: bool
-    ) -> Report:
+    ) -> TrialReport:
         done, outcome = self._past["splits"] == len(self._jobs), {"value": value, **self._totals()}
-        return Report(at, done, outcome, self._outputs, self._checkpoint() if save else None)
+        return TrialReport(at, done, outcome, self._outputs, self._checkpoint() if save else None)
 
     def _checkpoint(self) -> bytes:
         self._saved = time.monotonic()

@@ -13,11 +13,11 @@ from sweep.design.blend import Blend, Member
 from sweep.design.ids import SearchId
 from sweep.design.study import Design
 from sweep.record.study import Study
-from sweep.record.trials import chosen_by, read_out_of_fold, recipe_of
+from sweep.record.trials import chosen_by, preset_of, read_out_of_fold
 from sweep.search.race import is_beaten
 from sweep.settings.schema import AUTO
-from sweep.training.judge import Judge
-from sweep.training.tasks import Array
+from sweep.tasks.catalogue import Array
+from sweep.tasks.scorer import Scorer
 
 MOST_MEMBERS = 5
 # A trial with this share of the best one's lead over a constant prediction is a good one.
@@ -46,7 +46,7 @@ def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
     return found
 
 
-def select(judge: Judge, metric: str, pool: Sequence[tuple[str, Array]]) -> Counter[int]:
+def select(scorer: Scorer, metric: str, pool: Sequence[tuple[str, Array]]) -> Counter[int]:
     """How often each of `pool`, a model's name with a trial's outputs, is picked.
 
     This is greedy selection with replacement from a sorted start (Caruana et al. 2004). On the few
@@ -58,17 +58,17 @@ def select(judge: Judge, metric: str, pool: Sequence[tuple[str, Array]]) -> Coun
         return np.asarray(np.mean([pool[pick][1] for pick in picks], axis=0))
 
     def merit(picks: list[int]) -> tuple[float, float]:
-        return judge.merit(mean(picks), metric), judge.merit(mean(picks), "loss")
+        return scorer.merit(mean(picks), metric), scorer.merit(mean(picks), "loss")
 
     alone = {pick: merit([pick]) for pick in range(len(pool))}
     best, *others = sorted(alone, key=alone.__getitem__, reverse=True)
     constant = np.broadcast_to(pool[best][1].mean(axis=0), pool[best][1].shape)
-    least = alone[best][0] - (1 - NEAR) * abs(alone[best][0] - judge.merit(constant, metric))
+    least = alone[best][0] - (1 - NEAR) * abs(alone[best][0] - scorer.merit(constant, metric))
     near = [best] + [
         pick
         for pick in others
         if alone[pick][0] >= least
-        or not is_beaten(judge, metric, pool[pick][1], pool[best][1], CLEAR)
+        or not is_beaten(scorer, metric, pool[pick][1], pool[best][1], CLEAR)
     ]
     leaders: dict[str, int] = {}
     for pick in near:
@@ -77,7 +77,7 @@ def select(judge: Judge, metric: str, pool: Sequence[tuple[str, Array]]) -> Coun
     for _ in range(MOST_MEMBERS):
         steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= MOST_MEMBERS)
         step = max(steps, key=merit)
-        if not is_beaten(judge, metric, mean(picks), mean(step), CLEAR):
+        if not is_beaten(scorer, metric, mean(picks), mean(step), CLEAR):
             break
         picks = step
     return Counter(picks)
@@ -92,13 +92,13 @@ def _blend(design: Design, study: Study, searches: dict[SearchId, optuna.Study])
             f"The trials of {study.path} are from a release that kept no predictions of theirs, "
             "so there is nothing to blend. Raise --trials, or give a new --out."
         )
-    judge = design.judge(*next(iter(searches))[1:])
+    scorer = design.scorer(*next(iter(searches))[1:])
     offers = [(member.model, outputs) for member, outputs in pool]
-    picks = select(judge, design.metric, offers).most_common()
+    picks = select(scorer, design.metric, offers).most_common()
     total = sum(count for _, count in picks)
     mean = np.sum([count / total * pool[pick][1] for pick, count in picks], axis=0)
     members = [pool[pick][0].model_copy(update={"weight": n / total}) for pick, n in picks]
-    return Blend(members=members, score=judge.score(mean, design.metric))
+    return Blend(members=members, score=scorer.score(mean, design.metric))
 
 
 def _offers(
@@ -110,7 +110,7 @@ def _offers(
         outputs = read_out_of_fold(study.path, search, trial.number, design.cohort)
         if outputs is not None:
             yield (
-                Member(model=search[0], recipe=recipe_of(trial), settings=chosen_by(trial)),
+                Member(model=search[0], recipe=preset_of(trial), settings=chosen_by(trial)),
                 outputs,
             )
 

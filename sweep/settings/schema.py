@@ -38,7 +38,7 @@ class Range(Section):
         return self
 
 
-class Model(Section):
+class ModelSettings(Section):
     """One entry in the comparison."""
 
     # A built-in's name or `file.py:Class`. By default it is the entry's own name.
@@ -113,7 +113,9 @@ class Settings(Section):
     prepare: dict[str, Any] = {}
     simulate: Simulation = Simulation()
 
-    models: dict[str, Model] = Field({name: Model() for name in DEFAULT_MODELS}, min_length=1)
+    models: dict[str, ModelSettings] = Field(
+        {name: ModelSettings() for name in DEFAULT_MODELS}, min_length=1
+    )
     protocols: list[str] = Field(["loso"], min_length=1)
     split: SplitSettings = SplitSettings()
     seed: int = Field(0, ge=0, lt=2**31)
@@ -136,7 +138,7 @@ class Settings(Section):
 
     @field_validator("models")
     @classmethod
-    def _check_labels(cls, models: dict[str, Model]) -> dict[str, Model]:
+    def _check_labels(cls, models: dict[str, ModelSettings]) -> dict[str, ModelSettings]:
         for label in models:
             if not re.fullmatch(r"\w[\w. -]*", label):
                 raise ValueError(f"name '{label}' with letters, digits, spaces and . _ - only")

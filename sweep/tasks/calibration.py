@@ -5,7 +5,7 @@ Only the bias moves. Weights fitted to a few windows would learn which recording
 
 import numpy as np
 
-from sweep.training.tasks import Array
+from sweep.tasks.catalogue import Array
 
 
 def calibrated(outputs: Array, known: Array, y: Array) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 
 from data.cohort import Cohort
 from data.protocols.windows import Rows
-from sweep.training.tasks import LOWER_IS_BETTER, TASKS, Array
+from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS, Array
 
 
 @dataclass(frozen=True)
-class Judge:
+class Scorer:
     """A score is a mean over subjects, or pooled where a subject's labels do not vary."""
 
     task: str
@@ -21,7 +21,7 @@ class Judge:
     pooled: bool
 
     @classmethod
-    def of(cls, cohort: Cohort, trained: Rows, held: Rows) -> "Judge":
+    def of(cls, cohort: Cohort, trained: Rows, held: Rows) -> "Scorer":
         """Windows of subjects that were also `trained` on are pooled too."""
         y, subjects = cohort.meta.y[held], cohort.meta.subject[held]
         names = np.unique(subjects)
@@ -29,8 +29,8 @@ class Judge:
         pooled = uniform or np.isin(names, cohort.meta.subject[trained]).any()
         return cls(cohort.task, cohort.outputs, y, subjects, bool(pooled))
 
-    def among(self, kept: Array | slice) -> "Judge":
-        return Judge(self.task, self.names, self.y[kept], self.subjects[kept], self.pooled)
+    def among(self, kept: Array | slice) -> "Scorer":
+        return Scorer(self.task, self.names, self.y[kept], self.subjects[kept], self.pooled)
 
     def scores(self, outputs: Array, metrics: Sequence[str]) -> dict[str, float | None]:
         return {metric: self.score(outputs, metric) for metric in metrics}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sweep.record.study import Study
-from sweep.scores import tally
+from sweep.scores import metrics
 from sweep.tracking import confusion
 
 
@@ -32,6 +32,6 @@ def stage_fold(study: Study, key: str, folder: Path) -> None:
     predictions = pd.read_parquet(folder / "predictions.parquet")
     if "label" in predictions:
         data = study.info["data"]
-        counts = tally.confusion(predictions, data["outputs"])
+        counts = metrics.confusion(predictions, data["outputs"])
         picture = confusion.draw(counts, data["outputs"], simulated=data["simulated"])
         picture.save(folder / "confusion_matrix.png", compress_level=1)

@@ -19,7 +19,7 @@ from urllib.parse import unquote
 from sweep.record.study import Study
 from sweep.settings.tracking import sqlite_path
 from sweep.tracking import store
-from sweep.tracking.runs import Run, digest, wanted
+from sweep.tracking.runs import MlflowRun, digest, wanted
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient, entities
@@ -48,7 +48,7 @@ class Mirror:
         self._study, self._uri = study, uri
         self._experiment = ""
         self._stored: dict[str, _Stored] = {}
-        self._known: dict[str, list[Run]] = {}
+        self._known: dict[str, list[MlflowRun]] = {}
 
     def update(self, *, trust: bool = False, proceed: Callable[[], bool] = lambda: True) -> None:
         """One pass. `trust` skips reading the store again; `proceed` is asked before each run."""
@@ -93,7 +93,7 @@ class Mirror:
             if self._stored.setdefault(identity, stored) is not stored:
                 _retire(client, stored)
 
-    def _write(self, client: "MlflowClient", experiment: str, run: Run) -> None:
+    def _write(self, client: "MlflowClient", experiment: str, run: MlflowRun) -> None:
         tags = {**run.tags, "mlflow.runName": run.name[:250]}
         if run.parent is not None:
             tags["mlflow.parentRunId"] = self._stored[run.parent].run_id
@@ -120,7 +120,7 @@ class Mirror:
 
 def _active_runs(client: "MlflowClient", experiment: str) -> Iterator["entities.Run"]:
     """Our runs, oldest first. Runs that a user adds to the experiment are left alone."""
-    found: list[entities.Run] = []
+    found: list[entities.MlflowRun] = []
     token = None
     while True:
         page = client.search_runs([experiment], f"tags.`{_IDENTITY}` != ''", page_token=token)
@@ -129,7 +129,9 @@ def _active_runs(client: "MlflowClient", experiment: str) -> Iterator["entities.
             return reversed(found)
 
 
-def _create(client: "MlflowClient", experiment: str, run: Run, tags: dict[str, str]) -> _Stored:
+def _create(
+    client: "MlflowClient", experiment: str, run: MlflowRun, tags: dict[str, str]
+) -> _Stored:
     first = {key: value[:_VALUE] for key, value in tags.items()}
     first |= {_IDENTITY: run.identity, "mlflow.source.name": "eeg-sweep"}
     with suppress(KeyError, OSError):
@@ -145,7 +147,7 @@ def _retire(client: "MlflowClient", stored: _Stored) -> None:
     client.delete_run(stored.run_id)
 
 
-def _log(client: "MlflowClient", stored: _Stored, run: Run, tags: dict[str, str]) -> None:
+def _log(client: "MlflowClient", stored: _Stored, run: MlflowRun, tags: dict[str, str]) -> None:
     """Log parameters, curves and metrics, and the tags last of all."""
     from mlflow.entities import Metric, Param, RunTag
 

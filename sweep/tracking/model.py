@@ -71,8 +71,8 @@ def _requirements(folder: Path) -> list[str]:
     package index for that name.
     """
     from sweep.design.weights import DESCRIPTION
+    from sweep.networks.packages import distribution
     from sweep.record.storage import read_document
-    from sweep.training.packages import distribution
 
     versions = {name: metadata.version(name) for name in ("torch", "numpy")}
     for path in sorted(folder.rglob(DESCRIPTION)):
@@ -84,7 +84,7 @@ def _requirements(folder: Path) -> list[str]:
     ]
 
 
-class _Predictor:
+class _PyfuncModel:
     def __init__(self, folder: Path) -> None:
         from sweep.record.model import load
 
@@ -97,6 +97,6 @@ class _Predictor:
         return self._model.predict(np.asarray(model_input, dtype=np.float32))
 
 
-def _load_pyfunc(path: str) -> _Predictor:
+def _load_pyfunc(path: str) -> _PyfuncModel:
     """The entry point that `mlflow.pyfunc.load_model` calls."""
-    return _Predictor(Path(path))
+    return _PyfuncModel(Path(path))

@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from sweep.record.study import Study
-from sweep.scores import caveats, reliance, tally
+from sweep.scores import leakage, metrics, reliance
 from sweep.scores.controls import ARTEFACTS, Controls
 from sweep.scores.entries import Entry
-from sweep.scores.sheet import Sheet
+from sweep.scores.score_table import ScoreTable
+from sweep.tasks.catalogue import LOWER_IS_BETTER
 from sweep.tracking import artifacts
-from sweep.training.tasks import LOWER_IS_BETTER
 
 Row = Mapping[Any, Any]
 
@@ -36,7 +36,7 @@ _FOLD_COUNTS = ("n_train", "n_val", "n_test", "epochs", "best_epoch", "seconds",
 
 
 @dataclass(frozen=True)
-class Run:
+class MlflowRun:
     """One run. `identity` covers whatever MLflow cannot change; the rest is updated in place."""
 
     identity: str
@@ -55,7 +55,7 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def wanted(study: Study, known: dict[str, list[Run]]) -> Iterator[Run]:
+def wanted(study: Study, known: dict[str, list[MlflowRun]]) -> Iterator[MlflowRun]:
     """Every run, each parent before its children. `known` keeps models' runs between calls."""
     data = study.info["data"]
     common = {"data": str(data["name"]), "simulated": str(bool(data["simulated"])).lower()}
@@ -64,9 +64,9 @@ def wanted(study: Study, known: dict[str, list[Run]]) -> Iterator[Run]:
         yield run
 
 
-def _overview(study: Study) -> Run:
+def _overview(study: Study) -> MlflowRun:
     files = artifacts.study_files(study)
-    return Run(
+    return MlflowRun(
         identity="study",
         name=f"report: {study.name}" + _notes(study),
         tags={
@@ -77,10 +77,10 @@ def _overview(study: Study) -> Run:
     )
 
 
-def _evaluations(study: Study, known: dict[str, list[Run]]) -> Iterator[Run]:
-    planned, earlier, folds = tally.planned_counts(study), dict(known), study.folds()
+def _evaluations(study: Study, known: dict[str, list[MlflowRun]]) -> Iterator[MlflowRun]:
+    planned, earlier, folds = metrics.planned_counts(study), dict(known), study.folds()
     known.clear()
-    for name, rows in folds.groupby(tally.ENTRY, sort=False):
+    for name, rows in folds.groupby(metrics.ENTRY, sort=False):
         examined = [study.reliance(key).exists() for key in rows["key"]]
         content = digest(planned[name], rows.dropna(axis=1, how="all").to_dict("list"), examined)
         known[content] = earlier.get(content) or _family(Entry(study, "", rows, planned[name]))
@@ -90,19 +90,19 @@ def _evaluations(study: Study, known: dict[str, list[Run]]) -> Iterator[Run]:
         yield from known[protocol]
 
 
-def _controls(study: Study, protocol: str) -> Iterator[Run]:
-    for name, sheet in Controls(study, protocol).sheets.items():
+def _controls(study: Study, protocol: str) -> Iterator[MlflowRun]:
+    for name, score_table in Controls(study, protocol).score_tables.items():
         params = {"control": name, "protocol": protocol}
-        yield Run(
+        yield MlflowRun(
             identity=digest("control", params),
             name=f"control {name}: {protocol}" + _notes(study),
             tags={"kind": "control", **params, "reads": ARTEFACTS[name].reads},
             params=params,
-            metrics=_numbers(_headline(sheet)),
+            metrics=_numbers(_headline(score_table)),
         )
 
 
-def _family(entry: Entry) -> list[Run]:
+def _family(entry: Entry) -> list[MlflowRun]:
     parent, several_seeds = _evaluation(entry), entry.folds["seed"].nunique() > 1
     if entry["adaptation"] == "calibrated":  # Its folds trained nothing, and are many.
         return [parent]
@@ -112,11 +112,11 @@ def _family(entry: Entry) -> list[Run]:
     ]
 
 
-def _evaluation(entry: Entry) -> Run:
+def _evaluation(entry: Entry) -> MlflowRun:
     first = entry.folds.iloc[0].to_dict() | {"optimistic": entry.optimistic}
     done, failed = len(entry.done), len(entry.folds) - len(entry.done)
     params = _text(first, ("model", "network", "protocol", "variant", "adaptation"))
-    return Run(
+    return MlflowRun(
         identity=digest("model", params),
         name=_title(first) + _notes(entry.study, first),
         tags={
@@ -141,11 +141,11 @@ def _evaluation(entry: Entry) -> Run:
     )
 
 
-def _headline(sheet: Sheet) -> dict[str, float]:
-    scores = {metric: sheet.score(metric) for metric in sheet.metrics}
-    scores |= {f"{metric}_std": sheet.spread(metric) for metric in sheet.metrics}
-    for metric in sheet.task.headline:
-        _, scores[f"{metric}_ci_low"], scores[f"{metric}_ci_high"] = sheet.interval(metric)
+def _headline(score_table: ScoreTable) -> dict[str, float]:
+    scores = {metric: score_table.score(metric) for metric in score_table.metrics}
+    scores |= {f"{metric}_std": score_table.spread(metric) for metric in score_table.metrics}
+    for metric in score_table.task.headline:
+        _, scores[f"{metric}_ci_low"], scores[f"{metric}_ci_high"] = score_table.interval(metric)
     return scores
 
 
@@ -157,14 +157,16 @@ def _reliance(entry: Entry) -> dict[str, float]:
     return values
 
 
-def _fold(study: Study, row: Row, metrics: list[str], parent: str, several_seeds: bool) -> Run:
+def _fold(
+    study: Study, row: Row, metrics: list[str], parent: str, several_seeds: bool
+) -> MlflowRun:
     done = row["state"] == "done"
-    row = {**row, "optimistic": caveats.is_optimistic(study.info["data"], row)}
+    row = {**row, "optimistic": leakage.is_optimistic(study.info["data"], row)}
     identity = _text(row, _FOLD_TAGS)
     params = _flat(json.loads(row["params"])) if isinstance(row["params"], str) else {}
     # The UI cuts long names short, so a name starts with what tells it from its neighbours.
     seed = f" seed {row['seed']}" if several_seeds else ""
-    return Run(
+    return MlflowRun(
         identity=digest("fold", identity, params, row["key"], row["state"]),
         name=f"fold {row['fold']}{seed}: {_title(row)}" + _notes(study, row),
         tags={"kind": "fold", **identity, **_text(row, _FOLD_NOTES)},
@@ -177,18 +179,18 @@ def _fold(study: Study, row: Row, metrics: list[str], parent: str, several_seeds
     )
 
 
-def _searches(study: Study) -> Iterator[Run]:
+def _searches(study: Study) -> Iterator[MlflowRun]:
     trials = study.trials()
     if trials.empty:
         return
-    metric = tally.search_metric(study)
+    metric = metrics.search_metric(study)
     ended = trials[trials["state"] != "running"]
     for _, rows in ended.groupby(["model", "protocol", "group"], sort=False):
         first = rows.iloc[0].to_dict()
         params = _text(first, ("model", "protocol", "group"))
         values = rows.loc[rows["state"] == "complete", "value"]
         name = f"search {first['group']}: {first['model']} {first['protocol']}"
-        parent = Run(
+        parent = MlflowRun(
             identity=digest("search", params),
             name=name + _notes(study),
             tags={"kind": "search", **params, "objective": f"validation {metric}"},
@@ -205,11 +207,11 @@ def _searches(study: Study) -> Iterator[Run]:
             yield _trial(row, parent)
 
 
-def _trial(row: Row, parent: Run) -> Run:
+def _trial(row: Row, parent: MlflowRun) -> MlflowRun:
     drawn = _text(row, tuple(key for key in row if key.startswith("param_")))
     params = {key.removeprefix("param_"): value for key, value in drawn.items()} | parent.params
     curves = row["curves"] if isinstance(row["curves"], str) else "[]"
-    return Run(
+    return MlflowRun(
         identity=digest("trial", params, row["trial"], row["state"], curves),
         name=f"trial {row['trial']} of {parent.name}",
         tags={**parent.tags, "kind": "trial", **_text(row, ("trial", "state", "error", "recipe"))},
@@ -230,7 +232,7 @@ def _title(row: Row) -> str:
 def _notes(study: Study, row: Row | None = None) -> str:
     """What must be said wherever a score appears."""
     notes = ["simulated"] if study.info["data"]["simulated"] else []
-    notes += caveats.words(study.info["data"], row) if row else []
+    notes += leakage.words(study.info["data"], row) if row else []
     return f" ({', '.join(notes)})" if notes else ""
 
 

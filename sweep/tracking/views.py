@@ -3,8 +3,8 @@
 import json
 
 from sweep.record.study import Study
-from sweep.scores import tally
-from sweep.training.tasks import TASKS
+from sweep.scores.metrics import search_metric, sign
+from sweep.tasks.catalogue import TASKS
 
 _TAG = "mlflow.sharedViewState."
 
@@ -17,7 +17,7 @@ def experiment_tags(study: Study) -> dict[str, str]:
             "model", [first, f"{first}_std", second, f"{second}_std"], first, "adaptation"
         ),
         "Folds": _view("fold", [first, second, "best_epoch"], first, "model"),
-        "Trials": _view("trial", ["objective", "epochs"], tally.search_metric(study), "model"),
+        "Trials": _view("trial", ["objective", "epochs"], search_metric(study), "model"),
     }
     return {
         _TAG + name.lower(): json.dumps({"name": name, "createdAt": 0, "state": json.dumps(state)})
@@ -31,7 +31,7 @@ def _view(kind: str, metrics: list[str], ranked_as: str, tag: str) -> dict[str, 
     return {
         "searchFilter": f"tags.kind = '{kind}'",
         "orderByKey": columns[0],
-        "orderByAsc": tally.sign(ranked_as) < 0,
+        "orderByAsc": sign(ranked_as) < 0,
         "selectedColumns": [*columns, f"tags.`{tag}`"],
         "columnWidths": dict.fromkeys(columns, 110),
     }

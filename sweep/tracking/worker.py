@@ -38,7 +38,7 @@ class _Orders:
         os._exit(1)
 
 
-class _Worker:
+class _MirrorProcess:
     def __init__(self, folder: Path, uri: str) -> None:
         self._uri = uri
         self._mirror = Mirror(Study(folder), uri)
@@ -85,5 +85,5 @@ class _Worker:
 
 if __name__ == "__main__":
     gc.set_threshold(50_000)  # Collecting cycles would take a third of MLflow's start.
-    _Worker(Path(sys.argv[1]), os.environ["MLFLOW_TRACKING_URI"]).serve()
+    _MirrorProcess(Path(sys.argv[1]), os.environ["MLFLOW_TRACKING_URI"]).serve()
     os._exit(0)  # Nothing is buffered, and unloading MLflow takes a second.

@@ -48,10 +48,10 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(cause, BaseException) and is_out_of_memory(cause)
 
 
-def settle(predictor: Predictor, windows: Windows, half: torch.dtype | None) -> str:
-    """Take the quicker path, keep the windows on the card if they fit too, and name the path."""
+def choose_faster_path(predictor: Predictor, windows: Windows, half: torch.dtype | None) -> str:
+    """Take the quicker path, keep the windows on the GPU if they fit too, and name the path."""
     batch = predictor.prepare(windows.sample(predictor.settings.batch_size))
-    cost = take_quicker_path(predictor.network, batch, half)
+    cost = take_faster_path(predictor.network, batch, half)
     torch.cuda.empty_cache()
     free, total = torch.cuda.mem_get_info()
     allowed = torch.cuda.get_per_process_memory_fraction() * total - torch.cuda.memory_reserved()
@@ -65,7 +65,7 @@ def path_of(network: nn.Module) -> str:
     return "fast" if _switches(network) else "stock"
 
 
-def take_quicker_path(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
+def take_faster_path(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
     """A GPU pays for each launch, so on small windows stock layers can beat the fast path."""
     costs = [_cost(network, batch, half)]
     if _switches(network):
@@ -89,22 +89,22 @@ def _with_stock_layers(network: nn.Module) -> nn.Module:
 
 def _cost(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
     """Time a copy, so that neither the weights nor the random stream move."""
-    device, on_card = batch.device, batch.is_cuda
-    if on_card:
+    device, on_gpu = batch.device, batch.is_cuda
+    if on_gpu:
         torch.cuda.reset_peak_memory_stats()
     trainee, times = copy.deepcopy(network).train(), []
     try:
-        with torch.random.fork_rng(devices=[device] if on_card else []):
+        with torch.random.fork_rng(devices=[device] if on_gpu else []):
             for _ in range(WARM_STEPS + TIMED_STEPS):
                 began = perf_counter()
                 with torch.autocast(device.type, half, enabled=half is not None):
                     total = trainee(batch).float().sum()
                 if total.requires_grad:
                     total.backward()
-                total.item()  # which waits for the card
+                total.item()  # which waits for the GPU
                 times.append(perf_counter() - began)
     except RuntimeError as error:
         if not is_out_of_memory(error):
             raise
         return Cost(math.inf, 1 << 60)
-    return Cost(min(times[WARM_STEPS:]), torch.cuda.max_memory_allocated() if on_card else 0)
+    return Cost(min(times[WARM_STEPS:]), torch.cuda.max_memory_allocated() if on_gpu else 0)

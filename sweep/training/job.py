@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from data.protocols import Split
+from sweep.networks.network import Network
 from sweep.settings.training import Training
-from sweep.training.network import Network
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from data.cohort import Cohort
 from models.layers import constrain
-from sweep.training import card
+from sweep.networks.layout import Layout
+from sweep.networks.transfer import transfer
+from sweep.tasks.catalogue import TASKS
+from sweep.training import gpu
 from sweep.training.augment import augment, mirror_half
 from sweep.training.job import Job
-from sweep.training.layout import Layout
 from sweep.training.predictor import Predictor
 from sweep.training.schedule import one_cycle
-from sweep.training.tasks import TASKS
-from sweep.training.transfer import transfer
 from sweep.training.windows import Positions, Windows
 
 
@@ -44,11 +44,11 @@ class Learner:
         )
         weights = self._balanced if weighted else np.ones_like(self._balanced)
         self._weights = torch.from_numpy(weights).to(device)
-        self._half = card.half_type(device) if settings.mixed_precision else None
+        self._half = gpu.half_type(device) if settings.mixed_precision else None
         # Which layers it trains with: "fast", or "stock".
-        self.path = card.path_of(self._live.network)
+        self.path = gpu.path_of(self._live.network)
         if device.type == "cuda" and not self.closed_form:
-            self.path = card.settle(self._live, self._windows, self._half)
+            self.path = gpu.choose_faster_path(self._live, self._windows, self._half)
         self.n_parameters = sum(weight.numel() for weight in self._live.parameters())
         averaged = settings.average > 0 and not self.closed_form
         self.predictor = copy.deepcopy(self._live) if averaged else self._live

@@ -12,7 +12,7 @@ from sweep.training.learner import Learner
 BATCHES = 4
 
 
-def seconds_a_window(cohort: Cohort, job: Job, device: torch.device) -> float:
+def seconds_per_window(cohort: Cohort, job: Job, device: torch.device) -> float:
     """Time a few steps, after as many that warm up."""
     job, train = replace(job, params=job.params | {"balance": "none"}), job.split.train
     most = BATCHES * job.settings.batch_size

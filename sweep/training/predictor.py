@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from models.solved import Solved
+from models.closed_form import ClosedFormModel
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
 from sweep.settings.training import Training
+from sweep.tasks.catalogue import TASKS, Array
 from sweep.training import features
-from sweep.training.layout import Layout
-from sweep.training.network import Network
 from sweep.training.preparation import Preparation
-from sweep.training.tasks import TASKS, Array
 from sweep.training.windows import Positions, Windows
 
 
@@ -71,13 +71,13 @@ class Predictor(Preparation):
         if self.swapped is not None:
             y = torch.cat([y, y[:, self.swapped] if y.is_floating_point() else self.swapped[y]])
             weights = weights.repeat(2) / 2
-        if isinstance(network, Solved):
+        if isinstance(network, ClosedFormModel):
             network.fit(torch.cat(self._features(network, windows)), y, weights)
         else:
             batches = (self.views(x)[view] for view in range(count) for x in windows.chunks())
             network.solve(batches, y, weights)
 
-    def _features(self, network: Solved, windows: Windows) -> list[Tensor]:
+    def _features(self, network: ClosedFormModel, windows: Windows) -> list[Tensor]:
         """The windows' features in each view."""
 
         def compute(batch: Tensor) -> list[Tensor]:
@@ -90,7 +90,7 @@ class Predictor(Preparation):
     def infer(self, windows: Windows) -> Tensor:
         """The raw outputs for `windows`, in order, on the CPU."""
         self.eval()
-        if isinstance(self.network, Solved):
+        if isinstance(self.network, ClosedFormModel):
             raw = self._merge(map(self.network.decide, self._features(self.network, windows))).cpu()
         elif self.settings.adapt_bn:
             raw = self._infer_adapted(windows)

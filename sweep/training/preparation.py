@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor, nn
 
+from sweep.networks.layout import Layout
 from sweep.settings.training import Training
-from sweep.training.layout import Layout
 from sweep.training.windows import Windows, channel_statistics
 
 # In microvolts. A channel that varies less is flat, and is not magnified.

@@ -10,12 +10,12 @@ import numpy as np
 import torch
 
 from data.cohort import Cohort
+from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS
+from sweep.tasks.scorer import Scorer
 from sweep.training.checkpoint import pack, unpack
 from sweep.training.job import Job
-from sweep.training.judge import Judge
 from sweep.training.learner import Learner
 from sweep.training.predictor import Diverged, Predictor
-from sweep.training.tasks import LOWER_IS_BETTER, TASKS
 from sweep.training.windows import Windows
 
 
@@ -36,7 +36,7 @@ class Trainer:
         self._validation = None
         if len(job.split.val):
             self._validation = Windows.of(cohort, job.split.val, device, align=settings.align)
-            self._judge = Judge.of(cohort, job.split.train, job.split.val)
+            self._scorer = Scorer.of(cohort, job.split.train, job.split.val)
         self.curves: list[dict[str, Any]] = []
         self.best_epoch = 0
         self._best: dict[str, torch.Tensor] = {}
@@ -115,7 +115,7 @@ class Trainer:
         row = {"epoch": epoch, "lr": self._learner.last_rate, "train_loss": loss}
         if self._validation is not None:
             outputs = self._learner.predictor.outputs(self._validation)
-            scores = self._judge.scores(outputs, ["loss", *self._metrics])
+            scores = self._scorer.scores(outputs, ["loss", *self._metrics])
             row |= {f"val_{name}": value for name, value in scores.items()}
         self.curves.append(row)
         # An average over fewer epochs than the others is noisier, and does not compete.

@@ -91,7 +91,7 @@ class Windows:
                 yield self._aligned(batch, subjects), positions
 
     def _send(self, values: Tensor) -> Tensor:
-        """From pinned memory a copy is queued, so the host gathers ahead while the card works."""
+        """From pinned memory a copy is queued, so the host gathers ahead while the GPU works."""
         pinned = values.pin_memory() if self.device.type == "cuda" else values
         return pinned.to(self.device, non_blocking=True)
 

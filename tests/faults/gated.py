@@ -68,16 +68,16 @@ class Greedy(Gated):
             import ray
 
             assigned = ray.get_runtime_context().get_assigned_resources()
-            share = max(amount for name, amount in assigned.items() if name.startswith("GPU"))
-            with Path(os.environ["GATE"], "shares").open("a") as shares:
-                shares.write(f"{share} {len(x)}\n")
-            if share < 1:
+            allocation = max(amount for name, amount in assigned.items() if name.startswith("GPU"))
+            with Path(os.environ["GATE"], "shares").open("a") as allocations:
+                allocations.write(f"{allocation} {len(x)}\n")
+            if allocation < 1:
                 raise torch.OutOfMemoryError("CUDA out of memory.")
         return super().forward(x)
 
 
 class Unbuilt(Gated):
-    """Fails as a card does for which PyTorch has no kernels."""
+    """Fails as a GPU does for which PyTorch has no kernels."""
 
     def forward(self, x):
         if self.training and _in_worker():

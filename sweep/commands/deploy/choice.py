@@ -12,7 +12,7 @@ from sweep.record.best import Best
 from sweep.record.study import Study
 from sweep.settings.schema import AUTO
 from sweep.settings.training import ADAPTING
-from sweep.training.tasks import LOWER_IS_BETTER, TASKS
+from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS
 
 
 def choose(

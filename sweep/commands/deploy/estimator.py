@@ -8,7 +8,7 @@ import numpy as np
 from data.errors import InputError
 from data.prepare.trials import prepare_trials
 from sweep.record.model import SavedModel
-from sweep.training.tasks import Array
+from sweep.tasks.catalogue import Array
 
 MICROVOLTS = 1e6
 

@@ -7,8 +7,8 @@ import torch
 from data.errors import InputError
 from data.protocols import final_split
 from sweep import tracking
+from sweep.cluster.allocations import own_device
 from sweep.cluster.capacity import Capacity
-from sweep.cluster.shares import own_device
 from sweep.cluster.workers import admit
 from sweep.commands.deploy.choice import choose
 from sweep.commands.pipeline import read_best

@@ -14,12 +14,12 @@ from data.files import atomic
 from data.prepare import prepare_labelled, prepare_unlabelled
 from data.validation import merge
 from sweep.display.text import count, inert, listed
+from sweep.networks.initial_weights import trained_on
 from sweep.record.model import SavedModel
 from sweep.record.storage import write_table
-from sweep.scores.sheet import Sheet, is_pooled
-from sweep.training.calibration import calibrated
-from sweep.training.start import trained_on
-from sweep.training.tasks import TASKS, Array
+from sweep.scores.score_table import ScoreTable, is_pooled
+from sweep.tasks.calibration import calibrated
+from sweep.tasks.catalogue import TASKS, Array
 
 Warn = Callable[[str], None]
 
@@ -55,14 +55,14 @@ def predict_files(
     return table[_scorable(cohort, known, warn)].reset_index(drop=True)
 
 
-def scores(model: SavedModel, predictions: pd.DataFrame) -> Sheet:
+def scores(model: SavedModel, predictions: pd.DataFrame) -> ScoreTable:
     """Labelled predictions, scored as a cross-subject study would score them."""
     labels = predictions.reindex(columns=["label"])["label"].groupby(predictions["subject"])
     subjects = {name: own.value_counts().to_dict() for name, own in labels}
     data = {"task": model.info["task"], "outputs": model.info["outputs"], "subjects": subjects}
     pooled = is_pooled(data, "loso") and predictions["label"].nunique() > 1
     metrics = TASKS[model.info["task"]].metrics
-    return Sheet(data, predictions.assign(fold="", seed=0), metrics, pooled=pooled)
+    return ScoreTable(data, predictions.assign(fold="", seed=0), metrics, pooled=pooled)
 
 
 def _prepared(

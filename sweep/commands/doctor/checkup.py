@@ -11,9 +11,9 @@ import psutil
 import torch
 
 from sweep.cluster import builds
+from sweep.cluster.allocations import threads
 from sweep.cluster.capacity import Node
-from sweep.cluster.cards import GIB
-from sweep.cluster.shares import threads
+from sweep.cluster.gpus import GIB
 from sweep.commands.doctor.step import Step, try_step
 
 LIBRARIES = ("eeg-sweep", "torch", "ray", "optuna", "mlflow", "numpy", "numba")
@@ -38,7 +38,7 @@ class Checkup:
 def check(node: Node, folder: Path | None) -> Checkup:
     """`folder` is where studies are kept, if that is on this machine."""
     versions = {"Python": platform.python_version(), **{n: _version(n) for n in LIBRARIES}}
-    driver, memory = builds.Driver.detect(), psutil.virtual_memory()
+    driver, memory = builds.NvidiaDriver.detect(), psutil.virtual_memory()
     folders = filter(None, (folder, Path(tempfile.gettempdir())))
     disks = {str(path): shutil.disk_usage(path).free for path in folders}
     problems, warnings = list(node.problems), list(node.warnings())
@@ -55,9 +55,9 @@ def check(node: Node, folder: Path | None) -> Checkup:
             (problems if free < least else warnings).append(line)
 
     devices = {"CPU": torch.device("cpu")} if node.cpus else {}
-    for index, card in enumerate(node.cards):
-        if card.uuid and card.free and not card.problem:
-            devices[f"GPU {card.id}"] = torch.device("cuda", index)
+    for index, gpu in enumerate(node.gpus):
+        if gpu.uuid and gpu.free and not gpu.problem:
+            devices[f"GPU {gpu.id}"] = torch.device("cuda", index)
     with threads(1):
         steps = tuple(try_step(device, name) for name, device in devices.items())
     problems += [_diagnose(step, node, driver) for step in steps if not step.agrees]
@@ -72,7 +72,7 @@ def _version(library: str) -> str:
         return ""
 
 
-def _diagnose(step: Step, node: Node, driver: builds.Driver) -> str:
+def _diagnose(step: Step, node: Node, driver: builds.NvidiaDriver) -> str:
     where = f"On {step.device} of {node.host}"
     if not step.error:
         return (

@@ -9,10 +9,10 @@ from rich.table import Table
 from data.errors import InputError
 from sweep import remote
 from sweep.cluster import runtime
+from sweep.cluster.allocations import choose
+from sweep.cluster.autoscaler import AutoscalerLimits
 from sweep.cluster.capacity import Capacity, ask_nodes
-from sweep.cluster.cards import GIB
-from sweep.cluster.fleet import Fleet
-from sweep.cluster.shares import choose
+from sweep.cluster.gpus import GIB
 from sweep.commands.doctor.checkup import Checkup, check
 from sweep.display.terminal import console, say
 
@@ -25,7 +25,7 @@ def doctor(address: str | None) -> int:
     if target.remote:
         return remote.run(target, "doctor", say)
     if target.address is None:
-        return _conclude([check(Capacity.of_machine().nodes[0], Path.cwd())], Fleet())
+        return _conclude([check(Capacity.of_machine().nodes[0], Path.cwd())], AutoscalerLimits())
     import ray
 
     with runtime.connect(target.address, say=say):
@@ -35,10 +35,12 @@ def doctor(address: str | None) -> int:
         found = ask_nodes(check, asked, fresh=True)
         silent = [node.host for node in nodes if node.id not in found]
         checkups = sorted(found.values(), key=lambda checkup: checkup.node.host)
-        return _conclude(checkups, Fleet.promised(), silent)
+        return _conclude(checkups, AutoscalerLimits.promised(), silent)
 
 
-def _conclude(checkups: list[Checkup], fleet: Fleet, silent: list[str] | None = None) -> int:
+def _conclude(
+    checkups: list[Checkup], fleet: AutoscalerLimits, silent: list[str] | None = None
+) -> int:
     for checkup in checkups:
         table = Table.grid(padding=(0, 2))
         for row in _rows(checkup):
@@ -82,10 +84,10 @@ def _rows(checkup: Checkup) -> Iterator[tuple[str, str]]:
     for folder, room in checkup.disks.items():
         yield "Disk", f"{room / GIB:.1f} GiB free at {folder}"
     yield "Driver", f"NVIDIA {checkup.driver}" if checkup.driver else "none from NVIDIA"
-    for card in checkup.node.cards:
-        state = f"{card.free / GIB:.1f} of {card.total / GIB:.1f} GiB free"
-        parts = card.name, "set aside" if card.problem else state
-        yield f"GPU {card.id}", ", ".join(filter(None, parts))
+    for gpu in checkup.node.gpus:
+        state = f"{gpu.free / GIB:.1f} of {gpu.total / GIB:.1f} GiB free"
+        parts = gpu.name, "set aside" if gpu.problem else state
+        yield f"GPU {gpu.id}", ", ".join(filter(None, parts))
     for step in checkup.steps:
         times = f"fast {1e3 * step.fast_seconds:.0f} ms, stock {1e3 * step.stock_seconds:.0f} ms"
         verdict = f"{'agree to' if step.agrees else 'DIFFER by'} {step.difference:.0e}"

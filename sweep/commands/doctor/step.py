@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 import models
-from sweep.training.card import half_type
+from sweep.training.gpu import half_type
 
 NETWORK, BATCH = "inceptsadnet", (16, 8, 256)
 # Of the largest value. Two correct float32 steps differ by about a thousandth of this.
@@ -30,7 +30,7 @@ class Step:
 
 def try_step(device: torch.device, name: str) -> Step:
     try:
-        # A card would otherwise round a convolution's input to ten bits.
+        # A GPU would otherwise round a convolution's input to ten bits.
         exact = torch.backends.cudnn.flags(enabled=True, allow_tf32=False)
         with exact, torch.random.fork_rng(devices=[]):
             (stock, stock_seconds), (fast, fast_seconds) = (_run(device, f) for f in (False, True))
@@ -50,7 +50,7 @@ def _run(device: torch.device, fast: bool) -> tuple[list[Tensor], float]:
         if isinstance(layer, nn.Dropout):
             layer.p = 0.0
     x, y = torch.randn(BATCH).to(device), torch.randint(2, BATCH[:1]).to(device)
-    # Adam's step starts CUDA if it can, and a broken card must not fail the CPU's step.
+    # Adam's step starts CUDA if it can, and a broken GPU must not fail the CPU's step.
     kind = torch.optim.Adam if device.type == "cuda" else torch.optim.SGD
     optimiser = kind(network.parameters(), fused=True)
 

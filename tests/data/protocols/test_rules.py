@@ -47,7 +47,7 @@ def test_parts_are_apart_and_searches_blind(protocol, seed):
             assert sum(map(len, subjects)) == len(set.union(*subjects))
     for fold in made.folds:
         for search in made.searches[fold.group]:
-            assert len(fold.test) and len(search.judged)
+            assert len(fold.test) and len(search.scored_windows)
             assert not touch(meta, np.r_[search.train, search.val, search.test], fold.test)
 
 
@@ -57,7 +57,7 @@ def test_a_search_judges_each_window_outside_its_group_once(seed):
     made = plan(meta, "loso", settings, groups=2, seed=seed, splits=3)
     for group, splits in enumerate(made.searches):
         others = np.concatenate([fold.test for fold in made.folds if fold.group != group])
-        assert sorted(np.concatenate([split.judged for split in splits])) == sorted(others)
+        assert sorted(np.concatenate([split.scored_windows for split in splits])) == sorted(others)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

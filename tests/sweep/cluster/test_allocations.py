@@ -8,87 +8,95 @@ from torch import nn
 
 import models
 from data.errors import InputError
+from sweep.cluster.allocations import (
+    Allocation,
+    ResourceRequest,
+    choose,
+    claim,
+    offers,
+    slots,
+    threads,
+)
 from sweep.cluster.capacity import Capacity, Node
-from sweep.cluster.cards import GIB, Card
 from sweep.cluster.footprint import measure
-from sweep.cluster.shares import Need, Share, choose, claim, offers, slots, threads
-from sweep.cluster.workers import Allotment
+from sweep.cluster.gpus import GIB, Gpu
+from sweep.cluster.workers import Allocator
 from sweep.settings.schema import Resources
 
 
 def node(cpus, *free, name="a"):
-    """A node with so many GiB free on each card of 80. None is a card that does not work."""
-    cards = (
-        Card(str(i), "", 80 * GIB, int((gib or 0) * GIB), f"{name}{i}", "" if gib else "broken")
+    """A node with so many GiB free on each GPU of 80. None is a GPU that does not work."""
+    gpus = (
+        Gpu(str(i), "", 80 * GIB, int((gib or 0) * GIB), f"{name}{i}", "" if gib else "broken")
         for i, gib in enumerate(free)
     )
-    return Node(cpus, tuple(cards), name)
+    return Node(cpus, tuple(gpus), name)
 
 
 CPUS = Capacity((node(8),))
 LAB = Capacity((node(32, 24, 24), node(16, 8, name="b")))
 
 
-def share(capacity, gpus="auto", cpus=1, step=GIB):
+def allocation(capacity, gpus="auto", cpus=1, step=GIB):
     return choose(capacity, gpus_per_trial=gpus, cpus_per_trial=cpus, memory=lambda: step)
 
 
 def places(capacity, **request):
-    found = offers(capacity, share(capacity, **request).need)
-    return [(offer.gpus, offer.nodes, offer.card) for offer in found]
+    found = offers(capacity, allocation(capacity, **request).request)
+    return [(offer.gpus, offer.nodes, offer.gpu) for offer in found]
 
 
 def test_auto_takes_cpus_when_there_is_no_gpu_and_measures_nothing():
     for capacity in CPUS, Capacity((node(8, None),)):
         chosen = choose(capacity, gpus_per_trial="auto", cpus_per_trial=2, memory=lambda: 1 / 0)
-        assert (chosen, slots(capacity, chosen.need)) == (Share(2, 0), 4)
+        assert (chosen, slots(capacity, chosen.request)) == (Allocation(2, 0), 4)
 
 
 def test_each_node_has_the_share_that_its_free_memory_calls_for():
     assert places(LAB) == [(0.0769, "!in(b)", None), (0.25, "!in(a)", None)]
-    assert slots(LAB, share(LAB).need) == 2 * 13 + 4
+    assert slots(LAB, allocation(LAB).request) == 2 * 13 + 4
 
 
-def test_ray_chooses_among_equal_cards_and_we_among_unequal_ones():
+def test_ray_chooses_among_equal_gpus_and_we_among_unequal_ones():
     assert places(Capacity((node(32, 8, 8), node(32, 8, name="b")))) == [(0.25, "", None)]
     assert places(Capacity((node(32, 8, None, 4),))) == [(0.25, "a", "0"), (0.5, "a", "2")]
 
 
-def test_a_broken_node_or_too_small_a_card_is_left_out():
+def test_a_broken_node_or_too_small_a_gpu_is_left_out():
     assert places(Capacity((node(4, 8), node(4, None, name="b"))), gpus=0.5) == [
         (0.5, "!in(b)", None)
     ]
     assert places(LAB, step=17 * GIB) == [(1, "!in(b)", None)]
 
 
-def test_auto_leaves_no_card_idle_for_want_of_cpus():
-    assert share(Capacity((node(4, 80, 80, 80, 80),))).gpus == 1
+def test_auto_leaves_no_gpu_idle_for_want_of_cpus():
+    assert allocation(Capacity((node(4, 80, 80, 80, 80),))).gpus == 1
 
 
-def test_jobs_are_placed_until_the_cards_are_full_and_each_card_holds_its_jobs():
+def test_jobs_are_placed_until_the_gpus_are_full_and_each_gpu_holds_its_jobs():
     draw = random.Random(0)
     for _ in range(100):
         sizes = [[draw.choice([4, 8, 24]) for _ in range(draw.randint(1, 3))] for _ in range(3)]
         nodes = [node(64, *free, name=name) for free, name in zip(sizes, "abc", strict=True)]
         capacity, step = Capacity(tuple(nodes)), int(4 * GIB * draw.random() ** 2)
-        allotment, taken = Allotment(Resources(), None, capacity), []
-        need = share(capacity, step=step).need
-        while chosen := allotment.place(need, taken):
+        allocator, taken = Allocator(Resources(), None, capacity), []
+        request = allocation(capacity, step=step).request
+        while chosen := allocator.place(request, taken):
             taken.append(chosen)
-            assert all(step <= chosen.gpus * card.free for _, card in chosen.among)
-        assert len(taken) == slots(capacity, need)
+            assert all(step <= chosen.gpus * gpu.free for _, gpu in chosen.among)
+        assert len(taken) == slots(capacity, request)
         for chosen in set(taken):
             assert taken.count(chosen) * chosen.gpus <= len(chosen.among)
 
 
-def test_the_cap_is_a_share_of_what_was_free_on_the_card_that_the_job_got(monkeypatch):
+def test_the_cap_is_a_share_of_what_was_free_on_the_gpu_that_the_job_got(monkeypatch):
     caps, about = [], SimpleNamespace(uuid="a1", total_memory=80 * GIB)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: about)
     monkeypatch.setattr(torch.cuda, "set_per_process_memory_fraction", lambda *a: caps.append(a))
     with threads(1):
-        assert claim(share(Capacity((node(8, None, 40),)), gpus=0.25)).type == "cuda"
+        assert claim(allocation(Capacity((node(8, None, 40),)), gpus=0.25)).type == "cuda"
     assert os.environ["CUDA_VISIBLE_DEVICES"] == "1"
     assert caps == [(9.5 / 80, 0)]
 
@@ -106,22 +114,22 @@ def test_the_cap_is_a_share_of_what_was_free_on_the_card_that_the_job_got(monkey
 )
 def test_a_request_that_can_never_be_met_is_refused(capacity, request_, remedy):
     with pytest.raises(InputError, match=remedy):
-        share(capacity, **request_)
+        allocation(capacity, **request_)
 
 
 @pytest.mark.parametrize("gpus", [0.001, 0.0625, 0.25, 0.3333, 0.4, 0.9])
-def test_larger_shares_end_at_the_whole_of_the_largest_card(gpus):
-    steps = [offers(LAB, Need(1, gpus))[0]]
+def test_larger_shares_end_at_the_whole_of_the_largest_gpu(gpus):
+    steps = [offers(LAB, ResourceRequest(1, gpus))[0]]
     while found := offers(LAB, steps[-1].larger()):
         steps.append(found[0])
     fractions = [step.gpus for step in steps[:-1]]
     assert fractions == sorted(set(fractions))
-    assert steps[-2:] == [Share(1, 1), Share(1, 1, "!in(b)")]
-    assert Share(1, 0).larger() is None
+    assert steps[-2:] == [Allocation(1, 1), Allocation(1, 1, "!in(b)")]
+    assert Allocation(1, 0).larger() is None
 
 
 def test_workers_that_have_yet_to_join_count_as_slots():
-    assert slots(Capacity((node(0), node(8, 1)), absent=3), Need(1, 0.25)) == 16
+    assert slots(Capacity((node(0), node(8, 1)), absent=3), ResourceRequest(1, 0.25)) == 16
 
 
 class Branching(nn.Conv1d):

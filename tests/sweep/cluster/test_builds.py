@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from sweep.cluster import builds
-from sweep.cluster.builds import BUILDS, Driver
+from sweep.cluster.builds import BUILDS, NvidiaDriver
 from tests.sweep.cluster.nvidia import MISMATCH, V100, path_with_smi
 
 
@@ -27,18 +27,18 @@ from tests.sweep.cluster.nvidia import MISMATCH, V100, path_with_smi
         (MISMATCH, None),
     ],
 )
-def test_the_build_suits_the_driver_and_every_card(tmp_path, monkeypatch, reply, cuda):
+def test_the_build_suits_the_driver_and_every_gpu(tmp_path, monkeypatch, reply, cuda):
     monkeypatch.setenv("PATH", path_with_smi(tmp_path, reply))
-    build = Driver.detect().build()
+    build = NvidiaDriver.detect().build()
     assert (build and build.cuda) == cuda
 
 
 @pytest.mark.parametrize("build", BUILDS, ids=lambda build: build.cuda)
 def test_the_builds_are_those_that_the_installed_release_lists(build):
     compiled = torch.cuda.PYTORCH_RELEASES_CODE_CC[build.cuda]["x86_64"]
-    for card in (37, 52, 61, 70, 75, 80, 86, 89, 90, 100, 120):
-        runs = any(torch.cuda._code_compatible_with_device(card, code) for code in compiled)
-        assert (card in build.capabilities) == runs, card
+    for gpu in (37, 52, 61, 70, 75, 80, 86, 89, 90, 100, 120):
+        runs = any(torch.cuda._code_compatible_with_device(gpu, code) for code in compiled)
+        assert (gpu in build.capabilities) == runs, gpu
 
 
 def write_index(folder, version):
@@ -69,7 +69,7 @@ def test_a_named_index_replaces_the_build_that_a_node_has(tmp_path):
         done = subprocess.run(words, cwd=tmp_path, env=variables, capture_output=True, check=True)
         return bool(done.stdout), [path.stem for path in site.glob("torch-*")]
 
-    assert set_up() == (False, [])  # no card, so PyPI's comes with the project
+    assert set_up() == (False, [])  # no GPU, so PyPI's comes with the project
     assert set_up(first) == (True, ["torch-2.13.0+cu126"])
     assert set_up(first) == (False, ["torch-2.13.0+cu126"])
     assert set_up(first, EEG_SWEEP_TORCH_INDEX=second) == (True, ["torch-2.13.0+cu129"])

@@ -1,9 +1,9 @@
-"""Cards that do not work. The process that tries them gets a torch that replies as CUDA's does."""
+"""GPUs that do not work. The process that tries them gets a torch that replies as CUDA's does."""
 
 import pytest
 import torch
 
-from sweep.cluster import cards
+from sweep.cluster import gpus
 from sweep.cluster.capacity import Capacity, Node, _examine
 from sweep.cluster.failures import Failure
 from tests.sweep.cluster.nvidia import MISMATCH, NO_KERNEL, OLD_DRIVER, V100, path_with_smi
@@ -36,7 +36,7 @@ cuda = Has(
 
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
-    """The node whose cards give these errors, with PyPI's build."""
+    """The node whose GPUs give these errors, with PyPI's build."""
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
 
     def make(smi, *errors):
@@ -50,10 +50,10 @@ def machine(tmp_path, monkeypatch):
     return make
 
 
-def test_a_card_with_no_kernels_is_set_aside_and_the_others_are_used(machine, monkeypatch):
+def test_a_gpu_with_no_kernels_is_set_aside_and_the_others_are_used(machine, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6")
     node = machine(V100, NO_KERNEL, "", "CUDA error: out of memory")
-    assert [(card.id, card.free >> 30) for card in node.usable] == [("5", 6), ("6", 0)]
+    assert [(gpu.id, gpu.free >> 30) for gpu in node.usable] == [("5", 6), ("6", 0)]
     broken, half, full = node.warnings()
     assert "GPU 4 of this machine (Tesla) is set aside: CUDA error: no kernel image" in broken
     assert broken.endswith("/whl/cu126 torch==2.13.0+cu126")
@@ -77,22 +77,22 @@ def test_a_driver_that_does_not_work_is_named_with_its_remedy(machine, smi, erro
     assert [word for word in words if word not in warning] == []
 
 
-def test_with_no_gpu_share_the_cards_are_not_even_tried(machine):
-    assert machine(V100, "crash").cards
-    assert Capacity.of_machine(0).nodes[0].cards == ()
+def test_with_no_gpu_share_the_gpus_are_not_even_tried(machine):
+    assert machine(V100, "crash").gpus
+    assert Capacity.of_machine(0).nodes[0].gpus == ()
 
 
 def test_a_gpu_that_only_ray_counts_is_set_aside_as_on_apple_silicon(monkeypatch):
-    monkeypatch.setattr(cards, "survey", tuple)
+    monkeypatch.setattr("sweep.cluster.capacity.detect_gpus", tuple)
     node = _examine(Node(8), 1, "auto", False, None)
     assert not node.usable
     assert "no CUDA device" in next(node.warnings())
     assert "train on CPUs" in next(_examine(Node(8), 1, 0.5, False, None).warnings())
 
 
-def test_a_failure_keeps_cudas_message_and_tells_it_from_a_full_card():
+def test_a_failure_keeps_cudas_message_and_tells_it_from_a_full_gpu():
     failure = Failure.of(torch.AcceleratorError(NO_KERNEL))
     assert failure.message == f"AcceleratorError: {NO_KERNEL.splitlines()[0]}"
-    assert (failure.card_failed, failure.out_of_memory) == (True, False)
+    assert (failure.gpu_failed, failure.out_of_memory) == (True, False)
     full = Failure.of(torch.AcceleratorError("CUDA error: out of memory"))
-    assert (full.card_failed, full.out_of_memory) == (False, True)
+    assert (full.gpu_failed, full.out_of_memory) == (False, True)

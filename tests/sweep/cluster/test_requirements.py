@@ -4,8 +4,8 @@ import pytest
 
 from sweep.cluster.capacity import Node, _examine
 from sweep.cluster.requirements import Requirement
-from sweep.training.layout import Layout
-from sweep.training.network import Network
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
 
 SOURCE = """
 import einops

@@ -9,10 +9,10 @@ import pytest
 
 from data.errors import InputError
 from sweep.cluster import code
+from sweep.cluster.allocations import Allocation, claim
 from sweep.cluster.capacity import Capacity
 from sweep.cluster.runtime import connect
 from sweep.cluster.scratch import scratch
-from sweep.cluster.shares import Share, claim
 
 
 def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(
@@ -35,7 +35,7 @@ def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(
 
         import models
 
-        claim(Share(1, 0))
+        claim(Allocation(1, 0))
         threads = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
         return models.__file__, threads | {torch.get_num_threads()}, dict(os.environ)
 

@@ -4,12 +4,12 @@ import pytest
 import torch
 
 from models import algebra
-from sweep.cluster import cards
+from sweep.cluster import gpus
 from sweep.commands.doctor.step import try_step
 from tests.sweep.cluster.nvidia import V100, path_with_smi
 
 
-def test_a_card_that_cannot_be_used_is_named_and_a_study_can_still_run(cli, tmp_path, monkeypatch):
+def test_a_gpu_that_cannot_be_used_is_named_and_a_study_can_still_run(cli, tmp_path, monkeypatch):
     if torch.version.cuda:
         pytest.skip("needs a build of PyTorch for CPUs")
     monkeypatch.setenv("PATH", path_with_smi(tmp_path, V100))
@@ -30,11 +30,13 @@ def test_a_wrong_fast_path_or_a_full_disk_means_that_no_study_can_run(cli, monke
         assert words in output
 
 
-def test_a_card_that_others_have_filled_stops_a_study_as_doctor_says(cli, monkeypatch):
-    monkeypatch.setattr(cards, "survey", lambda: (cards.Card("0", "Tesla", 16 * cards.GIB),))
+def test_a_gpu_that_others_have_filled_stops_a_study_as_doctor_says(cli, monkeypatch):
+    monkeypatch.setattr(
+        "sweep.cluster.capacity.detect_gpus", lambda: (gpus.Gpu("0", "Tesla", 16 * gpus.GIB),)
+    )
     status, output = cli("doctor")
     assert status == 1
-    assert "Free a card" in output
+    assert "Free a GPU" in output
 
 
 def test_a_step_that_fails_gives_its_error():

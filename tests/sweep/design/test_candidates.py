@@ -15,9 +15,9 @@ def candidate(name="inceptsadnet", cohort=COHORT, **settings):
 
 
 @pytest.mark.parametrize("name", sorted(registry.NAMES.keys() - {"mean", "sleepeegnet"}))
-def test_every_recipe_fits_its_model_and_the_published_settings_use_none(name):
+def test_every_preset_fits_its_model_and_the_published_settings_use_none(name):
     one = candidate(name)
-    assert list(one.recipes) == list(getattr(one.network.load(), "portfolio", portfolio.SHARED))
+    assert list(one.presets) == list(getattr(one.network.load(), "portfolio", portfolio.SHARED))
     assert name == "evoked" or not LATER & one.params({}).keys()
 
 
@@ -26,23 +26,23 @@ def test_the_space_has_kernels_heads_band_and_augmentations():
     assert wanted | {"flip", "shift"} <= candidate().space.keys()
 
 
-def test_what_a_user_fixes_or_bounds_holds_in_every_recipe():
+def test_what_a_user_fixes_or_bounds_holds_in_every_preset():
     space = {"dropout": {"low": 0.4, "high": 0.5}, "lr": [1e-4, 5e-4], "flip": None}
     entry = {"settings": {"head": "flatten"}, "space": space}
     train = {"epochs": 3, "mirror": False, "batch_size": 8}
     one = candidate(models={"inceptsadnet": entry}, train=train)
-    assert len(one.recipes) > 2
+    assert len(one.presets) > 2
     assert not one.space.keys() & {"head", "flip", "min_steps", *train}
     held = train | {"head": "flatten", "flip": False, "min_steps": 0}
-    for values in map(one.effective, one.recipes.values()):
+    for values in map(one.effective, one.presets.values()):
         assert values.items() >= held.items()
         assert (values["dropout"], values["lr"]) == (0.4, 5e-4)
 
 
-def test_recipes_that_cannot_apply_are_left_out():
+def test_presets_that_cannot_apply_are_left_out():
     slow = candidate(cohort=replace(COHORT, sfreq=16.0, channels=tuple("abcd")))
-    assert "narrow" not in slow.recipes and "mirror" not in slow.space
-    assert not any(recipe.get("mirror") for recipe in slow.recipes.values())
+    assert "narrow" not in slow.presets and "mirror" not in slow.space
+    assert not any(preset.get("mirror") for preset in slow.presets.values())
 
 
 def test_auto_stands_for_a_blend_of_networks_and_baselines():
@@ -53,8 +53,8 @@ def test_auto_stands_for_a_blend_of_networks_and_baselines():
 
 
 def test_unscaled_microvolts_are_not_clipped():
-    recipes = candidate(train={"normalize": "none"}).recipes
-    assert "clip" in recipes["locked"] and "clip" not in recipes["rhythm"]
+    presets = candidate(train={"normalize": "none"}).presets
+    assert "clip" in presets["locked"] and "clip" not in presets["rhythm"]
 
 
 def test_auto_leaves_out_what_cannot_take_the_windows():
@@ -80,5 +80,5 @@ def test_a_model_file_with_no_ranges_needs_no_room_for_a_search(tmp_path):
 def test_one_subject_with_one_class_makes_every_search_pool():
     y = COHORT.meta.y * (COHORT.meta.subject != COHORT.meta.subject[0])
     made = design(replace(COHORT, meta=replace(COHORT.meta, y=y)), models=["bandpower"])
-    assert made.judge("loso", 0).pooled and made.judge("loso", 1).pooled
-    assert not design(models=["bandpower"]).judge("loso", 0).pooled
+    assert made.scorer("loso", 0).pooled and made.scorer("loso", 1).pooled
+    assert not design(models=["bandpower"]).scorer("loso", 0).pooled

@@ -10,7 +10,7 @@ from sweep.commands.pipeline import create_design
 from sweep.evaluation.plan import plan_folds, record_plan
 from sweep.evaluation.results import record_outcome
 from sweep.evaluation.stage import run_evaluation
-from sweep.evaluation.task import Outcome
+from sweep.evaluation.task import FoldOutcome
 from sweep.record.writer import open_study
 from sweep.settings.resolve import resolve
 from sweep.training.checkpoint import pack_tensors
@@ -52,7 +52,7 @@ def evaluated(cohort, path, **settings):
             tested = Windows.of(design.cohort, fold.job.split.test, cpu, align=False)
             facts = {"seconds": 0, "n_parameters": 1, "epochs": len(trainer.curves)}
             weights = pack_tensors(predictor.state_dict())
-            outcome = Outcome(predictor.outputs(tested), weights, trainer.curves, facts)
+            outcome = FoldOutcome(predictor.outputs(tested), weights, trainer.curves, facts)
             record_outcome(study, design.cohort, fold, outcome)
         run_evaluation(design, folds, study, None, None)
     return SimpleNamespace(study=study)

@@ -6,10 +6,11 @@ import pytest
 import sweep
 from data.simulate import Simulation, simulate
 from sweep.record.order import in_blocks
-from sweep.scores import cautions, reliance
+from sweep.scalp import regions
+from sweep.scores import reliance
 from sweep.scores.rankings import rankings_of
+from sweep.scores.warnings import all_warnings
 from sweep.tracking.runs import wanted
-from sweep.training import regions
 from tests.data.protocols.cohorts import make
 from tests.sweep.evaluation.studies import CHANNELS, cohort_of, evaluated, planted
 from tests.sweep.report.views import Written, logged, summary
@@ -21,7 +22,7 @@ WIDE = {"riemann": {"settings": {"bank": "wide", "tangent": "identity"}}}
 def verdict(folder):
     (ranking,) = rankings_of([folder.study])
     first = reliance.foremost(ranking.losses[ranking.scored[0]])
-    return [loss.part for loss in first], cautions.everything([ranking])
+    return [loss.part for loss in first], all_warnings([ranking])
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_an_artefact_is_named_with_a_setting_that_removes_it(tmp_path, channels,
     x, y, subjects = planted(channels, hz, size=1)
     cohort = cohort_of(x + planted(size=1)[0], y, subjects)
     settings = {"models": WIDE, "evaluate": {"reliance": False}, **KFOLD}
-    (warning,) = cautions.everything(rankings_of([evaluated(cohort, tmp_path, **settings).study]))
+    (warning,) = all_warnings(rankings_of([evaluated(cohort, tmp_path, **settings).study]))
     assert cause in warning
     assert "--set train.{}={}".format(*next(iter(remedy.items()))) in warning
     assert "Warning" not in summary(evaluated(cohort, tmp_path / "2", train=remedy, **settings))

@@ -4,10 +4,10 @@ import pytest
 
 from models import registry
 from sweep.design.study import Design
+from sweep.networks import batch_dependence
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
 from sweep.settings import Settings
-from sweep.training import neighbours
-from sweep.training.layout import Layout
-from sweep.training.network import Network
 from tests.sweep.evaluation.studies import CHANNELS, cohort_of, evaluated, planted
 from tests.sweep.report.views import logged, summary
 
@@ -41,12 +41,12 @@ UNTRACKED = "nn.BatchNorm1d(n_chans, track_running_stats=False)", "self.layer(h)
 )
 def test_a_users_network(code, reads):
     network = Network("net.py:Net", SOURCE.format(*code))
-    assert neighbours.depends_on_batch(network, LAYOUT, {}) == reads
+    assert batch_dependence.depends_on_batch(network, LAYOUT, {}) == reads
 
 
 @pytest.mark.parametrize("name", registry.NAMES)
 def test_no_built_in_reads_its_batch(name):
-    assert not neighbours._reads_batch(Network(name).build(LAYOUT, {}), len(CHANNELS), 128)
+    assert not batch_dependence._reads_batch(Network(name).build(LAYOUT, {}), len(CHANNELS), 128)
 
 
 def test_its_results_are_ranked_apart_with_the_reason(tmp_path):

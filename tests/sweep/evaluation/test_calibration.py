@@ -8,7 +8,7 @@ from data.errors import InputError
 from data.prepare import prepare
 from sweep.evaluation import calibration
 from sweep.scores.rankings import rankings_of
-from sweep.training.calibration import calibrated
+from sweep.tasks.calibration import calibrated
 from tests.data.protocols.cohorts import make, touch
 from tests.sweep.evaluation.studies import CHANNELS, cohort_of, evaluated, planted
 from tests.sweep.report.views import Written, logged, summary

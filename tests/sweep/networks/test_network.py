@@ -10,10 +10,10 @@ import pytest
 import torch
 
 import sweep
+from sweep.networks.layout import Layout
+from sweep.networks.network import needed_files
 from sweep.record.model import save_model
 from sweep.training.checkpoint import pack_tensors
-from sweep.training.layout import Layout
-from sweep.training.network import needed_files
 from sweep.training.trainer import Trainer
 from tests.sweep.design.cohorts import COHORT, design
 
@@ -81,7 +81,7 @@ def test_keywords_named_like_training_settings_stay_apart(package):
     assert (params["shift"], params["gain"], params["normalize"]) == (0.1, 0.0, "channel")
     assert [c["ch_name"] for c in info] == list(COHORT.channels)
     assert info[0]["loc"][0] < 0 < info[1]["loc"][0]
-    assert "rhythm" in one.recipes and "lr" in one.space
+    assert "rhythm" in one.presets and "lr" in one.space
 
 
 def test_only_what_the_model_imports_travels_and_makes_it_another(package):

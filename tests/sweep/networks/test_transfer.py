@@ -9,11 +9,11 @@ import torch
 
 import sweep
 from sweep.evaluation.plan import plan_folds
+from sweep.networks.transfer import _places
 from sweep.record.model import save_model
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.learner import Learner
 from sweep.training.trainer import Trainer
-from sweep.training.transfer import _places
 from tests.sweep.design.cohorts import COHORT, design
 
 CPU = torch.device("cpu")

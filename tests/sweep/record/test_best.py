@@ -24,14 +24,14 @@ def design(folder, **settings):
 def search(design, lr, value=0.7):
     """Add a trial to each search, of which group 1's is the better, and return best.yaml."""
     with open_study(design) as study:
-        for arm in design.searches():
+        for model_search in design.searches():
             trial = optuna.trial.create_trial(
-                params={"lr": lr * (1 + arm[2])},
+                params={"lr": lr * (1 + model_search[2])},
                 distributions={"lr": optuna.distributions.FloatDistribution(0, 1)},
-                value=value + arm[2] / 100,
+                value=value + model_search[2] / 100,
             )
             options = {"storage": study.storage, "direction": "maximize", "load_if_exists": True}
-            optuna.create_study(study_name=study_name(arm), **options).add_trial(trial)
+            optuna.create_study(study_name=study_name(model_search), **options).add_trial(trial)
         update_best(design, study, winners(design, study))
     return Best.read(study.path / "best.yaml")
 

@@ -27,7 +27,8 @@ def tables(folder):
 
 
 def assert_holds(table, earlier):
-    pd.testing.assert_frame_equal(table[earlier.columns], earlier, check_dtype=False)
+    sides = (side.fillna(np.nan) for side in (table[earlier.columns], earlier))
+    pd.testing.assert_frame_equal(*sides, check_dtype=False)
 
 
 def test_the_study_gives_the_tables_that_it_stored(stored):

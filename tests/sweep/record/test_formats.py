@@ -49,7 +49,7 @@ def test_the_study_would_search_on_as_it_began(stored):
     flags = {"out": stored / "study", "data": stored / "cohort.arrow", "search": {"trials": 9}}
     design = create_design("run", resolve(None, flags), None)
     candidate, searches = design.candidates["eegnet"], design.plans["loso"].searches
-    assert not candidate.recipes and candidate.space.keys() == models.eegnet.EEGNet.space.keys()
+    assert not candidate.presets and candidate.space.keys() == models.eegnet.EEGNet.space.keys()
     assert [len(splits) for splits in searches] == [1, 1]
 
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path, PurePosixPath
 
+from sweep.networks.network import Network
+from sweep.record.remote_job import RemoteJob
 from sweep.record.storage import read_document, write_document
-from sweep.record.ticket import Ticket
 from sweep.remote import request
 from sweep.settings.resolve import resolve
-from sweep.training.network import Network
 
 JOB = "eeg-sweep-0"
 SENT = {
@@ -52,5 +52,5 @@ def test_a_package_and_weights_go_to_the_head_and_keep_their_names_here(tmp_path
 
     record = tmp_path / "study.yaml"
     write_document(record, {"settings": there.model_dump(mode="json")})
-    request.localise(record, Ticket(JOB, "", "", request.locations(here)))
+    request.localise(record, RemoteJob(JOB, "", "", request.locations(here)))
     assert read_document(record)["settings"] == here.model_dump(mode="json")

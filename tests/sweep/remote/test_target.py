@@ -10,7 +10,7 @@ from ray.autoscaler.node_provider import NodeProvider
 
 from data.errors import InputError
 from sweep.cluster import code
-from sweep.record.ticket import Ticket
+from sweep.record.remote_job import RemoteJob
 from sweep.remote import Target, locate, refresh
 from sweep.remote.launcher import Login
 
@@ -126,8 +126,8 @@ def test_a_cloud_cluster_and_its_key_are_found_after_a_reboot_until_it_is_down(
     assert locate(None).description == "this machine"
 
 
-def send(target, folder, way):
-    Ticket("eeg-sweep-0", target.description, "", {}, way).write(folder)
+def send(target, folder, connection):
+    RemoteJob("eeg-sweep-0", target.description, "", {}, connection).write(folder)
 
 
 @pytest.mark.parametrize(
@@ -135,17 +135,17 @@ def send(target, folder, way):
 )
 def test_a_study_that_is_away_knows_the_way_to_its_head(tmp_path, head):
     target = Target("the cluster", head=head)
-    send(target, tmp_path, target.way())
+    send(target, tmp_path, target.connection())
     assert locate(None, tmp_path) == target
     assert not locate("local", tmp_path).remote
 
 
 def test_a_way_that_this_user_did_not_write_is_not_followed(tmp_path):
     target = Target("the cluster", head=Login("127.0.0.4", "lab"))
-    edited = target.way()
+    edited = target.connection()
     edited["head"]["proxy"] = "echo"
-    for way in edited, None:
-        send(target, tmp_path, way)
+    for connection in edited, None:
+        send(target, tmp_path, connection)
         assert not locate(None, tmp_path).remote
 
 
@@ -153,7 +153,7 @@ def test_a_head_out_of_reach_is_not_to_be_restarted_while_it_has_a_study(tmp_pat
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         target = locate(f"http://127.0.0.1:{reserved.getsockname()[1]}")
-        send(target, tmp_path, target.way())
+        send(target, tmp_path, target.connection())
         said = []
         assert not refresh(tmp_path, said.append)
     assert "`ray up` only if the head has been restarted" in said[0]

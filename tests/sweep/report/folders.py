@@ -13,7 +13,7 @@ from sweep.record.study import Study
 from sweep.record.trials import study_name
 from sweep.settings.schema import Settings
 from sweep.settings.training import Training
-from sweep.training.tasks import TASKS
+from sweep.tasks.catalogue import TASKS
 
 
 class Folder:

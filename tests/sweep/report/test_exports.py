@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from sweep.display.text import Interval, PValue, Scores, Spread
+from sweep.display.text import Interval, PValue, ScoreCell, Spread
 from sweep.report.document import Table
 from sweep.report.exports import as_csv, as_latex, as_markdown
 
@@ -16,7 +16,7 @@ def test_csv_has_full_numbers_in_columns_of_their_own():
     row = {
         "F1 [95% CI]": Interval(1 / 3, -0.25, float("nan")),
         "MCC": Spread(0.5, 0.125),
-        "net": Scores(F1=0.75),
+        "net": ScoreCell(F1=0.75),
         "p": PValue(1e-7),
     }
     (read,) = csv.DictReader(io.StringIO(as_csv(table(row), ("simulated",))))

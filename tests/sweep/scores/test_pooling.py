@@ -10,9 +10,9 @@ from sklearn import metrics
 
 from data.simulate import Simulation, simulate
 from sweep.design.study import Design
-from sweep.scores import cautions, people, stats
-from sweep.scores.pooling import Pool
-from sweep.scores.sheet import Sheet
+from sweep.scores import people, stats, warnings
+from sweep.scores.pooling import PooledScores
+from sweep.scores.score_table import ScoreTable
 from sweep.settings import Settings
 from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows
@@ -20,9 +20,11 @@ from sweep.training.windows import Windows
 DATA = {"task": "classification", "outputs": ["a", "b"]}
 
 
-def sheet(subjects, y, p):
+def score_table(subjects, y, p):
     columns = {"subject": subjects, "label": np.array(["a", "b"])[y], "p_a": 1 - p, "p_b": p}
-    return Sheet(DATA, pd.DataFrame(columns).assign(fold="", seed=0), ["f1", "auc"], pooled=True)
+    return ScoreTable(
+        DATA, pd.DataFrame(columns).assign(fold="", seed=0), ["f1", "auc"], pooled=True
+    )
 
 
 def left_out_in_turn(rng, people=30, effect=0.0, ill=None):
@@ -36,7 +38,7 @@ def left_out_in_turn(rng, people=30, effect=0.0, ill=None):
         a, b = (x[others & (ill == side)].mean(axis=(0, 1)) for side in (False, True))
         scores.append((x[person] - (a + b) / 2) @ (b - a))
     subjects = np.repeat(np.arange(people).astype(str), 4)
-    return sheet(subjects, np.repeat(ill, 4).astype(int), 1 / (1 + np.exp(-np.ravel(scores))))
+    return score_table(subjects, np.repeat(ill, 4).astype(int), 1 / (1 + np.exp(-np.ravel(scores))))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -44,7 +46,7 @@ def test_the_cells_give_the_scores_of_the_windows(seed):
     rng = np.random.default_rng(seed)
     subjects, y = rng.integers(6, size=90), rng.integers(3, size=90)
     outputs = rng.multinomial(8, [1 / 3] * 3, size=90) / 8  # with ties
-    pool, among = Pool(subjects, y, outputs, np.zeros(90)), np.arange(6) != seed
+    pool, among = PooledScores(subjects, y, outputs, np.zeros(90)), np.arange(6) != seed
     y, outputs = y[subjects != seed], outputs[subjects != seed]
     assert pool.shares("f1", among).mean() == pytest.approx(
         metrics.f1_score(y, outputs.argmax(axis=1), average="macro")
@@ -56,7 +58,7 @@ def test_the_cells_give_the_scores_of_the_windows(seed):
 
 def test_more_windows_of_the_same_people_prove_no_more():
     once = left_out_in_turn(np.random.default_rng(0), effect=0.5)
-    often = Sheet(DATA, pd.concat([once.predictions] * 9), once.metrics, pooled=True)
+    often = ScoreTable(DATA, pd.concat([once.predictions] * 9), once.metrics, pooled=True)
     assert often.interval("auc") == pytest.approx(once.interval("auc"))
 
 
@@ -86,12 +88,12 @@ def test_each_of_three_classes_has_its_own_auc_and_two_swapped_people_are_named(
     data = {"task": "classification", "outputs": list("abc"), "subjects": subjects}
     rows = pd.DataFrame({"subject": list(subjects), "label": names[y], "fold": "", "seed": 0})
     rows["window"], rows[["p_a", "p_b", "p_c"]] = rows.index, p
-    found = people.diagnoses(Sheet(data, rows, ["auc"], pooled=True))
+    found = people.diagnoses(ScoreTable(data, rows, ["auc"], pooled=True))
     assert [diagnosis.auc.mean for diagnosis in found] == pytest.approx([1, 0.75, 0.75])
     rows[["p_a", "p_b", "p_c"]] = np.eye(3)[[1, 0, *y[2:]]]
-    leader = Sheet(data, rows, ["auc", "accuracy"], pooled=True)
+    leader = ScoreTable(data, rows, ["auc", "accuracy"], pooled=True)
     leader.name = "model"
-    (warning,) = cautions._swapped(leader)
+    (warning,) = warnings._swapped(leader)
     assert "s0 (0%" in warning and "s1 (0%" in warning
 
 

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 import torch
 
-from sweep.search.course import Course
 from sweep.search.race import is_beaten
+from sweep.search.trial_runner import TrialRunner
 from sweep.search.winners import MOST_MEMBERS, select
-from sweep.training.judge import Judge
+from sweep.tasks.scorer import Scorer
 from tests.sweep.design.cohorts import COHORT, design
 
 SUBJECTS = np.repeat(np.arange(8), 40)
 
 
-def judge(pooled):
+def scorer(pooled):
     y = SUBJECTS % 2 if pooled else np.arange(len(SUBJECTS)) % 2
-    return Judge("classification", ["a", "b"], y, SUBJECTS, pooled)
+    return Scorer("classification", ["a", "b"], y, SUBJECTS, pooled)
 
 
 def guesses(y, skill, rng):
@@ -26,7 +26,7 @@ def guesses(y, skill, rng):
 @pytest.mark.parametrize("pooled", [False, True])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_poor_trial_loses_the_race_and_an_equal_or_better_one_stays(seed, pooled):
-    rng, own = np.random.default_rng(seed), judge(pooled)
+    rng, own = np.random.default_rng(seed), scorer(pooled)
     poor, leader, better = (guesses(own.y, skill, rng) for skill in (0, 0.8, 2))
     verdicts = [is_beaten(own, "auc", outputs[:160], leader) for outputs in (poor, leader, better)]
     assert verdicts == [True, False, False]
@@ -34,7 +34,7 @@ def test_a_poor_trial_loses_the_race_and_an_equal_or_better_one_stays(seed, pool
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_blend_is_small_and_no_worse_than_its_best_candidate(seed):
-    rng, own = np.random.default_rng(seed), judge(seed % 2)
+    rng, own = np.random.default_rng(seed), scorer(seed % 2)
     pool = [guesses(own.y, skill, rng) for skill in (*[0.5] * 7, -1, -1)]
     picks = select(own, "auc", list(zip("aaabbcdef", pool, strict=True)))
     assert 1 < len(picks) <= MOST_MEMBERS and max(picks) < 7
@@ -43,14 +43,14 @@ def test_a_blend_is_small_and_no_worse_than_its_best_candidate(seed):
 
 
 def test_a_blend_takes_more_trials_of_a_model_only_for_a_clear_gain():
-    rng, own = np.random.default_rng(0), judge(pooled=False)
+    rng, own = np.random.default_rng(0), scorer(pooled=False)
     one, other = (guesses(own.y, 0.7, rng) for _ in range(2))
     assert len(select(own, "auc", [("a", one), ("a", other)])) == 2
     assert select(own, "auc", [("a", one), ("a", one), ("b", 1 - other)]) == {0: 1}
 
 
 def test_a_blend_keeps_a_model_that_trails_only_because_subjects_disagree():
-    rng, own = np.random.default_rng(0), judge(pooled=False)
+    rng, own = np.random.default_rng(0), scorer(pooled=False)
     steady, uneven = guesses(own.y, 0.4, rng), guesses(own.y, 3, rng)
     reversed_in = np.isin(own.subjects, np.unique(own.subjects)[1::2])
     uneven[reversed_in] = 1 - uneven[reversed_in]
@@ -62,10 +62,10 @@ def test_a_blend_keeps_a_model_that_trails_only_because_subjects_disagree():
 def test_a_trial_goes_on_from_any_checkpoint_to_the_same_end(chosen):
     made = design(models=["eegnet"], search={"epochs": 2, "grace": 1})
     jobs = made.trial_jobs(("eegnet", "loso", 0), chosen)
-    fixed = COHORT, jobs, made.judge("loso", 0), made.settings.search, "auc", torch.device("cpu")
+    fixed = COHORT, jobs, made.scorer("loso", 0), made.settings.search, "auc", torch.device("cpu")
 
     def reports(checkpoint=None):
-        course = Course(*fixed, checkpoint)
+        course = TrialRunner(*fixed, checkpoint)
         while not (report := course.advance(every=0)).done:
             yield report
         yield report

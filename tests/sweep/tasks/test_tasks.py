@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sweep.training.tasks import TASKS
+from sweep.tasks.catalogue import TASKS
 
 NAMES = ("a", "b", "c")
 

@@ -5,13 +5,13 @@ import torch
 from data.protocols import SplitSettings, final_split
 from data.simulate import Simulation, simulate
 from sweep.design.weights import member_folder
+from sweep.networks.network import Network
 from sweep.record.model import load, save_model
 from sweep.record.storage import write_document
 from sweep.settings.training import Training
 from sweep.tracking import TrackingError, log_model, sync
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
-from sweep.training.network import Network
 from sweep.training.trainer import Trainer
 
 

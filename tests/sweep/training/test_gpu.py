@@ -12,25 +12,25 @@ from torch.utils._pytree import tree_leaves
 from data.protocols import SplitSettings, plan
 from data.simulate import Simulation, simulate
 from models import kernels
-from sweep.training import card
+from sweep.networks.network import Network
+from sweep.training import gpu
 from sweep.training.job import Job
 from sweep.training.learner import Learner
-from sweep.training.network import Network
 from tests.models.pairs import FAST, pair
 
 CPU = torch.device("cpu")
 COHORT = simulate(Simulation(subjects=3, windows=12, n_chans=4, n_times=256))
 SPLIT = plan(COHORT.meta, "loso", SplitSettings(), groups=0, seed=0).folds[0]
-RECIPE = {
+PRESET = {
     **{"noise": 0.1, "shift": 0.1, "gain": 0.1, "channel_dropout": 0.1, "flip": True},
     **{"align": True, "highpass": 4, "level": True, "clip": 5, "decorrelate": 0.1},
 }
-# These hand the host a value or a size, so on a card they wait for all that is queued.
+# These hand the host a value or a size, so on a GPU they wait for all that is queued.
 WAITS = {"_local_scalar_dense", "nonzero", "masked_select", "equal", "is_nonzero", "bincount"}
 
 
 class Counted(TorchDispatchMode):
-    """Counts operations. A tensor made from the host's values would have to be copied to a card."""
+    """Counts operations. A tensor made from the host's values would have to be copied to a GPU."""
 
     def __init__(self):
         super().__init__()
@@ -62,14 +62,14 @@ def epoch(learner):
 @pytest.mark.parametrize("path", ["fast", "stock"])
 @pytest.mark.parametrize("network", ["inceptsadnet", "eegnet", "eeginception", "shallowconvnet"])
 def test_an_epoch_on_resident_windows_sends_its_order_and_reads_back_its_loss(network, path):
-    resident = learner(network, fast=path == "fast", **RECIPE)
+    resident = learner(network, fast=path == "fast", **PRESET)
     resident._windows.reside()
     counted = epoch(resident)
     assert (counted.uploads, counted.waits) == (1, 1)
 
 
 def test_float16_scales_the_loss_without_waiting(monkeypatch):
-    monkeypatch.setattr(card, "half_type", lambda _: torch.float16)
+    monkeypatch.setattr(gpu, "half_type", lambda _: torch.float16)
     monkeypatch.setattr(torch.backends.mkldnn, "enabled", False)  # not every CPU has its half types
     resident = learner()
     resident._windows.reside()
@@ -79,7 +79,7 @@ def test_float16_scales_the_loss_without_waiting(monkeypatch):
 
 
 def test_other_windows_are_sent_once_a_step_and_train_the_same():
-    streamed, resident = learner(**RECIPE), learner(**RECIPE)
+    streamed, resident = learner(**PRESET), learner(**PRESET)
     resident._windows.reside()
     counted = epoch(streamed)
     epoch(resident)
@@ -95,7 +95,7 @@ def test_the_average_is_two_operations_a_step():
 @pytest.mark.parametrize("name", FAST)
 def test_a_switched_network_runs_the_operations_of_stock_layers(name):
     fast, stock = pair(name, 3, 231)
-    switched, counts = card._with_stock_layers(fast).double(), []
+    switched, counts = gpu._with_stock_layers(fast).double(), []
     for network in switched, stock:
         with Counted() as counted:
             network(torch.ones(2, 3, 231, dtype=torch.float64))
@@ -113,17 +113,17 @@ def test_the_quicker_path_that_fits_is_taken_and_nothing_else_moves(
     network, clock = pair("eegnet", 3, 231, dropout=0.3)[0], [0]
 
     def spend(module, _):
-        if (seconds := {"fast": fast, "stock": stock}[card.path_of(module)]) is None:
+        if (seconds := {"fast": fast, "stock": stock}[gpu.path_of(module)]) is None:
             raise RuntimeError("cuFFT error: CUFFT_ALLOC_FAILED")
         clock[0] += seconds
 
     network.register_forward_pre_hook(spend)
-    monkeypatch.setattr(card, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(gpu, "perf_counter", lambda: clock[0])
     batch, before = torch.randn(4, 3, 231), copy.deepcopy(network.state_dict())
     generator = torch.get_rng_state()
     with kernels.disabled():
-        cost = card.take_quicker_path(network, batch, None)
-    assert (card.path_of(network), cost.seconds) == (taken, fast if taken == "fast" else stock)
+        cost = gpu.take_faster_path(network, batch, None)
+    assert (gpu.path_of(network), cost.seconds) == (taken, fast if taken == "fast" else stock)
     assert torch.equal(generator, torch.get_rng_state())
     torch.testing.assert_close(network.state_dict(), before, rtol=0, atol=0)
     assert all(weight.grad is None for weight in network.parameters())
@@ -132,13 +132,13 @@ def test_the_quicker_path_that_fits_is_taken_and_nothing_else_moves(
 @pytest.mark.parametrize(
     ("free", "cap", "resides"), [(2, 1, True), (0.5, 1, False), (2, 0.1, False)]
 )
-def test_windows_stay_on_the_card_if_they_fit_in_the_share(monkeypatch, free, cap, resides):
+def test_windows_stay_on_the_gpu_if_they_fit_in_the_share(monkeypatch, free, cap, resides):
     one = learner()
     size = one._windows.nbytes
     monkeypatch.setattr(torch.cuda, "mem_get_info", lambda: (free * size, 4 * size))
     monkeypatch.setattr(torch.cuda, "get_per_process_memory_fraction", lambda: cap)
     with kernels.disabled():
-        card.settle(one._live, one._windows, None)
+        gpu.choose_faster_path(one._live, one._windows, None)
     assert (epoch(one).uploads == 1) == resides
 
 
@@ -159,5 +159,5 @@ def test_windows_stay_on_the_card_if_they_fit_in_the_share(monkeypatch, free, ca
 def test_each_librarys_way_of_running_out_of_memory_is_recognised(message):
     wrapped = ValueError("step failed")
     wrapped.__cause__ = RuntimeError(message)
-    assert card.is_out_of_memory(wrapped)
-    assert not card.is_out_of_memory(RuntimeError("cuDNN error: CUDNN_STATUS_BAD_PARAM"))
+    assert gpu.is_out_of_memory(wrapped)
+    assert not gpu.is_out_of_memory(RuntimeError("cuDNN error: CUDNN_STATUS_BAD_PARAM"))

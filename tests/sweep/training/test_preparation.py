@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import torch
 
-from sweep.training import scalp
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
+from sweep.scalp import electrodes
 from sweep.training.augment import mirror_half
-from sweep.training.layout import Layout
-from sweep.training.network import Network
 from sweep.training.predictor import Predictor
 from sweep.training.windows import Windows
 
@@ -58,14 +58,14 @@ def test_levelled_windows_do_not_depend_on_their_gain():
     ],
 )
 def test_channels_pair_up_by_standard_names_alone(channels, opposite):
-    assert scalp.opposite_channels(channels) == opposite
+    assert electrodes.opposite_channels(channels) == opposite
 
 
 def test_classes_swap_by_name_or_as_the_recipe_says():
-    assert scalp.opposite_classes(["Left_hand", "feet", "right_hand"], None) == [2, 1, 0]
-    assert scalp.opposite_classes(["bright", "left"], None) == [0, 1]
-    assert scalp.opposite_classes(["T1", "T2"], [("T1", "T2")]) == [1, 0]
-    assert scalp.opposite_classes(["left", "right"], []) == [0, 1]
+    assert electrodes.opposite_classes(["Left_hand", "feet", "right_hand"], None) == [2, 1, 0]
+    assert electrodes.opposite_classes(["bright", "left"], None) == [0, 1]
+    assert electrodes.opposite_classes(["T1", "T2"], [("T1", "T2")]) == [1, 0]
+    assert electrodes.opposite_classes(["left", "right"], []) == [0, 1]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -7,13 +7,13 @@ import torch
 from data.protocols import SplitSettings, plan
 from data.simulate import Simulation, simulate
 from models.portfolio import NARROW
+from sweep.networks.network import Network
 from sweep.settings.training import Training
+from sweep.tasks.catalogue import TASKS
 from sweep.training.augment import augment
 from sweep.training.job import Job
 from sweep.training.learner import _oversample
-from sweep.training.network import Network
 from sweep.training.predictor import Diverged
-from sweep.training.tasks import TASKS
 from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows, channel_statistics
 

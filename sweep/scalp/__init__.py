@@ -1,0 +1,1 @@
+"""Scalp geometry: standard electrode names, the left-right mirror, regions and bands."""
