@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo lint test test-slow test-cluster bench
+.PHONY: install demo docs lint test test-slow test-cluster bench
 
 install: $(READY)
 
@@ -13,6 +13,10 @@ $(READY): pyproject.toml constraints.txt
 
 demo: $(READY)
 	$(BIN)/python sweep/run.py --study demo
+
+# The table of training settings, from their declarations.
+docs: $(READY)
+	$(BIN)/python -m sweep.settings.docs_table docs/settings.md
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -50,8 +50,8 @@ class Riemann(ClosedFormModel):
         "one-sided": _BANK | {"mirror": False},
         "flexible": _WIDE | {"c": 0.03},
     }
-    # The settings that format 1 lacks.
-    later: ClassVar[tuple[str, ...]] = ("bank", "tangent")
+    # Format 1 lacks these settings, so a fold's key holds them only where they are changed.
+    omit_from_key_if_default: ClassVar[tuple[str, ...]] = ("bank", "tangent")
 
     reference: Tensor
 

@@ -15,6 +15,7 @@ from data.validation import merge
 from models.registry import NAMES
 from sweep.cli.app import app
 from sweep.settings import Settings
+from sweep.settings.docs_table import with_current_table
 from sweep.settings.resolve import resolve
 from sweep.settings.sources import built_in_studies, parse_assignments
 from sweep.settings.training import Training
@@ -82,6 +83,12 @@ def test_study_files(page, tmp_path):
 def test_links(page):
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_the_table_of_training_settings_is_current():
+    page = (ROOT / "docs/settings.md").read_text()
+    assert "| `batch_size` | 64 |" in page
+    assert with_current_table(page) == page, "Run `make docs`."
 
 
 def test_every_setting_and_page_is_documented():

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from data.errors import InputError
 from sweep.cli.options import DataOptions, Out, StudyOptions, TrackingUri, spread
+from sweep.cli.parsing import Group, Subcommand
 from sweep.cli.predict import SeveralFiles, predict
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from sweep.settings import Settings
 
 app = typer.Typer(
+    cls=Group,
     help="Tune and compare EEG networks. With no command it does `run`: "
     "see `eeg-sweep run --help` for its options.",
     add_completion=False,
@@ -31,21 +33,21 @@ Folder = Annotated[
 ]
 
 
-@app.command()
+@app.command(cls=Subcommand)
 @spread
 def run(options: StudyOptions, dry_run: DryRun = False) -> None:
     """Search, evaluate the best settings, and write the report. Run it again to continue."""
     _execute("run", options.settings("search", "evaluate"), None, dry_run)
 
 
-@app.command()
+@app.command(cls=Subcommand)
 @spread
 def search(options: StudyOptions, dry_run: DryRun = False) -> None:
     """Search each model's settings, and write best.yaml."""
     _execute("search", options.settings("search"), None, dry_run)
 
 
-@app.command()
+@app.command(cls=Subcommand)
 @spread
 def evaluate(
     options: StudyOptions,
@@ -74,7 +76,7 @@ def _execute(command: "Command", settings: "Settings", best: Path | None, dry_ru
     raise typer.Exit(execute(command, settings, best))
 
 
-@app.command()
+@app.command(cls=Subcommand)
 @spread
 def inspect(
     options: DataOptions,
@@ -101,7 +103,7 @@ def inspect(
     )
 
 
-@app.command()
+@app.command(cls=Subcommand)
 def status(folder: Folder = None, out: Out = None) -> None:
     """Show where a study stands."""
     from sweep import remote
@@ -114,7 +116,7 @@ def status(folder: Folder = None, out: Out = None) -> None:
     show_status(Study(path), running=away or is_running(path))
 
 
-@app.command()
+@app.command(cls=Subcommand)
 def report(
     folders: Annotated[
         list[Path] | None, Argument(metavar="[STUDY]...", help="One study, or several to compare.")
@@ -141,7 +143,7 @@ def report(
         _sync(studies[0], tracking_uri)
 
 
-@app.command()
+@app.command(cls=Subcommand)
 def ui(
     folder: Folder = None,
     out: Out = None,
@@ -160,7 +162,7 @@ def ui(
         tracking.open_ui(uri, port, say=say, study=study)
 
 
-@app.command()
+@app.command(cls=Subcommand)
 def fetch(
     name: Annotated[str, Argument(help="sadnet, eegmat or eegmmidb.")],
     to: Annotated[
@@ -173,7 +175,7 @@ def fetch(
     fetch(name, to)
 
 
-@app.command()
+@app.command(cls=Subcommand)
 @spread
 def fit(
     options: StudyOptions,
@@ -188,7 +190,7 @@ def fit(
     raise typer.Exit(fit(options.settings("evaluate"), to))
 
 
-@app.command()
+@app.command(cls=Subcommand)
 def doctor(
     address: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Ray cluster, or `local` for this machine.")

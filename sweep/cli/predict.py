@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
-from typer.core import TyperCommand
+
+from sweep.cli.parsing import Subcommand
 
 
-class SeveralFiles(TyperCommand):
+class SeveralFiles(Subcommand):
     """Lets --calibrate take every file up to the next option, as a shell's pattern gives them."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

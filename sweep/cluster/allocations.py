@@ -124,8 +124,8 @@ def choose(
     if request.gpus != 0 and free < max(request.least, _CUDA_CONTEXT):
         raise InputError(
             f"A training step needs about {(request.step + _CUDA_CONTEXT) / GIB:.1f} GiB, and no "
-            f"GPU has more than {free / GIB:.1f} GiB free. Free a GPU, lower the batch size, or use "
-            "--gpus-per-trial 0."
+            f"GPU has more than {free / GIB:.1f} GiB free. Free a GPU, lower the batch size, or "
+            "use --gpus-per-trial 0."
         )
     remedy = (
         "Use --gpus-per-trial auto, which takes CPUs when there is no GPU."

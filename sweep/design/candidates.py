@@ -19,7 +19,7 @@ from sweep.networks.network import Network
 from sweep.networks.transfer import transfer
 from sweep.settings import Settings
 from sweep.settings.schema import Value
-from sweep.settings.training import ADAPTING, LATER, Training
+from sweep.settings.training import ADAPTING, OMITTED_IF_DEFAULT, Training
 from sweep.tasks.catalogue import TASKS
 
 
@@ -67,7 +67,7 @@ class Candidate:
         held = {*fixed, *scaling, *(name for name, value in ranges.items() if value is None)}
         held |= {"min_steps"} if "epochs" in held | bounded else set()
         held |= set() if Layout.of(cohort).mirror else {"mirror"}
-        held |= LATER - network.training_names
+        held |= OMITTED_IF_DEFAULT - network.training_names
         return candidate._with_portfolio(held, cohort)
 
     def _with_portfolio(self, held: set[str], cohort: Cohort) -> "Candidate":
@@ -112,11 +112,13 @@ class Candidate:
         if cap:
             values["epochs"] = min(values["epochs"], cap)
             values |= self.network.training_values({"min_steps": 0})
-        later = {name: Training.model_fields[name].default for name in LATER}
-        later = self.network.training_values(later)
-        for name in getattr(self.network.load(), "later", ()):
-            later[name] = self.network.defaults[name]
-        return {name: value for name, value in values.items() if (name, value) not in later.items()}
+        omitted = {name: Training.model_fields[name].default for name in OMITTED_IF_DEFAULT}
+        omitted = self.network.training_values(omitted)
+        for name in getattr(self.network.load(), "omit_from_key_if_default", ()):
+            omitted[name] = self.network.defaults[name]
+        return {
+            name: value for name, value in values.items() if (name, value) not in omitted.items()
+        }
 
     def check(self, chosen: Mapping[str, Any], cohort: Cohort, source: str) -> None:
         values = {**self.values, **chosen}

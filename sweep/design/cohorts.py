@@ -65,27 +65,3 @@ def _default_folder(recipe: str) -> Path:
         if RAW.is_dir() and holds_recordings(RAW):
             return RAW
         raise
-
-
-def describe(cohort: Cohort) -> dict[str, object]:
-    """What a study records of its data."""
-    meta = cohort.meta
-    subjects: dict[str, dict[str, int]] = {}
-    for subject in dict.fromkeys(meta.subject.tolist()):
-        y = meta.y[(meta.subject == subject) & meta.labelled]
-        counts = [(y == i).sum() if y.ndim == 1 else len(y) for i in range(len(cohort.outputs))]
-        subjects[subject] = dict(zip(cohort.outputs, map(int, counts), strict=True))
-    return {
-        "name": cohort.name,
-        "fingerprint": cohort.fingerprint,
-        "simulated": cohort.simulated,
-        "task": cohort.task,
-        "outputs": list(cohort.outputs),
-        "channels": list(cohort.channels),
-        "sfreq": float(cohort.sfreq),
-        "n_times": cohort.n_times,
-        "n_windows": len(meta),
-        "subjects": subjects,
-        "recipe": cohort.recipe,
-        "corrections": list(cohort.corrections),
-    }

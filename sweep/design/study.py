@@ -10,8 +10,8 @@ from data import protocols
 from data.cohort import Cohort
 from data.errors import InputError, unknown
 from models.errors import ModelError
+from sweep.design import SearchId
 from sweep.design.candidates import Candidate
-from sweep.design.ids import SearchId
 from sweep.networks.batch_dependence import depends_on_batch
 from sweep.networks.layout import Layout
 from sweep.settings import Settings

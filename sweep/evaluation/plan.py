@@ -16,6 +16,7 @@ from sweep.networks.batch_dependence import depends_on_batch
 from sweep.networks.layout import Layout
 from sweep.record.best import Best
 from sweep.record.model import BLEND
+from sweep.record.schema import FoldRow
 from sweep.record.storage import digest, write_document
 from sweep.record.study import IDENTITY, Study
 from sweep.scores import leakage
@@ -28,7 +29,7 @@ ENSEMBLE = "+ensemble"
 @dataclass(frozen=True)
 class Fold:
     # Its description in the fold table.
-    row: dict[str, Any]
+    row: FoldRow
     job: Job
     # A blend or an ensemble trains nothing, and averages these folds by their shares. A member
     # need not be a row of the table. `job` is then a member's. A calibrated fold has one member.
@@ -38,7 +39,7 @@ class Fold:
 
     @property
     def key(self) -> str:
-        return str(self.row["key"])
+        return self.row["key"]
 
     def needs(self) -> Iterator["Fold"]:
         """Itself, after all that it is made from."""
@@ -50,7 +51,7 @@ class Fold:
         return f"Fold {self.row['fold']} of {self.row['model']} ({self.row['protocol']})"
 
 
-def plan_folds(design: Design, best: Best | None, earlier: list[dict[str, Any]]) -> list[Fold]:
+def plan_folds(design: Design, best: Best | None, earlier: list[FoldRow]) -> list[Fold]:
     """Tuned folds where `best` has settings; default ones otherwise, on request, or as before."""
     had_defaults = {(r["model"], r["protocol"]) for r in earlier if r["variant"] == "default"}
     wants_defaults = design.settings.evaluate.defaults or design.settings.search.trials == 0
@@ -82,7 +83,7 @@ def _folds(
             "search": best and best.saw(design, (label, protocol, split.group), split),
             "thresholds": leakage.shares_thresholds(cohort.recipe, protocol),
         }
-        row = {
+        row: FoldRow = {
             "model": label,
             "protocol": protocol,
             "variant": "tuned" if tuned else "default",
@@ -103,7 +104,7 @@ def _folds(
             yield replace(seeds[0], row=row, members=tuple((1 / n_seeds, fold) for fold in seeds))
 
 
-def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
+def _trained(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any]) -> Fold:
     job = design.final_job(row["model"], row["protocol"], split, chosen, row["seed"])
     work = design.cohort.fingerprint, job.network.identity, job.params, job.seed
     seen = job.network.start.saw(design.cohort, split.test) if job.network.start else False
@@ -113,7 +114,7 @@ def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str
         "signal": job.settings.adapted,
         "batch": depends_on_batch(job.network, Layout.of(design.cohort), job.params),
     }
-    own = {
+    own: FoldRow = {
         **leakage.columns([*row["caveats"].split(), *(n for n, holds in reasons.items() if holds)]),
         "network": job.network.name,
         "key": digest(*work, job.split.train, job.split.val, job.split.test),
@@ -122,11 +123,11 @@ def _trained(design: Design, row: dict[str, Any], split: Split, chosen: dict[str
     return Fold(row | own, job, examined=design.settings.evaluate.reliance)
 
 
-def _blended(design: Design, row: dict[str, Any], split: Split, chosen: dict[str, Any]) -> Fold:
+def _blended(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any]) -> Fold:
     blend, folds = Blend(**chosen), []
     for member in blend.members:
         closed_form = design.candidates[member.model].network.closed_form
-        theirs = {
+        theirs: FoldRow = {
             "model": member.model,
             "seed": design.settings.seed if closed_form else row["seed"],
         }
@@ -135,7 +136,7 @@ def _blended(design: Design, row: dict[str, Any], split: Split, chosen: dict[str
         f"member{place}": {"model": member.model, "recipe": member.recipe, "weight": share}
         for place, (member, share) in enumerate(zip(blend.members, blend.shares, strict=True), 1)
     }
-    own = {
+    own: FoldRow = {
         **leakage.columns(reason for fold in folds for reason in fold.row["caveats"].split()),
         "network": BLEND,
         "key": digest([fold.key for fold in folds], blend.shares),
@@ -148,7 +149,7 @@ def _labelled_alike(folds: list[Fold]) -> Iterator[Fold]:
     """A model is adapted in all of its folds if one group's settings make it so."""
 
     def entry(fold: Fold) -> tuple[str, ...]:
-        return tuple(fold.row[name] for name in ("model", "protocol", "variant"))
+        return fold.row["model"], fold.row["protocol"], fold.row["variant"]
 
     adapted = {entry(fold) for fold in folds if "batch" in fold.row["caveats"].split()}
     for fold in folds:
@@ -168,7 +169,7 @@ def _calibrated(design: Design, folds: list[Fold]) -> Iterator[Fold]:
     }
     for fold in folds:
         for k in trials if (fold.row["protocol"], fold.row["fold"]) in possible else ():
-            own = {
+            own: FoldRow = {
                 "model": f"{fold.row['model']}+k{k}",
                 "adaptation": "calibrated",
                 "calibration": k,
@@ -182,7 +183,7 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
     renewed = {(fold.row["model"], fold.row["protocol"]) for fold in folds}
     keys = {_work(fold.row) for fold in folds}
     kept = []
-    superseded: dict[str, list[dict[str, Any]]] = {}
+    superseded: dict[str, list[FoldRow]] = {}
     for row in study.planned():
         if (row["model"].partition("+")[0], row["protocol"]) not in renewed:
             kept.append(row)
@@ -196,14 +197,14 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
     write_document(study.path / "plan.json", {"folds": kept + [fold.row for fold in folds]})
 
 
-def _work(row: dict[str, Any]) -> tuple[str, ...]:
+def _work(row: FoldRow) -> tuple[str, ...]:
     """A fold that is only labelled anew is the same work."""
     return row["model"], row["variant"], row["key"]
 
 
-def _difference(row: dict[str, Any], folds: list[Fold]) -> str:
+def _difference(row: FoldRow, folds: list[Fold]) -> str:
     for fold in folds:
-        if all(fold.row[name] == row[name] for name in IDENTITY if name != "adaptation"):
+        if all(fold.row.get(name) == row.get(name) for name in IDENTITY if name != "adaptation"):
             before, after = (json.loads(side["params"]) for side in (row, fold.row))
             changed = [name for name in after | before if before.get(name) != after.get(name)]
             return f"its {', '.join(changed) or 'members'} changed"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from data.cohort import Cohort
-from sweep.training.windows import Positions
+from data.protocols import Rows
 
 # For each training so far: the cohort's `data` and `digest`, and its `subjects`, each with a mark
 # of their signal. None stands for training of which nothing is known.
@@ -29,7 +29,7 @@ class InitialWeights:
     def lineage(self) -> Lineage:
         return list(self.info.get("trained_on", [None]))
 
-    def saw(self, cohort: Cohort, windows: Positions) -> bool | None:
+    def saw(self, cohort: Cohort, windows: Rows) -> bool | None:
         """Whether they were trained on a subject of these windows. None if that cannot be known.
 
         A name counts within one data set, as every data set has a subject 1. A mark always does.
@@ -44,7 +44,7 @@ class InitialWeights:
         return None if None in self.lineage else False
 
 
-def trained_on(cohort: Cohort, windows: Positions) -> dict[str, Any]:
+def trained_on(cohort: Cohort, windows: Rows) -> dict[str, Any]:
     """One entry of a lineage. A subject's mark is a digest of their first window."""
     names, firsts = np.unique(cohort.meta.subject, return_index=True)
     present = np.isin(names, cohort.meta.subject[windows])

@@ -19,7 +19,7 @@ from sweep.networks import external_models, packages
 from sweep.networks.initial_weights import InitialWeights
 from sweep.networks.layout import Layout
 from sweep.settings.references import is_module, module_file
-from sweep.settings.training import LATER, Training
+from sweep.settings.training import OMITTED_IF_DEFAULT, Training
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def needed_files(reference: str) -> list[Path]:
 @cache
 def _training_names(network: Network) -> frozenset[str]:
     kept = registry.parameters(network.load()) if network.source is not None else {}
-    return frozenset(Training.model_fields) - (LATER & kept.keys())
+    return frozenset(Training.model_fields) - (OMITTED_IF_DEFAULT & kept.keys())
 
 
 @cache

@@ -10,8 +10,8 @@ import numpy as np
 from data.errors import InputError, unknown
 from data.protocols import PROTOCOLS, Split
 from data.text import read_yaml
+from sweep.design import SearchId
 from sweep.design.blend import Blend
-from sweep.design.ids import SearchId
 from sweep.design.study import Design
 from sweep.display.terminal import say
 from sweep.record.storage import digest, write_bytes, write_document

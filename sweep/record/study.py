@@ -2,18 +2,19 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from data.errors import InputError
+from sweep.record.schema import FoldRow, StudyInfo
 from sweep.record.storage import read_document, read_table
 from sweep.settings.version import upgraded
 
 if TYPE_CHECKING:
     import optuna
 
-    from sweep.design.ids import SearchId
+    from sweep.design import SearchId
 
 # What tells one row of the fold table from another, and what it carries into the predictions.
 IDENTITY = ["model", "protocol", "variant", "adaptation", "fold", "seed"]
@@ -31,7 +32,7 @@ class Study:
                 f"{path} is not a study folder: it has no study.yaml. "
                 "Name the folder that a run wrote (its --out)."
             )
-        self.info = upgraded(read_document(self.path / "study.yaml"))
+        self.info = cast(StudyInfo, upgraded(read_document(self.path / "study.yaml")))
         self._finished: dict[str, dict[str, Any]] = {}
 
     @property
@@ -63,7 +64,7 @@ class Study:
         """A row a test window."""
         parts = [
             read_table(self.fold_dir(row["key"]) / "predictions.parquet").assign(
-                **{name: row[name] for name in IDENTITY}
+                **{name: row.get(name) for name in IDENTITY}
             )
             for row in self.planned()
             if self.is_done(row["key"])
@@ -73,7 +74,7 @@ class Study:
         frame = pd.concat(parts, ignore_index=True)
         return frame[IDENTITY + [name for name in frame if name not in IDENTITY]]
 
-    def planned(self) -> list[dict[str, Any]]:
+    def planned(self) -> list[FoldRow]:
         """The folds that the evaluation consists of, ended or not."""
         path = self.path / "plan.json"
         return read_document(path)["folds"] if path.exists() else []

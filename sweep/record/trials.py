@@ -13,7 +13,7 @@ from optuna.trial import TrialState
 from data.cohort import Cohort
 from data.files import atomic
 from data.protocols import Rows
-from sweep.design.ids import SearchId
+from sweep.design import SearchId
 from sweep.record.predictions import outputs_in, prediction_table
 from sweep.record.storage import read_table, write_table
 from sweep.tasks.catalogue import Array

@@ -5,16 +5,15 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
-from typing import Any
 
 from data.errors import InputError
-from sweep.design.cohorts import describe
 from sweep.design.study import Design
 from sweep.display.terminal import say
 from sweep.record.changes import conflicts
+from sweep.record.data_info import describe
 from sweep.record.lock import exclusive
-from sweep.record.order import in_blocks
 from sweep.record.remote_job import refuse_if_away
+from sweep.record.schema import StudyInfo
 from sweep.record.storage import sweep_up, write_document, write_table
 from sweep.record.study import Study
 from sweep.settings.tracking import resolve
@@ -63,7 +62,7 @@ def check_continues(study: Study, design: Design) -> None:
         )
 
 
-def _info(design: Design) -> dict[str, Any]:
+def _info(design: Design) -> StudyInfo:
     settings = design.settings.model_dump(mode="json")
     settings["search"]["metric"] = design.metric
     if uri := settings["tracking_uri"]:
@@ -79,12 +78,12 @@ def _info(design: Design) -> dict[str, Any]:
         "name": design.settings.name,
         "settings": settings,
         "networks": {label: c.network.identity for label, c in design.candidates.items()},
-        "data": describe(design.cohort) | {"in_blocks": in_blocks(design.cohort.meta)},
+        "data": describe(design.cohort),
         "versions": versions,
     }
 
 
-def _continue(study: Study, info: dict[str, Any]) -> dict[str, Any]:
+def _continue(study: Study, info: StudyInfo) -> StudyInfo:
     """`info`, extended by the models, protocols and trials that the study already has."""
     before, old, new = study.info, study.info["settings"], info["settings"]
     for library, version in info["versions"].items():
@@ -97,5 +96,10 @@ def _continue(study: Study, info: dict[str, Any]) -> dict[str, Any]:
     new["search"]["trials"] = max(old["search"]["trials"], new["search"]["trials"])
     new["evaluate"]["blend"] |= old["evaluate"]["blend"]
     networks = before["networks"] | info["networks"]
-    kept = {"networks": networks, "versions": info["versions"] | before["versions"]}
-    return info | {key: before[key] for key in ("id", "name")} | kept
+    versions = info["versions"] | before["versions"]
+    return info | {
+        "id": before["id"],
+        "name": before["name"],
+        "networks": networks,
+        "versions": versions,
+    }

@@ -18,7 +18,7 @@ from sweep.scores import metrics, pooling, stats
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 from sweep.scores.score_table import one_class
-from sweep.settings.training import LATER
+from sweep.settings.training import OMITTED_IF_DEFAULT
 from sweep.tasks.catalogue import TASKS
 
 # How a fold's settings read. A setting that is off, or that differs between folds, is not named.
@@ -127,7 +127,7 @@ def _training(entries: list[Entry]) -> Iterator[str]:
     for entry in entries:
         shown = entry["variant"] == "tuned" or (entry["model"], entry["protocol"]) not in tuned
         if shown and entry["seed"] >= 0:
-            alike.setdefault(_training(entry), []).append(entry)
+            alike.setdefault(_training_phrases(entry), []).append(entry)
     several = len({entry["protocol"] for entry in entries}) > 1
     previous: tuple[str | None, str] = None, ""
     for (steps, using, length), same in alike.items():
@@ -161,7 +161,7 @@ def _start(entry: Entry) -> Iterator[str]:
         yield f"{entry['model']} started from the weights in {Path(own['init']).name}{fixed}."
 
 
-def _training(entry: Entry) -> tuple[str, str, str]:
+def _training_phrases(entry: Entry) -> tuple[str, str, str]:
     """Describe the optimiser, the shared settings and the number of epochs."""
     used = pd.DataFrame(map(json.loads, entry.done["params"].unique()))
     same = {str(name): own.iloc[0] for name, own in used.items() if own.nunique(dropna=False) == 1}
@@ -172,7 +172,7 @@ def _training(entry: Entry) -> tuple[str, str, str]:
     numbers = {name: used[name].fillna(0) for name in _NUMBERS if name in used and used[name].any()}
     spans = {name: _NUMBERS[name].format(span(values)) for name, values in numbers.items()}
     if entry.study.curves(entry.done["key"].iloc[0])["train_loss"].isna().all():
-        words += [text for name, text in spans.items() if name in LATER]
+        words += [text for name, text in spans.items() if name in OMITTED_IF_DEFAULT]
         text = "fitted in one step"
         text += " on training and validation windows together" * entry.refitted
         return "", f"{text}, with {listed(words, 20)}" if words else text, ""

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from data.protocols import PROTOCOLS
+from sweep.record.schema import FoldRow
 
 Row = Mapping[Any, Any]
 
@@ -27,7 +28,7 @@ OPTIMISTIC = ("search", "init", "thresholds")
 ADAPTED = ("signal", "batch")
 
 
-def columns(found: Iterable[str]) -> dict[str, Any]:
+def columns(found: Iterable[str]) -> FoldRow:
     """What a fold's row says, given the keys of TEXTS that apply to it."""
     own = set(found)
     return {

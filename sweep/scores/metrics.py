@@ -52,7 +52,7 @@ def search_metric(study: Study) -> str:
 
 def planned_counts(study: Study) -> Counter[Any]:
     """How many folds each entry should have."""
-    return Counter(tuple(fold[name] for name in ENTRY) for fold in study.planned())
+    return Counter(tuple(fold.get(name) for name in ENTRY) for fold in study.planned())
 
 
 def confusion(predictions: pd.DataFrame, classes: Sequence[str]) -> NDArray[np.int64]:

@@ -71,9 +71,10 @@ def paired(differences: ArrayLike) -> Paired:
 def holm(p_values: ArrayLike) -> NDArray[np.float64]:
     """Holm's step-down adjustment. A test that could not be made is not counted."""
     p = np.array(p_values, dtype=float)
-    made = int(np.isfinite(p).sum())
-    order = np.argsort(p)[:made]
-    p[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(made, 0, -1)), 1)
+    if (made := np.isfinite(p)).any():
+        from statsmodels.stats.multitest import multipletests  # which is slow to import
+
+        p[made] = multipletests(p[made], method="holm")[1]
     return p
 
 

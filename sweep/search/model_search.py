@@ -8,9 +8,10 @@ from typing import Any
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from sweep.design.ids import SearchId
+from sweep.design import SearchId
 from sweep.design.study import Design
 from sweep.record import trials
+from sweep.record.schema import TrialOutcome
 from sweep.record.storage import digest
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN, PUBLISHED
@@ -139,12 +140,12 @@ class ModelSearch:
 
     def tell(self, trial: optuna.Trial, ended: TrialReport | str, *, pruned: bool) -> None:
         """Record a trial's last report, or why it failed."""
-        outcome = {"error": ended} if isinstance(ended, str) else dict(ended.outcome)
+        outcome = TrialOutcome(error=ended) if isinstance(ended, str) else ended.outcome.copy()
         if isinstance(ended, TrialReport) and len(ended.outputs):
             windows = self._design.scored_windows(*self.id[1:])[: len(ended.outputs)]
             where = self._record.path, self.id, trial.number
             trials.write_out_of_fold(*where, self._design.cohort, windows, ended.outputs)
-        value: Any = outcome.pop("value", None)
+        value = outcome.pop("value", None)
         trial.set_user_attr("outcome", outcome)
         if value is None:
             self.study.tell(trial, state=TrialState.FAIL)

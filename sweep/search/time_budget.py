@@ -8,9 +8,10 @@ from typing import Any
 from data.errors import InputError
 from sweep.cluster.allocations import Allocation, claim
 from sweep.cluster.workers import SharedCohort, Workers
-from sweep.design.ids import SearchId
+from sweep.design import SearchId
 from sweep.design.study import Design
 from sweep.display.terminal import duration
+from sweep.record.schema import TrialOutcome
 from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
 from sweep.record.trials import chosen_by
@@ -88,7 +89,7 @@ class TimeBudget:
         self._busy[model_search.id] = now + trial * slots
         return True
 
-    def note(self, model_search: ModelSearch, outcome: dict[str, Any] | None) -> None:
+    def note(self, model_search: ModelSearch, outcome: TrialOutcome | None) -> None:
         """Learn from a trial that has ended."""
         if not self.minutes:
             return

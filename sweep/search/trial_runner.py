@@ -2,12 +2,13 @@
 
 import time
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
 
 from data.cohort import Cohort
+from sweep.record.schema import TrialOutcome
 from sweep.settings.schema import Search
 from sweep.tasks.catalogue import Array
 from sweep.tasks.scorer import Scorer
@@ -23,8 +24,7 @@ class TrialReport:
 
     at: Literal["rung", "split", "pause"]
     done: bool
-    # Its `value` so far, and its `epochs`, `splits`, `seconds`, `work` and first split's `curves`.
-    outcome: dict[str, Any]
+    outcome: TrialOutcome
     # On the judged windows of the splits that it has finished.
     outputs: Array
     checkpoint: bytes | None
@@ -48,7 +48,8 @@ class TrialRunner:
         self._trainer: Trainer | None = None
         self._saved = time.monotonic()
         state = (checkpoint and unpack(checkpoint)) or {}
-        self._past = state.get("past") or {"epochs": 0, "splits": 0, "seconds": 0.0, "work": 0}
+        nothing: TrialOutcome = {"epochs": 0, "splits": 0, "seconds": 0.0, "work": 0}
+        self._past: TrialOutcome = state.get("past") or nothing
         self._rung = state.get("rung", search.grace)
         self._outputs = np.asarray(state.get("outputs", np.empty((0, len(cohort.outputs)))))
         if "trainer" in state:
@@ -93,19 +94,22 @@ class TrialRunner:
         self._trainer = None
         return self._report("split", value, save=self._past["splits"] < len(self._jobs))
 
-    def _totals(self) -> dict[str, Any]:
+    def _totals(self) -> TrialOutcome:
         if (trainer := self._trainer) is None:
             return self._past
         split, epochs = self._jobs[self._past["splits"]].split, len(trainer.curves)
         work = epochs * (len(split.train) + len(split.val) / 3)
-        spent = {"epochs": epochs, "seconds": trainer.seconds, "work": work}
-        totals = {name: self._past[name] + value for name, value in spent.items()}
-        return {"curves": trainer.curves, **self._past, **totals}
+        return self._past | {
+            "curves": self._past.get("curves", trainer.curves),
+            "epochs": self._past["epochs"] + epochs,
+            "seconds": self._past["seconds"] + trainer.seconds,
+            "work": self._past["work"] + work,
+        }
 
     def _report(
         self, at: Literal["rung", "split", "pause"], value: float | None, *, save: bool
     ) -> TrialReport:
-        done, outcome = self._past["splits"] == len(self._jobs), {"value": value, **self._totals()}
+        done, outcome = self._past["splits"] == len(self._jobs), self._totals() | {"value": value}
         return TrialReport(at, done, outcome, self._outputs, self._checkpoint() if save else None)
 
     def _checkpoint(self) -> bytes:

@@ -9,8 +9,8 @@ import optuna
 from optuna.trial import TrialState
 
 from data.errors import InputError
+from sweep.design import SearchId
 from sweep.design.blend import Blend, Member
-from sweep.design.ids import SearchId
 from sweep.design.study import Design
 from sweep.record.study import Study
 from sweep.record.trials import chosen_by, preset_of, read_out_of_fold

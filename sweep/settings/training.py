@@ -1,66 +1,216 @@
-"""The settings of the training loop. A study, a model or a search may set any of them."""
+"""The settings of the training loop. A study, a model or a search may set any of them.
 
-from typing import Literal, Self
+Each setting is declared once, below. The keys of stored folds, the key of cached features, the
+label "adapted" and the table in docs/settings.md are all derived from these declarations.
+"""
+
+from types import SimpleNamespace
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class Section(BaseModel):
+    """A group of settings that cannot change once made, and that refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+def setting(
+    default: Any,
+    description: str,
+    *,
+    prepares_windows: bool = False,
+    adapts: bool = False,
+    omit_from_key_if_default: bool = True,
+    **limits: Any,
+) -> Any:
+    """Declare a training setting.
+
+    Args:
+        default: Its value unless somebody sets it. For a new setting, this must be the value that
+            trains exactly as before the setting existed.
+        description: Its row in docs/settings.md, in Markdown.
+        prepares_windows: Whether it changes every window before a model sees it, also when
+            predicting. `Preparation` can read only such settings, and they are part of the key of
+            cached features.
+        adapts: Whether it reads the test subject's unlabelled signal, which makes a result adapted.
+        omit_from_key_if_default: Whether a job leaves it out while it has its default value, so
+            that the keys of folds that were stored without it still match. Only the settings of
+            format 1 say False. A user's model file whose constructor has an argument of the same
+            name keeps that name for itself.
+        **limits: The bounds that pydantic's `Field` takes, such as `ge=0`.
+    """
+    properties: dict[str, Any] = {
+        "prepares_windows": prepares_windows,
+        "adapts": adapts,
+        "omit_from_key_if_default": omit_from_key_if_default,
+    }
+    return Field(default, description=description, json_schema_extra=properties, **limits)
+
+
 class Training(Section):
-    lr: float = Field(1e-3, gt=0)
-    batch_size: int = Field(64, ge=1)
-    epochs: int = Field(100, ge=1)
-    weight_decay: float = Field(0.0, ge=0)
-    balance: Literal["weights", "oversample", "none"] = "weights"
-    mixed_precision: bool = True
-    # "one-cycle" raises the rate to `lr` and anneals it over `epochs`, and keeps the last weights.
-    schedule: Literal["constant", "one-cycle"] = "constant"
-    # Raise `epochs` until they hold this many steps, or few windows would hardly be trained on.
-    min_steps: int = Field(0, ge=0)
-    # Move the outputs this share of the way from balanced classes to the training shares.
-    prior: float = Field(0.0, ge=0, le=1)
+    lr: float = setting(1e-3, "Adam's learning rate", gt=0, omit_from_key_if_default=False)
+    batch_size: int = setting(
+        64,
+        "An epoch is cut into equal batches of at most this size",
+        ge=1,
+        omit_from_key_if_default=False,
+    )
+    epochs: int = setting(100, "The maximum number of epochs", ge=1, omit_from_key_if_default=False)
+    weight_decay: float = setting(0.0, "Adam's weight decay", ge=0, omit_from_key_if_default=False)
+    balance: Literal["weights", "oversample", "none"] = setting(
+        "weights",
+        "Balance the classes by `weights` in the loss, `oversample` the rare ones, or do `none` of "
+        "these. Within-subject protocols oversample",
+        omit_from_key_if_default=False,
+    )
+    mixed_precision: bool = setting(
+        True,
+        "On CUDA, train in bfloat16, or in float16 with loss scaling on older GPUs",
+        omit_from_key_if_default=False,
+    )
+    schedule: Literal["constant", "one-cycle"] = setting(
+        "constant",
+        "`one-cycle` raises the learning rate to `lr`, anneals it over `epochs` and keeps the last "
+        "weights. It needs no validation, so it trains once on all of a fold's windows",
+    )
+    min_steps: int = setting(
+        0,
+        "Raise `epochs` until they hold this many optimiser steps, so that a small cohort is still "
+        "trained enough. `--epochs` overrides it",
+        ge=0,
+    )
+    prior: float = setting(
+        0.0,
+        "Shift the outputs this share of the way from balanced classes towards the class shares "
+        "of the training windows",
+        ge=0,
+        le=1,
+    )
+    init: str | None = setting(
+        None, "[Trained weights](own-models.md#starting-from-trained-weights) to start from"
+    )
+    freeze: str | None = setting(None, "The layers of those weights that stay fixed")
 
-    # Trained weights to start from, and the layers of theirs that stay fixed.
-    init: str | None = None
-    freeze: str | None = None
+    # Choosing the epoch.
+    monitor: str = setting(
+        "auto",
+        "The validation metric that chooses the epoch, or `loss`. `auto` is AUC, or RMSE for "
+        "regression. Held-out subjects are scored one by one and averaged",
+        omit_from_key_if_default=False,
+    )
+    smoothing: int = setting(
+        3,
+        "The monitored metric is averaged over this many epochs, so that one lucky epoch does not "
+        "win. No earlier epoch is chosen",
+        ge=1,
+        omit_from_key_if_default=False,
+    )
+    patience: int = setting(
+        15, "Stop after this many epochs without a gain", ge=1, omit_from_key_if_default=False
+    )
+    plateau: bool = setting(
+        False,
+        "Halve the learning rate whenever a third of the patience passes without a gain",
+        omit_from_key_if_default=False,
+    )
+    average: float = setting(
+        2.0,
+        "Validate and keep a moving average of the weights over about this many epochs. 0 keeps "
+        "the last weights",
+        ge=0,
+        omit_from_key_if_default=False,
+    )
+    refit: bool = setting(
+        True,
+        "Train again on the training and validation windows together, for the chosen number of "
+        "epochs. Trials never do, nor do folds under `split.train_subjects`",
+        omit_from_key_if_default=False,
+    )
 
-    # The validation metric that chooses the epoch. "auto" is the task's own.
-    monitor: str = "auto"
-    # The monitor is averaged over this many epochs, so that one lucky epoch does not win.
-    smoothing: int = Field(3, ge=1)
-    patience: int = Field(15, ge=1)
-    # Halve the learning rate whenever a third of the patience passes without a gain.
-    plateau: bool = False
-    # Use a moving average of the weights over about this many epochs. 0 uses the last weights.
-    average: float = Field(2.0, ge=0)
-    # Train again on training and validation windows together, for the chosen number of epochs.
-    refit: bool = True
+    # Preparing every window, in this order.
+    highpass: float = setting(
+        0.0,
+        "The lower edge of a band-pass on each window, in Hz. 0 is off. The steps from here to "
+        "`decorrelate` are applied in this order, and are saved with the model",
+        ge=0,
+        prepares_windows=True,
+    )
+    lowpass: float = setting(
+        0.0, "The upper edge of that band-pass, in Hz. 0 is off", ge=0, prepares_windows=True
+    )
+    normalize: Literal["channel", "robust", "window", "none"] = setting(
+        "channel",
+        "Z-score each `channel` by training statistics, scale it by `robust` ones that ignore "
+        "artefacts, z-score each `window` by itself, or do `none` of these. A recipe may set it",
+        prepares_windows=True,
+        omit_from_key_if_default=False,
+    )
+    level: bool = setting(
+        False,
+        "Scale each window as a whole to one amplitude, which keeps the ratios of its channels",
+        prepares_windows=True,
+    )
+    clip: float = setting(
+        0.0, "Clip the scaled signal at this size. 0 is off", ge=0, prepares_windows=True
+    )
+    decorrelate: float = setting(
+        0.0,
+        "Whiten by the training windows' covariance, with this much added to its unit diagonal. "
+        "0 is off",
+        ge=0,
+        prepares_windows=True,
+    )
 
-    # What is done to every window, in this order. 0 turns a step off.
-    highpass: float = Field(0.0, ge=0)
-    lowpass: float = Field(0.0, ge=0)
-    normalize: Literal["channel", "robust", "window", "none"] = "channel"
-    # Scale each window as a whole to one amplitude, which keeps the ratios of its channels.
-    level: bool = False
-    clip: float = Field(0.0, ge=0)
-    # Whiten by the training windows' covariance, with this much added to its unit diagonal.
-    decorrelate: float = Field(0.0, ge=0)
+    # Augmenting the training windows.
+    noise: float = setting(
+        0.0,
+        "Augment with white noise of this size, relative to each channel's standard deviation",
+        ge=0,
+        omit_from_key_if_default=False,
+    )
+    gain: float = setting(
+        0.0,
+        "Augment with a random gain per channel, whose logarithm has this standard deviation",
+        ge=0,
+        omit_from_key_if_default=False,
+    )
+    shift: float = setting(
+        0.0,
+        "Augment with a shift in time of up to this share of the window",
+        ge=0,
+        le=0.5,
+        omit_from_key_if_default=False,
+    )
+    channel_dropout: float = setting(
+        0.0,
+        "Augment by zeroing each channel with this probability",
+        ge=0,
+        lt=1,
+        omit_from_key_if_default=False,
+    )
+    flip: bool = setting(False, "Augment by changing the sign of half of the windows")
+    mirror: bool = setting(
+        False,
+        "Train on windows and their left-right mirror images, and average both when predicting. "
+        "Channels pair up by their 10-5 names, and without those there is no mirror. Classes swap "
+        "if they are named left and right, or as the [recipe's](recipes.md) `mirror` says",
+    )
 
-    # Augmentation: noise and gain relative to a channel's spread, shift as a share of the window.
-    noise: float = Field(0.0, ge=0)
-    gain: float = Field(0.0, ge=0)
-    shift: float = Field(0.0, ge=0, le=0.5)
-    channel_dropout: float = Field(0.0, ge=0, lt=1)
-    flip: bool = False
-    # Train on windows and on their left-right mirror images, and average both when predicting.
-    mirror: bool = False
-
-    # These two read the test subject's unlabelled signal.
-    align: bool = False
-    adapt_bn: bool = False
+    # Adapting to the test subject.
+    align: bool = setting(
+        False,
+        "Euclidean alignment: whiten each subject by their own mean covariance",
+        adapts=True,
+        omit_from_key_if_default=False,
+    )
+    adapt_bn: bool = setting(
+        False,
+        "Batch norm takes its statistics from the test subject's windows",
+        adapts=True,
+        omit_from_key_if_default=False,
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -68,20 +218,27 @@ class Training(Section):
             raise ValueError("highpass must be below lowpass")
         return self
 
+    @classmethod
+    def names(cls, having: str) -> tuple[str, ...]:
+        """The settings that `setting` has given the property `having`, such as "adapts"."""
+        declared: dict[str, Any] = {n: f.json_schema_extra for n, f in cls.model_fields.items()}
+        return tuple(name for name, properties in declared.items() if properties[having])
+
+    @property
+    def preparation(self) -> SimpleNamespace:
+        """The settings that prepare windows, and no others."""
+        return SimpleNamespace(**{name: getattr(self, name) for name in PREPARING})
+
     @property
     def fixed_length(self) -> bool:
+        """Whether training runs for a set number of epochs, whatever validation says."""
         return self.schedule == "one-cycle"
 
     @property
     def adapted(self) -> bool:
-        return self.align or self.adapt_bn
+        return any(getattr(self, name) for name in ADAPTING)
 
 
-ADAPTING = ("align", "adapt_bn")
-PREPARING = ("highpass", "lowpass", "normalize", "level", "clip", "decorrelate")
-# The settings that format 1 lacks. A job lists one only where it is not at its default, so that
-# the keys of stored folds hold. The constructor in a model file keeps such a name.
-LATER = frozenset(
-    {"schedule", "min_steps", "prior", "highpass", "lowpass", "level", "clip", "decorrelate"}
-    | {"flip", "mirror", "init", "freeze"}
-)
+ADAPTING = Training.names("adapts")
+PREPARING = Training.names("prepares_windows")
+OMITTED_IF_DEFAULT = frozenset(Training.names("omit_from_key_if_default"))

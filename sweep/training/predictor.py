@@ -32,7 +32,9 @@ class Predictor(Preparation):
     offset: Tensor | None
 
     def __init__(self, network: Network, layout: Layout, params: Mapping[str, Any]) -> None:
-        super().__init__(layout, Training(**network.training_values(params)))
+        settings = Training(**network.training_values(params))
+        super().__init__(layout, settings)
+        self.settings = settings
         self._task = TASKS[layout.task]
         self.network = network.build(layout, params)
         for name, order in zip(("opposite", "swapped"), self._mirror or (None, None), strict=True):

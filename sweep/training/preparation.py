@@ -27,28 +27,31 @@ class Preparation(nn.Module):
 
     def __init__(self, layout: Layout, settings: Training) -> None:
         super().__init__()
-        self.settings, n_chans = settings, len(layout.channels)
+        # The steps read only the settings that are declared with `prepares_windows`. So none can
+        # depend on a setting that the key of cached features lacks.
+        self._steps, n_chans = settings.preparation, len(layout.channels)
+        self._aligned = settings.align
         self._mirror = layout.mirror if settings.mirror else None
         self.register_buffer("mean", torch.zeros(n_chans, 1))
         self.register_buffer("spread", torch.ones(n_chans, 1))
-        self.register_buffer("whitener", torch.eye(n_chans) if settings.decorrelate else None)
-        passed, ramp = _band(layout, settings.highpass, settings.lowpass)
+        self.register_buffer("whitener", torch.eye(n_chans) if self._steps.decorrelate else None)
+        passed, ramp = _band(layout, self._steps.highpass, self._steps.lowpass)
         self.register_buffer("passed", passed, persistent=False)
         self.register_buffer("ramp", ramp, persistent=False)
 
     @property
     def unfitted(self) -> tuple[object, ...] | None:
         """What decides a prepared window, if the training windows have no part in that."""
-        s = self.settings
-        if s.normalize in ("channel", "robust") or s.decorrelate or s.align:
+        steps = self._steps
+        if steps.normalize in ("channel", "robust") or steps.decorrelate or self._aligned:
             return None
-        return s.highpass, s.lowpass, s.normalize, s.level, s.clip
+        return tuple(vars(steps).items())
 
     def fit(self, training: Windows) -> None:
         spread = self.spread
-        if self.settings.normalize == "channel":
+        if self._steps.normalize == "channel":
             self.mean, spread = channel_statistics(map(self._filter, training.chunks()))
-        elif self.settings.normalize == "robust":
+        elif self._steps.normalize == "robust":
             rows = self._filter(training.sample(SAMPLE)).transpose(0, 1).flatten(1)
             self.mean = rows.median(dim=1, keepdim=True).values
             spread = MAD_TO_SD * (rows - self.mean).abs().median(dim=1, keepdim=True).values
@@ -70,16 +73,16 @@ class Preparation(nn.Module):
         return torch.fft.irfft(torch.fft.rfft(batch) * self.passed, batch.shape[2])
 
     def _scale(self, batch: Tensor) -> Tensor:
-        settings = self.settings
-        if settings.normalize == "window":
+        steps = self._steps
+        if steps.normalize == "window":
             batch = batch - batch.mean(dim=2, keepdim=True)
             batch = _over(batch, batch.square().mean(dim=2, keepdim=True).sqrt())
         else:
             batch = (batch - self.mean) / self.spread
-        if settings.level:
+        if steps.level:
             deviations = (batch - batch.mean(dim=2, keepdim=True)).abs()
             batch = _over(batch, deviations.mean(dim=(1, 2), keepdim=True) * math.sqrt(math.pi / 2))
-        return batch.clamp(-settings.clip, settings.clip) if settings.clip else batch
+        return batch.clamp(-steps.clip, steps.clip) if steps.clip else batch
 
     def _whitening(self, sample: Tensor) -> Tensor:
         """Each window has one vote, and the result keeps the sample's power."""
@@ -89,7 +92,7 @@ class Preparation(nn.Module):
         if self._mirror is not None:  # so that mirroring and whitening commute
             shape = (shape + shape[self._mirror[0]][:, self._mirror[0]]) / 2
         values, vectors = torch.linalg.eigh(shape)
-        whitener = (vectors * (values.relu() + self.settings.decorrelate).rsqrt()) @ vectors.mT
+        whitener = (vectors * (values.relu() + self._steps.decorrelate).rsqrt()) @ vectors.mT
         after = (whitener @ covariances.mean(dim=0) @ whitener).diagonal().mean()
         return _over(whitener * power.mean().sqrt(), after.sqrt()).float()
 

@@ -10,7 +10,8 @@ from rich.console import Console
 from data.cohort import Cohort
 from data.errors import NeedsRecipe
 from sweep.commands.inspection import display
-from sweep.design.cohorts import describe, load_cohort
+from sweep.design.cohorts import load_cohort
+from sweep.record.data_info import describe
 from sweep.settings import Settings
 
 JSON_KEYS = ("subjects", "channels", "sfreq", "n_times")
@@ -46,7 +47,7 @@ def inspect_cohort(
     # Users' names and paths are text, never markup.
     console = Console(stderr=as_json, markup=False, emoji=False, highlight=False)
     if as_json:
-        described = describe(cohort)
+        described = dict(describe(cohort))
         print(json.dumps({key: described[key] for key in JSON_KEYS}))
     else:
         display.overview(cohort, console)

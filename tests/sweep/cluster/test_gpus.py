@@ -3,7 +3,6 @@
 import pytest
 import torch
 
-from sweep.cluster import gpus
 from sweep.cluster.capacity import Capacity, Node, _examine
 from sweep.cluster.failures import Failure
 from tests.sweep.cluster.nvidia import MISMATCH, NO_KERNEL, OLD_DRIVER, V100, path_with_smi

@@ -6,7 +6,7 @@ import pytest
 
 from data.simulate import Simulation, simulate
 from models import portfolio, registry
-from sweep.settings.training import LATER
+from sweep.settings.training import OMITTED_IF_DEFAULT
 from tests.sweep.design.cohorts import COHORT, design
 
 
@@ -18,7 +18,7 @@ def candidate(name="inceptsadnet", cohort=COHORT, **settings):
 def test_every_preset_fits_its_model_and_the_published_settings_use_none(name):
     one = candidate(name)
     assert list(one.presets) == list(getattr(one.network.load(), "portfolio", portfolio.SHARED))
-    assert name == "evoked" or not LATER & one.params({}).keys()
+    assert name == "evoked" or not OMITTED_IF_DEFAULT & one.params({}).keys()
 
 
 def test_the_space_has_kernels_heads_band_and_augmentations():

@@ -5,7 +5,7 @@ import pytest
 
 import sweep
 from data.simulate import Simulation, simulate
-from sweep.record.order import in_blocks
+from sweep.record.data_info import in_blocks
 from sweep.scalp import regions
 from sweep.scores import reliance
 from sweep.scores.rankings import rankings_of

@@ -2,8 +2,8 @@
 
 import pytest
 
-from sweep.design.cohorts import describe
 from sweep.record.changes import _data_changes
+from sweep.record.data_info import describe
 from tests.data import timed
 from tests.data.helpers import with_recipe
 

@@ -1,4 +1,0 @@
-"""What names a search."""
-
-# Model, protocol and group.
-SearchId = tuple[str, str, int]

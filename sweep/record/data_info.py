@@ -1,0 +1,49 @@
+"""What a study records of its cohort, so that the report can be made without the signal."""
+
+import numpy as np
+
+from data.cohort import Cohort, Meta
+from data.protocols.windows import by
+from sweep.record.schema import DataInfo
+
+# So few windows may fall into blocks by chance, and so many files a class are a file a trial.
+FEW_WINDOWS, MANY_FILES = 10, 5
+
+
+def describe(cohort: Cohort) -> DataInfo:
+    """What a study records of its data."""
+    meta = cohort.meta
+    subjects: dict[str, dict[str, int]] = {}
+    for subject in dict.fromkeys(meta.subject.tolist()):
+        y = meta.y[(meta.subject == subject) & meta.labelled]
+        counts = [(y == i).sum() if y.ndim == 1 else len(y) for i in range(len(cohort.outputs))]
+        subjects[subject] = dict(zip(cohort.outputs, map(int, counts), strict=True))
+    return {
+        "name": cohort.name,
+        "fingerprint": cohort.fingerprint,
+        "simulated": cohort.simulated,
+        "task": cohort.task,
+        "outputs": list(cohort.outputs),
+        "channels": list(cohort.channels),
+        "sfreq": float(cohort.sfreq),
+        "n_times": cohort.n_times,
+        "n_windows": len(meta),
+        "subjects": subjects,
+        "recipe": cohort.recipe,
+        "corrections": list(cohort.corrections),
+        "in_blocks": in_blocks(meta),
+    }
+
+
+def in_blocks(meta: Meta) -> list[str]:
+    """The subjects each of whose classes is one stretch of time, or has recordings of its own."""
+    found = []
+    for subject, rows in by(meta.subject, np.flatnonzero(meta.labelled)).items():
+        y, recordings = meta.y[rows], by(meta.recording, rows).values()
+        classes = len(np.unique(y)) if y.ndim == 1 else 0
+        if classes < 2 or len(rows) < FEW_WINDOWS or len(recordings) >= MANY_FILES * classes:
+            continue
+        stretches = 1 + np.count_nonzero(np.diff(y))
+        if stretches == classes or all(np.ptp(meta.y[own]) == 0 for own in recordings):
+            found.append(subject)
+    return found

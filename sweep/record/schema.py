@@ -1,0 +1,81 @@
+"""The records that a study folder stores, and that pass between the layers.
+
+They are typed dictionaries, because each is written to YAML or JSON as it is, and `Study.info` is
+public as a dictionary.
+"""
+
+from typing import Any, NotRequired, TypedDict
+
+
+class DataInfo(TypedDict):
+    """What a study records of its cohort."""
+
+    name: str
+    fingerprint: str
+    simulated: bool
+    task: str
+    outputs: list[str]
+    channels: list[str]
+    sfreq: float
+    n_times: int
+    n_windows: int
+    # For each subject, the number of labelled windows per class or target.
+    subjects: dict[str, dict[str, int]]
+    recipe: dict[str, Any]
+    # Why an earlier release may have cut other windows from the same files. Not in format 1.
+    corrections: NotRequired[list[str]]
+    # The subjects whose classes were recorded one after the other. Not in format 1.
+    in_blocks: NotRequired[list[str]]
+
+
+class StudyInfo(TypedDict):
+    """The content of study.yaml."""
+
+    format: NotRequired[int]
+    id: str
+    name: str
+    # `Settings`, as plain JSON values.
+    settings: dict[str, Any]
+    # For each model, `Network.identity`.
+    networks: dict[str, str]
+    data: DataInfo
+    # The versions of Python and of the libraries that the study began with.
+    versions: dict[str, str]
+
+
+class FoldRow(TypedDict, total=False):
+    """A fold's description in plan.json. docs/study-folder.md explains each column.
+
+    It is filled in step by step while the fold is planned, and format 1 lacks some columns.
+    """
+
+    model: str
+    protocol: str
+    variant: str
+    adaptation: str
+    fold: str
+    seed: int
+    network: str
+    group: int
+    subject: str | None
+    optimistic: bool
+    caveats: str
+    calibration: int
+    simulated: bool
+    key: str
+    params: str
+
+
+class TrialOutcome(TypedDict, total=False):
+    """What a trial has achieved and cost so far. A failed trial has only `error`."""
+
+    value: float | None
+    error: str
+    epochs: int
+    # The number of splits that it has finished.
+    splits: int
+    seconds: float
+    # The number of windows that it has trained on, counting a forward pass as a third.
+    work: float
+    # One row per epoch of its first split.
+    curves: list[dict[str, Any]]
