@@ -1,7 +1,7 @@
-"""Imports packages whose names are taken, and leaves those names to their other owner.
+"""Imports a package whose name another module already has, without replacing that module.
 
-Our `data` and `models` meet a user's data.py and models.py in most research folders, and a user's
-own package may be called `models` too.
+Most research folders hold a data.py or a models.py, which would clash with our packages `data` and
+`models`. A user's own package may be called `models` too.
 """
 
 import builtins
@@ -19,9 +19,9 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 class IsolatedImports(ContextDecorator):
-    """Top-level `names` that come from `folder`, and are in `sys.modules` only within `with`.
+    """Imports the top-level `names` from `folder`. They are in `sys.modules` only within `with`.
 
-    An import statement in one of its own modules enters it, whenever that statement runs.
+    An import statement inside one of those modules enters the block by itself, whenever it runs.
     """
 
     def __init__(self, folder: Path, names: Collection[str]) -> None:
@@ -95,7 +95,7 @@ def _is_taken(name: str) -> bool:
 
 
 SHADOWED = any(map(_is_taken, ("data", "models")))
-# Besides import statements, whatever pickles our objects or loads Numba's cache needs it.
+# Code that pickles our objects or loads Numba's cache must also run inside this block.
 OURS = IsolatedImports(ROOT, ("data", "models") if SHADOWED else ())
 
 

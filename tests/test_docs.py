@@ -21,7 +21,7 @@ from sweep.settings.sources import built_in_studies, parse_assignments
 from sweep.settings.training import Training
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 OPTIONS = {name: {o for p in c.params for o in p.opts} | {"--help"} for name, c in COMMANDS.items()}
 SECTIONS = {
@@ -97,4 +97,4 @@ def test_every_setting_and_page_is_documented():
         for name in model.model_fields:
             assert re.search(rf"`({section}\.)?{name}\b", text), f"{section}.{name}"
     for page in PAGES[1:]:
-        assert f"docs/{page.name}" in PAGES[0].read_text()
+        assert str(page.relative_to(ROOT)) in PAGES[0].read_text()

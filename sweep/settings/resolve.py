@@ -1,4 +1,4 @@
-"""Layers the sources of settings: defaults, then a study file or the study so far, then flags."""
+"""Merges the sources of settings: the defaults, a study file or a stored study, and the flags."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -10,7 +10,7 @@ from sweep.settings.schema import DEFAULT_MODELS, Settings
 from sweep.settings.sources import NAMED_DATA, normalise, read_study
 
 RAW = Path("data/raw")
-# Under --minutes the clock ends a search, unless it gets this far.
+# Under --minutes a search runs until its time is up, or until it has this many trials.
 TIMED_TRIALS = 200
 
 
@@ -51,7 +51,7 @@ def _continue(recorded: dict[str, Any], flags: tuple[Mapping[str, Any], ...]) ->
 
 
 def _inherit(settings: Settings, recorded: dict[str, Any]) -> Settings:
-    """Where a study file is silent on how subjects are split and searched, the record holds."""
+    """Keep the stored study's way of splitting and searching, unless the study file gives one."""
     update = {}
     for name, keys in (("split", {"stratify"}), ("search", {"splits", "portfolio"})):
         section = getattr(settings, name)
@@ -76,7 +76,7 @@ def _layer(
 
 
 def _recorded(folder: Path) -> dict[str, Any]:
-    """The settings that a study has run with. Where it runs is decided anew each time."""
+    """The settings that a study has run with, less `resources`, which each command gives anew."""
     values = read_study(folder / "study.yaml")
     values.pop("resources", None)
     return values

@@ -14,13 +14,13 @@ from sweep.settings.training import Section
 Value = bool | int | float | str | None
 
 DEFAULT_MODELS = ("inceptsadnet", "eegnet", "shallowconvnet", "eeginception", "interpretablecnn")
-# The blend's label. As a model's name it stands for the blend of these, which differ in kind.
+# The blend's label. As a model's name it stands for these models and their blend.
 AUTO = "auto"
 AUTO_MODELS = ("inceptsadnet", "eegnet", "shallowconvnet", "riemann", "evoked")
 
 
 class Range(Section):
-    """An interval to search. It holds whole numbers if both ends are written as such."""
+    """An interval to search. It holds whole numbers if both of its ends are whole numbers."""
 
     low: int | float
     high: int | float
@@ -43,18 +43,18 @@ class ModelSettings(Section):
 
     # A built-in's name or `file.py:Class`. By default it is the entry's own name.
     network: str | None = None
-    # Fixed values, for the network or for training. They leave the search space.
+    # Fixed values, for the network or for training. They are not searched.
     settings: dict[str, Value] = {}
-    # Lists of choices or ranges, which replace the network's own. Null takes one out.
+    # Lists of choices or ranges, which replace the network's own. Null removes a range.
     space: dict[str, Any] = {}
 
 
 class Search(Section):
     trials: int = Field(20, ge=0)
     groups: int = Field(2, ge=1)
-    # A cross-subject search judges by this many splits of its subjects. With 1 it only validates.
+    # A cross-subject search cross-validates on this many splits. With 1 it holds some subjects out.
     splits: int = Field(3, ge=1)
-    # Try whole recipes after the published settings, and search the ranges that go with them.
+    # Try the model's presets after the published settings, and search the ranges that go with them.
     portfolio: bool = True
     epochs: int | None = Field(None, ge=1)
     metric: str = "auto"
@@ -74,7 +74,7 @@ class Evaluate(Section):
     # Measure what each model relies on, and what artefacts alone would score.
     reliance: bool = True
     controls: bool = True
-    # Also score each cross-subject fold after so many of the tested person's trials a class.
+    # Also score each cross-subject fold after calibration on so many trials per class.
     calibration: list[Annotated[int, Field(ge=0)]] = []
 
     @field_validator("calibration", mode="before")
