@@ -19,7 +19,7 @@ RHYTHMS = {"theta": 6.0, "alpha": 11.0, "beta": 20.0}  # Hz
 CLASS_SHARES = (0.5, 0.3, 0.2)
 BACKGROUND_MICROVOLTS = 10.0
 RHYTHM_MICROVOLTS = 4.0
-CHUNK_SAMPLES = 2**20  # made at a time, which bounds the memory beyond the result
+CHUNK_SAMPLES = 2**20  # samples generated at a time, which bounds the temporary memory
 
 
 class Simulation(BaseModel):
@@ -28,7 +28,7 @@ class Simulation(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     subjects: int = Field(16, ge=1)
-    windows: int = Field(60, ge=3, description="Windows a subject, over all of its sessions.")
+    windows: int = Field(60, ge=3, description="Windows per subject, over all sessions.")
     sessions: int = Field(1, ge=1)
     n_chans: int = Field(8, ge=1, le=1024)
     n_times: int = Field(128, ge=8)
@@ -41,7 +41,7 @@ class Simulation(BaseModel):
 
 
 def simulate(settings: Simulation) -> Cohort:
-    """Make the cohort in memory. A subject does not depend on how many others there are."""
+    """Make the cohort in memory. A subject's signal does not depend on the number of subjects."""
     _check_size(settings)
     n = settings.windows
     x = np.empty((settings.subjects * n, settings.n_chans, settings.n_times), np.float32)
@@ -69,7 +69,7 @@ def simulate(settings: Simulation) -> Cohort:
 def _check_size(settings: Simulation) -> None:
     if settings.sessions > settings.windows:
         raise InputError(
-            f"{settings.windows} windows a subject cannot fill {settings.sessions} sessions. "
+            f"{settings.windows} windows per subject cannot fill {settings.sessions} sessions. "
             "Raise simulate.windows or lower simulate.sessions."
         )
     needed = 4 * settings.subjects * settings.windows * settings.n_chans * settings.n_times
@@ -82,7 +82,7 @@ def _check_size(settings: Simulation) -> None:
 
 
 def _labels(settings: Simulation, rng: np.random.Generator) -> tuple[NDArray[Any], NDArray[Any]]:
-    """One subject's labels, and how far (0 to 1) each window drives each rhythm."""
+    """Draw one subject's labels, and how strongly (0 to 1) each window drives each rhythm."""
     if settings.task == "regression":
         targets = rng.random((settings.windows, len(RHYTHMS)), dtype=np.float32)
         return targets, targets
@@ -94,7 +94,7 @@ def _labels(settings: Simulation, rng: np.random.Generator) -> tuple[NDArray[Any
 
 
 def _spectra(settings: Simulation, rng: np.random.Generator) -> NDArray[np.float64]:
-    """One subject's amplitude spectrum of each source, scaled to give unit variance."""
+    """Draw one subject's amplitude spectrum of each source, scaled to give unit variance."""
     hz = np.fft.rfftfreq(settings.n_times, 1 / settings.sfreq)
     background = np.maximum(hz, 1.0) ** (-rng.uniform(0.9, 1.3) / 2)
     peaks = np.array(list(RHYTHMS.values())) * rng.uniform(0.9, 1.1, len(RHYTHMS))
@@ -105,7 +105,7 @@ def _spectra(settings: Simulation, rng: np.random.Generator) -> NDArray[np.float
 
 
 def _mixing(shared: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.float64]:
-    """One subject's (channels, sources) weights in microvolts."""
+    """Draw one subject's mixing matrix, (channels, sources), in microvolts."""
     n_chans = len(shared)
     mixing = shared + 0.5 * rng.standard_normal(shared.shape)
     mixing[:, :n_chans] += np.sqrt(n_chans) * np.eye(n_chans)  # keeps the covariance full in rank

@@ -1,4 +1,4 @@
-"""Download a data set, file by checked file."""
+"""Download a public data set, and verify each file against its published checksum."""
 
 import os
 import re
@@ -14,12 +14,24 @@ from data.fetch.transfer import Downloader
 from data.store import cache_dir
 
 SUMS = "SHA256SUMS.txt"
-# Present until every file has arrived, so that part of a data set is never taken for the whole.
+# This marker file exists until every file has arrived, so that a partial download is never
+# mistaken for the whole data set.
 UNFINISHED = ".unfinished"
 
 
 def fetch(name: str, folder: Path | None = None) -> Path:
-    """Download what `folder` (by default in the cache) lacks of a data set, and return it."""
+    """Download the files of a built-in recipe's data set that are missing or damaged.
+
+    Args:
+        name: The name of the built-in recipe.
+        folder: Where to put the files. The default is a folder in the cache.
+
+    Returns:
+        The folder, which `--data` accepts.
+
+    Example:
+        >>> folder = fetch("eegmat")  # doctest: +SKIP
+    """
     source = source_of(name)
     option = f"--data {shlex.quote(str(folder))} " if folder else ""
     folder = folder or _folder(name)
@@ -38,7 +50,7 @@ def fetch(name: str, folder: Path | None = None) -> Path:
 
 
 def downloaded(name: str) -> Path:
-    """The folder of a finished download."""
+    """Return the cache folder of a data set, or raise InputError if its download is unfinished."""
     if name not in SOURCES and name not in ELSEWHERE:
         raise InputError(f"The recipe '{name}' has no download. Name its files with --data FOLDER.")
     source_of(name)
@@ -62,7 +74,7 @@ def _download(name: str, source: DownloadSource, folder: Path, console: Console)
     files = pooch.Pooch(folder, address)
     with Downloader(files, console) as transfer:
         if (folder / UNFINISHED).exists():
-            (folder / SUMS).unlink(missing_ok=True)  # in case the list itself was at fault
+            (folder / SUMS).unlink(missing_ok=True)  # a bad list may have caused the failure
         (folder / UNFINISHED).touch()
         if source.registry:
             files.load_registry(source.registry)
@@ -78,7 +90,7 @@ def _download(name: str, source: DownloadSource, folder: Path, console: Console)
 
 
 def _listed(path: Path, source: DownloadSource) -> dict[str, str]:
-    """The checksums of the wanted files in a SHA256SUMS.txt."""
+    """Read the checksums of the files that the recipe needs from a SHA256SUMS.txt."""
     lines = path.read_text(errors="replace").splitlines()
     entries = [re.fullmatch(r"([0-9a-f]{64}) [ *]?(.+)", line) for line in lines if line.strip()]
     wanted = {e[2]: e[1] for e in entries if e and re.fullmatch(source.files, e[2])}

@@ -13,14 +13,14 @@ PHYSIONET = (
 
 @dataclass(frozen=True)
 class DownloadSource:
-    """A data set whose files are named in `registry`, or in the SHA256SUMS.txt under `address`."""
+    """A public data set. `registry` lists its files, or else the SHA256SUMS.txt at `address`."""
 
     contents: str
     citations: tuple[str, ...]
     licence: str
     registry: Path | None = None
     address: str = ""
-    # A regular expression for the wanted files. It admits no path that leaves the folder.
+    # A regular expression for the files to download. It must match no path outside the folder.
     files: str = ""
 
 

@@ -1,4 +1,4 @@
-"""Pooch's downloads, shown as they go and failing in plain words."""
+"""Download files through Pooch, with a progress bar and readable error messages."""
 
 import logging
 from collections.abc import Callable
@@ -13,12 +13,12 @@ from rich.console import Console
 from data.errors import InputError
 
 RETRIES = 3
-TIMEOUT = 60  # seconds of silence
+TIMEOUT = 60  # seconds to wait for a server that sends nothing
 CHUNK = 2**18
 
 
 class Downloader:
-    """Fetches files of one registry. A terminal gets a bar, and a pipe one line a file."""
+    """Fetches one registry's files. It prints one line per file, and a bar on a terminal."""
 
     def __init__(self, files: pooch.Pooch, console: Console) -> None:
         files.retry_if_failed = RETRIES
@@ -46,7 +46,7 @@ class Downloader:
         pooch.get_logger().setLevel(self._level)
 
     def get(self, name: str, prefix: str = "", check: Callable[[Path], Any] | None = None) -> None:
-        """Fetch a file unless it is there and whole. A ValueError from `check` means a retry."""
+        """Fetch a file unless an intact copy exists. Retry if `check` raises a ValueError."""
         attempts = 0
 
         def download(url: str, target: str, _: pooch.Pooch) -> None:

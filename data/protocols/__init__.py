@@ -1,4 +1,4 @@
-"""Protocols: from a cohort's metadata to folds, and to searches that are blind to them."""
+"""A protocol turns a cohort's metadata into folds, and into searches blind to their tests."""
 
 from data.protocols.catalogue import PROTOCOLS
 from data.protocols.planning import Plan, Split, final_split, plan

@@ -1,4 +1,4 @@
-"""The protocols. Each says what its folds test, and how validation is taken from the rest."""
+"""The protocols. Each defines what its folds test, and how it splits the rest for validation."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from data.protocols.windows import Rows, by, carve, joined, purge
 
 @dataclass(frozen=True)
 class ProtocolInput:
-    """What a protocol works from, with its default shares filled in."""
+    """The input of a protocol. `validation` and `test` are shares, with defaults filled in."""
 
     meta: Meta
     rows: Rows  # the labelled windows
@@ -28,7 +28,7 @@ class ProtocolInput:
 
     @cached_property
     def strata(self) -> dict[str, int]:
-        """The class of each subject who has just one. Nothing else of the labels is read."""
+        """The class of each subject who has only one. Subjects are stratified by this alone."""
         if not self.settings.stratify or self.meta.y.ndim > 1:
             return {}
         classes = {
@@ -42,29 +42,31 @@ class ProtocolInput:
 
 @dataclass(frozen=True)
 class Case:
-    """A fold before its validation part is chosen."""
+    """A fold whose test windows are chosen, but whose validation windows are not yet."""
 
     name: str
     test: Rows
-    pool: Rows  # what it may train and validate on
-    unit: str  # folds of one unit share a search group
-    hidden: Rows  # what that group's search must not see
+    pool: Rows  # the windows that the fold may train and validate on
+    unit: str  # folds with the same unit belong to the same blind group
+    hidden: Rows  # the windows that the search of that group must not see
 
 
 @dataclass(frozen=True)
 class Protocol:
+    """The rules of one protocol. `description` is its sentence in the report's Methods."""
+
     description: str
     cases: Callable[[ProtocolInput], Iterator[Case]]
-    # (design, pool, name of the split) -> (train, validation)
+    # Takes the input, a pool of windows and the split's name. Returns (training, validation).
     validate: Callable[[ProtocolInput, Rows, str], tuple[Rows, Rows]]
     cross_subject: bool = False
     oversample: bool = False
     validation: float = 0.2
-    test: float = 0.0  # 0 where whole subjects or sessions are tested
+    test: float = 0.0  # the share to test, or 0 if whole subjects or sessions are tested
 
 
 def _subjects(design: ProtocolInput) -> dict[str, Rows]:
-    """Each subject's rows, for a protocol that crosses subjects."""
+    """Return each subject's windows. A cross-subject protocol needs at least two subjects."""
     subjects = by(design.meta.subject, design.rows)
     if len(subjects) < 2:
         raise InputError(
@@ -75,7 +77,7 @@ def _subjects(design: ProtocolInput) -> dict[str, Rows]:
     return subjects
 
 
-def _across(design: ProtocolInput, name: str, test: Rows) -> Case:
+def _cross_subject_case(design: ProtocolInput, name: str, test: Rows) -> Case:
     pool = np.setdiff1d(design.rows, test)
     others, wanted = len(np.unique(design.meta.subject[pool])), design.settings.train_subjects
     if wanted and wanted > others:
@@ -88,7 +90,7 @@ def _across(design: ProtocolInput, name: str, test: Rows) -> Case:
 
 def _each_subject(design: ProtocolInput) -> Iterator[Case]:
     for subject, rows in _subjects(design).items():
-        yield _across(design, subject, rows)
+        yield _cross_subject_case(design, subject, rows)
 
 
 def _subject_folds(design: ProtocolInput) -> Iterator[Case]:
@@ -101,7 +103,7 @@ def _subject_folds(design: ProtocolInput) -> Iterator[Case]:
     parts = deal(subjects, folds, design.seed, "folds", strata=design.strata)
     for fold in range(folds):
         test = joined([rows for subject, rows in subjects.items() if parts[subject] == fold])
-        yield _across(design, f"fold{fold + 1}", test)
+        yield _cross_subject_case(design, f"fold{fold + 1}", test)
 
 
 def _each_session(design: ProtocolInput) -> Iterator[Case]:
@@ -148,7 +150,7 @@ def _validate_on_subjects(design: ProtocolInput, pool: Rows, name: str) -> tuple
 
 
 def _validate_on_trials(design: ProtocolInput, pool: Rows, name: str) -> tuple[Rows, Rows]:
-    # The setting is a share of all trials, and the tested ones are gone from the pool.
+    # split.validation is a share of all trials, but the pool no longer holds the tested ones.
     return design.carve(pool, design.validation / (1 - design.test), "validation", name)
 
 
@@ -164,7 +166,7 @@ def _validate_on_sessions(design: ProtocolInput, pool: Rows, name: str) -> tuple
 def _by_subject(
     validate: Callable[[ProtocolInput, Rows, str], tuple[Rows, Rows]],
 ) -> Callable[[ProtocolInput, Rows, str], tuple[Rows, Rows]]:
-    """Apply `validate` inside each subject. Searches and `fit` pool several."""
+    """Apply `validate` to each subject separately, since a search or `fit` pools several."""
 
     def pooled(design: ProtocolInput, pool: Rows, name: str) -> tuple[Rows, Rows]:
         subjects = by(design.meta.subject, pool)

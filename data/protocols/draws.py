@@ -1,4 +1,4 @@
-"""Random choices that depend on a seed and on names alone, in any process."""
+"""Random choices that depend only on a seed and on names, and so agree between processes."""
 
 import hashlib
 import json
@@ -19,22 +19,22 @@ def generator(*key: int | str) -> np.random.Generator:
 
 
 def shuffled(names: Iterable[str], *key: int | str) -> list[str]:
-    """The distinct names, in an order that does not depend on the one they came in."""
+    """Shuffle the distinct names. The result does not depend on their original order."""
     return sorted(set(names), key=lambda name: _digest(*key, name))
 
 
 def deal(
     names: Iterable[str], parts: int, *key: int | str, strata: Mapping[str, int] | None = None
 ) -> dict[str, int]:
-    """The hand of each name. Hands differ in size by one at most, also within each stratum."""
+    """Assign each name to a part. Sizes differ by at most one, overall and within a stratum."""
     order = sorted(shuffled(names, *key), key=lambda name: (strata or {}).get(name, MIXED))
     return {name: place % parts for place, name in enumerate(order)}
 
 
 def interleaved(order: list[str], strata: Mapping[str, int]) -> list[str]:
-    """The names with each stratum spread evenly, so that any tail of them is a fair sample.
+    """Reorder the names so that the last n of them, for any n, are a stratified sample.
 
-    The order ends on one name of every stratum that has two or more.
+    The result ends with one name from every stratum that has two or more members.
     """
     members: dict[int, list[str]] = {}
     for name in order:
@@ -48,5 +48,5 @@ def interleaved(order: list[str], strata: Mapping[str, int]) -> list[str]:
 
 
 def held_count(share: float, total: int) -> int:
-    """How many of `total` to hold out: at least one and never all, unless the share is 0."""
+    """Return how many of `total` to hold out: never all, and at least one unless `share` is 0."""
     return min(max(1, int(share * total + 0.5)), total - 1) if share and total else 0

@@ -14,45 +14,63 @@ from data.protocols.windows import Rows, by, joined, purge
 
 @dataclass(frozen=True)
 class Split:
-    """Ascending indices into a cohort. `val` is empty where there is no room for it."""
+    """Ascending indices of a cohort's windows. `val` is empty if there is too little data."""
 
     name: str
     train: Rows
     val: Rows
     test: Rows
     group: int = 0
-    # Whether `val` may be trained on in the end. It may not where training subjects are rationed.
+    # Whether a final refit may also train on `val`. It may not if split.train_subjects is set.
     spare: bool = True
 
     @property
     def scored_windows(self) -> Rows:
-        """What a search's split scores a trial on."""
+        """The windows on which a search scores a trial: `test` if there is one, or else `val`."""
         return self.test if len(self.test) else self.val
 
     def unvalidated(self) -> "Split":
-        """The split for a model that needs no validation."""
+        """Return the split for a model that needs no validation, and so can train on `val` too."""
         train = np.union1d(self.train, self.val) if self.spare else self.train
         return replace(self, train=train, val=self.val[:0])
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The final folds of one protocol, and the splits that its searches use."""
+
     folds: list[Split]
-    # The splits of each group's search. Unless `optimistic`, they hold nothing that a fold of that
-    # group tests. Several test each of their subjects once. A single one only validates.
+    # The splits of each blind group's search. Unless `optimistic` is set, they hold no window that
+    # a fold of that group tests. If a search has several splits, together they test each of its
+    # subjects once. If it has a single split, that split has a validation part but no test part.
     searches: list[list[Split]]
     optimistic: bool
     oversample: bool
-    # For the user: who is not tested, and which folds are short of something.
+    # Messages for the user about untested subjects, and folds that lack validation or a class.
     notes: tuple[str, ...] = ()
 
 
 def plan(
     meta: Meta, protocol: str, settings: SplitSettings, *, groups: int, seed: int, splits: int = 1
 ) -> Plan:
-    """The folds and searches of a protocol. `groups=0` plans no search.
+    """Plan the folds and the blind searches of a protocol.
 
-    A cross-subject search has up to `splits` splits.
+    Args:
+        meta: The cohort's metadata, with one entry per window.
+        protocol: A name in `PROTOCOLS`.
+        settings: The study's `split` settings.
+        groups: The number of blind groups, each with its own search. With 0 there is no search.
+        seed: Seeds every random choice.
+        splits: The largest number of splits that a cross-subject search may have.
+
+    Returns:
+        The folds, the splits of each search, and notes for the user.
+
+    Example:
+        >>> from data.simulate import Simulation, simulate
+        >>> meta = simulate(Simulation(subjects=6)).meta
+        >>> len(plan(meta, "loso", SplitSettings(), groups=2, seed=0).folds)
+        6
     """
     rules, design = _resolve(meta, protocol, settings, seed)
     cases = _testable(design, list(rules.cases(design)))
@@ -64,12 +82,12 @@ def plan(
     if searches is None:
         raise _too_small(rules, design, cases, groups)
     optimistic = groups == 1 and len(cases) > 1
-    notes = *design.notes, *_wants(design, folds, searches)
+    notes = *design.notes, *_shortages(design, folds, searches)
     return Plan(folds, searches, optimistic, rules.oversample, notes)
 
 
 def final_split(meta: Meta, protocol: str, settings: SplitSettings, seed: int) -> Split:
-    """Training and validation parts over every subject, for the model to deploy."""
+    """Split all labelled windows into training and validation, for the model that `fit` saves."""
     everyone = settings.model_copy(update={"train_subjects": None})
     rules, design = _resolve(meta, protocol, everyone, seed)
     train, val = rules.validate(replace(design, test=0.0), design.rows, "final")
@@ -99,7 +117,7 @@ def _resolve(
 
 
 def _testable(design: ProtocolInput, cases: list[Case]) -> list[Case]:
-    """The cases that have something to train on and something to test."""
+    """Keep the cases that have windows both to train on and to test."""
     usable = [case for case in cases if len(case.test) and len(case.pool)]
     if not usable:
         raise InputError(
@@ -120,14 +138,14 @@ def _groups(design: ProtocolInput, cases: list[Case], groups: int) -> dict[str, 
 def _split(
     rules: Protocol, design: ProtocolInput, name: str, pool: Rows, test: Rows, group: int
 ) -> Split:
-    rationed = rules.cross_subject and design.settings.train_subjects
-    return Split(name, *rules.validate(design, pool, name), test, group, spare=not rationed)
+    limited = rules.cross_subject and design.settings.train_subjects
+    return Split(name, *rules.validate(design, pool, name), test, group, spare=not limited)
 
 
 def _searches(
     rules: Protocol, design: ProtocolInput, cases: list[Case], groups: int, splits: int = 1
 ) -> list[list[Split]] | None:
-    """The splits of each group's search, or None if one would have nothing to validate on."""
+    """Return the splits of each group's search, or None if a search has too little data."""
     units = {case.unit: case.hidden for case in cases}
     if groups > len(units):
         return None
@@ -152,7 +170,7 @@ def _searches(
 def _crossed(
     rules: Protocol, design: ProtocolInput, one: Split, pool: Rows, count: int
 ) -> list[Split]:
-    """Cross-validation by subject. Each split validates as a fold does, apart from its test."""
+    """Cross-validate by subject. Like a fold, each split has separate validation subjects."""
     subjects = by(design.meta.subject, pool)
     count = min(count, len(subjects))
     parts = deal(subjects, count, design.seed, "splits", one.name, strata=design.strata)
@@ -164,7 +182,7 @@ def _crossed(
 
 
 def _with_validation(rules: Protocol, design: ProtocolInput, pool: Rows) -> ProtocolInput:
-    """A search ranks trials by validation, so it keeps some even where folds have none."""
+    """Give a search validation data to rank its trials by, even if the folds have none."""
     settings = design.settings
     if settings.train_subjects:
         spare = max(1, len(np.unique(design.meta.subject[pool])) - 1)
@@ -177,7 +195,7 @@ def _with_validation(rules: Protocol, design: ProtocolInput, pool: Rows) -> Prot
 def _too_small(
     rules: Protocol, design: ProtocolInput, cases: list[Case], groups: int
 ) -> InputError:
-    """The error for a search that does not fit, naming only remedies that do."""
+    """Build the error for a cohort too small to search. It names only remedies that work."""
     subjects = len(np.unique(design.meta.subject[design.rows]))
     units = len({case.unit for case in cases})
     counts = sorted(range(2, units + 1), key=lambda count: abs(count - groups))
@@ -193,8 +211,8 @@ def _too_small(
     )
 
 
-def _wants(design: ProtocolInput, folds: list[Split], searches: list[list[Split]]) -> list[str]:
-    """Notes on splits that lack validation or a class to train on."""
+def _shortages(design: ProtocolInput, folds: list[Split], searches: list[list[Split]]) -> list[str]:
+    """Describe the splits that have no validation part, or that test a class they never saw."""
     notes, y = [], design.meta.y
     if design.validation and (names := [fold.name for fold in folds if not len(fold.val)]):
         notes.append(f"No room for validation, so no early stopping, in: {', '.join(names)}.")
@@ -206,7 +224,7 @@ def _wants(design: ProtocolInput, folds: list[Split], searches: list[list[Split]
     tried = [split.unvalidated() for splits in searches for split in splits if len(split.test)]
     if y.ndim == 1 and not all(np.isin(y[split.test], y[split.train]).all() for split in tried):
         notes.append(
-            "A search has too few subjects of a class both to train on it and to judge by it, so "
+            "A search has too few subjects of a class both to train on it and to score it, so "
             "it will choose poorly. Raise search.groups, which lets each search see more subjects."
         )
     return notes

@@ -1,4 +1,4 @@
-"""What a user can set about splits."""
+"""The `split` settings of a study."""
 
 from typing import Literal, Self
 
@@ -6,17 +6,17 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class SplitSettings(BaseModel):
-    """Settings shared by a study's protocols. Each reads those that apply to it."""
+    """Settings shared by a study's protocols. A protocol ignores those that do not apply."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     validation: float | None = Field(
-        None, ge=0, lt=1, description="Share held out to validate; null is the protocol's own."
+        None, ge=0, lt=1, description="Share held out to validate; null: the default."
     )
     test: float | None = Field(
         None, gt=0, lt=1, description="Share tested by within-subject and holdout."
     )
-    repeats: int = Field(1, ge=1, le=1000, description="Splits a subject in within-subject.")
+    repeats: int = Field(1, ge=1, le=1000, description="Splits per subject in within-subject.")
     order: Literal["random", "time", "time-by-class"] = Field(
         "random", description="Which trials are held out: any, the last, or each class's last."
     )
@@ -24,7 +24,7 @@ class SplitSettings(BaseModel):
     train_subjects: int | None = Field(
         None, ge=1, description="Train on only this many subjects in a cross-subject protocol."
     )
-    stratify: bool = Field(True, description="Spread subjects of one class evenly over the parts.")
+    stratify: bool = Field(True, description="Stratify subjects who have a single class.")
 
     @model_validator(mode="after")
     def _repeats_differ(self) -> Self:

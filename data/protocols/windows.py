@@ -11,12 +11,12 @@ from data.protocols.draws import held_count
 
 Rows = NDArray[np.int64]  # ascending indices into a cohort
 
-TOUCHING = 1e-6  # seconds; spans that share less only meet, give or take rounding
+TOUCHING = 1e-6  # seconds; a smaller overlap is only a rounding error between adjacent windows
 BLOCK = 10  # overlapping windows are drawn in blocks this many times as long as their overlap
 
 
 def by(values: NDArray[Any], rows: Rows) -> dict[Any, Rows]:
-    """The rows of each distinct value, in order of first appearance."""
+    """Group `rows` by their entry in `values`, in order of first appearance."""
     names, first, codes = np.unique(values[rows], return_index=True, return_inverse=True)
     parts = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
     return {names[code].item(): parts[code] for code in np.argsort(first)}
@@ -27,7 +27,7 @@ def joined(parts: list[Rows]) -> Rows:
 
 
 def purge(meta: Meta, rows: Rows, held: Rows) -> Rows:
-    """`rows` without those that are in `held`, share a trial with it, or overlap it."""
+    """Drop the `rows` that are in `held`, share a trial with it, or overlap it in time."""
     rows = rows[~np.isin(meta.trial[rows], meta.trial[held])]
     held_in = dict(_recordings(meta, held))
     touched = []
@@ -42,15 +42,15 @@ def purge(meta: Meta, rows: Rows, held: Rows) -> Rows:
 def carve(
     meta: Meta, rows: Rows, share: float, order: str, rng: np.random.Generator
 ) -> tuple[Rows, Rows]:
-    """Hold out a share of the trials. Returns what remains after purging, and what is held.
+    """Hold out a share of the trials. Return the remaining windows, purged, and the held ones.
 
-    Nothing is held if that would leave nothing.
+    Nothing is held out if no window would remain.
     """
     sequence = _shuffle(meta, rows, rng) if order == "random" else rows
     strata = [sequence] if order == "random" else list(by(meta.subject, rows).values())
     attempts = [strata]
     if order != "time" and meta.y.ndim == 1:
-        # Classes of one trial each cannot be stratified, which leaves the plain cut.
+        # Try a stratified cut first. It fails if each class has one trial, so keep the plain cut.
         attempts.insert(0, [part for stratum in strata for part in _classes(meta, stratum)])
     for attempt in attempts:
         trials = joined([_last_trials(meta.trial[stratum], share) for stratum in attempt])
@@ -62,14 +62,14 @@ def carve(
 
 
 def _recordings(meta: Meta, rows: Rows) -> Iterator[tuple[tuple[str, str], Rows]]:
-    """Each recording's rows, by rising start."""
+    """Yield the windows of each recording, sorted by start time."""
     for subject, own in by(meta.subject, rows).items():
         for recording, part in by(meta.recording, own).items():
             yield (subject, recording), part[np.argsort(meta.start[part], kind="stable")]
 
 
 def _classes(meta: Meta, sequence: Rows) -> list[Rows]:
-    """One window of each trial, by class, in the order given."""
+    """Take one window per trial, and group them by class without changing their order."""
     _, first = np.unique(meta.trial[sequence], return_index=True)
     return list(by(meta.y, sequence[np.sort(first)]).values())
 
@@ -80,7 +80,7 @@ def _last_trials(trial: NDArray[np.int64], share: float) -> NDArray[np.int64]:
 
 
 def _shuffle(meta: Meta, rows: Rows, rng: np.random.Generator) -> Rows:
-    """One window of each trial in random order, with overlapping ones kept in blocks.
+    """Shuffle one window per trial, keeping overlapping windows together in blocks.
 
     Held-out windows scattered one by one through a recording would overlap nearly all the others,
     and the purge would leave nothing to train on.

@@ -1,4 +1,4 @@
-"""From a study's settings to its cohort."""
+"""Load the cohort that a study's settings describe."""
 
 import sys
 import time
@@ -16,7 +16,7 @@ QUIET_SECONDS = 10
 
 
 def origin(settings: Settings) -> str:
-    """The first line of a run: which data it is about."""
+    """Return the first line that a run prints, which names its data."""
     if settings.data is not None:
         return f"Data: {settings.data}"
     if settings.recipe is not None:
@@ -42,7 +42,7 @@ def load_cohort(settings: Settings) -> Cohort:
 
 
 def _file_counter() -> Callable[[int, int], None]:
-    """Reports a preparation that takes long. `inspect --json` needs the standard output clean."""
+    """Report a slow preparation on stderr, since `inspect --json` needs stdout for itself."""
     printed = time.monotonic()
 
     def count(done: int, total: int) -> None:
@@ -55,7 +55,7 @@ def _file_counter() -> Callable[[int, int], None]:
 
 
 def _default_folder(recipe: str) -> Path:
-    """The recipe's download, or else data/raw."""
+    """Return the folder that `fetch` filled for this recipe, or else data/raw."""
     from data.fetch import downloaded
     from data.prepare import holds_recordings
 

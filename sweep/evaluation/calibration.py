@@ -1,4 +1,4 @@
-"""Which of a tested person's windows calibrate a fold's outputs, and which are then scored."""
+"""Divide a test subject's windows into those that calibrate a fold and those then scored."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,20 +17,25 @@ from sweep.tasks.catalogue import Array
 
 @dataclass(frozen=True)
 class Person:
-    # The windows of their first trials, and each one's place among the trials of its class.
+    """One test subject's windows, divided for calibration.
+
+    `first` holds the windows of their first trials, and `place` says, for each of these, which
+    trial of its class it belongs to, counting from 0. `later` holds the windows to score.
+    """
+
     first: Rows
     place: Rows
     later: Rows
 
 
 def people(meta: Meta, test: Rows, most: int) -> list[Person]:
-    """Those of the tested subjects who have `most` trials of each of their classes, and more."""
+    """Return the test subjects who have more than `most` trials of each of their classes."""
     found = (_person(meta, rows, most) for rows in by(meta.subject, test).values())
     return [person for person in found if person]
 
 
 def apply(meta: Meta, test: Rows, outputs: Array, k: int, most: int) -> tuple[Rows, Array]:
-    """The windows that are scored, and their `outputs` after `k` trials a class."""
+    """Return the windows to score, and their outputs calibrated on `k` trials per class."""
     windows, shifted = [], []
     for person in people(meta, test, most):
         known = person.first[person.place < k]
@@ -41,7 +46,7 @@ def apply(meta: Meta, test: Rows, outputs: Array, k: int, most: int) -> tuple[Ro
 
 
 def check(design: Design) -> Iterator[str]:
-    """Refuse a calibration that nobody could have, and say who is left out of it."""
+    """Refuse a calibration that no subject has the trials for, and name those who lack them."""
     if not (wanted := design.settings.evaluate.calibration):
         return
     meta, most = design.cohort.meta, max(wanted)
@@ -60,7 +65,7 @@ def check(design: Design) -> Iterator[str]:
             "set it to [] where a person has one class: calibrating would give that away."
         )
     if short:
-        yield f"Not calibrated, for want of {need}: {listed(short)}."
+        yield f"Not calibrated, because that needs {need}: {listed(short)}."
 
 
 def _person(meta: Meta, rows: Rows, most: int) -> Person | None:
@@ -77,8 +82,8 @@ def _person(meta: Meta, rows: Rows, most: int) -> Person | None:
     kept = [np.intersect1d(rest, own) for own in classes.values()]
     if not all(map(len, kept)):
         return None
-    # Where classes came in blocks, little of the first class follows the last calibration trial.
-    # A window is then only later than those of its own class.
+    # If the classes were recorded in blocks, few windows of the first class follow the last
+    # calibration trial. A scored window then only has to follow those of its own class.
     after = [own[own > first.max(initial=-1)] for own in kept]
     enough = all(10 * len(own) >= len(whole) for own, whole in zip(after, kept, strict=True))
     return Person(first, place[first], joined(after) if enough else rest)

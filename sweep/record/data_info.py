@@ -6,12 +6,13 @@ from data.cohort import Cohort, Meta
 from data.protocols.windows import by
 from sweep.record.schema import DataInfo
 
-# So few windows may fall into blocks by chance, and so many files a class are a file a trial.
+# With fewer windows than FEW_WINDOWS, a subject's classes may form blocks by chance. With
+# MANY_FILES files per class, each file is probably a single trial and not a block.
 FEW_WINDOWS, MANY_FILES = 10, 5
 
 
 def describe(cohort: Cohort) -> DataInfo:
-    """What a study records of its data."""
+    """Summarise a cohort for the study folder."""
     meta = cohort.meta
     subjects: dict[str, dict[str, int]] = {}
     for subject in dict.fromkeys(meta.subject.tolist()):
@@ -36,7 +37,7 @@ def describe(cohort: Cohort) -> DataInfo:
 
 
 def in_blocks(meta: Meta) -> list[str]:
-    """The subjects each of whose classes is one stretch of time, or has recordings of its own."""
+    """List the subjects whose classes were recorded in separate blocks of time or files."""
     found = []
     for subject, rows in by(meta.subject, np.flatnonzero(meta.labelled)).items():
         y, recordings = meta.y[rows], by(meta.recording, rows).values()

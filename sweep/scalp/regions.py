@@ -9,7 +9,7 @@ import numpy as np
 
 from sweep.scalp.electrodes import electrodes
 
-# A channel belongs to the first that fits its standard name.
+# A channel belongs to the first region whose pattern matches its standard name.
 REGIONS = {
     "prefrontal": r"(fp|afp|af)(z|\d+)",
     "lateral frontal": r"(aff|f|fft)(7|8|9|10)",
@@ -19,7 +19,8 @@ REGIONS = {
     "parietal": r"(cpp|p|ppo)(z|\d+)",
     "occipital": r"(po|poo|o|oi|i)(z|\d+)",
 }
-# With no more channels than this, each is a region. Unknown names make this many groups.
+# With at most this many channels, each channel is its own region. Channels without standard names
+# are divided into this many groups.
 FEW = 8
 # Each band's lower edge in Hz. It ends where the next begins.
 EDGES = (0, 4, 8, 13, 30, 45, 65)
@@ -29,7 +30,7 @@ _RIM = r"(fp|o)[12]|t[3-6]|[a-z]+(7|8|9|10)|[am][12]"
 
 
 def regions(channels: Sequence[str]) -> dict[str, list[int]]:
-    """The channels of each region."""
+    """Return the indices of the channels in each region."""
     if len(channels) <= FEW:
         return {name: [place] for place, name in enumerate(channels)}
     found = {name: _fitting(channels, pattern) for name, pattern in REGIONS.items()}
@@ -44,7 +45,7 @@ def regions(channels: Sequence[str]) -> dict[str, list[int]]:
 
 
 def bands(sfreq: float, n_times: int) -> dict[str, tuple[float, float]]:
-    """The edges of each band that such windows resolve."""
+    """Return the edges in Hz of each band that windows of this rate and length can resolve."""
     top, step = sfreq / 2, sfreq / (2 * n_times)
     edges = [*(edge for edge in EDGES if edge < top - step), top]
     return {
@@ -60,7 +61,7 @@ def eye_side(channels: Sequence[str]) -> list[int]:
 
 
 def rim(channels: Sequence[str]) -> list[int]:
-    """The channels that lie over the muscles of the brow, jaw and neck."""
+    """Return the channels that lie over the muscles of the brow, jaw and neck."""
     return _fitting(channels, _RIM)
 
 

@@ -1,6 +1,6 @@
 """Shifts a model's outputs to suit one person, from a few of their labelled windows.
 
-Only the bias moves. Weights fitted to a few windows would learn which recording they came from.
+Only a bias is fitted. Weights fitted to a few windows would learn their recording, not their class.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ from sweep.tasks.catalogue import Array
 
 
 def calibrated(outputs: Array, known: Array, y: Array) -> Array:
-    """`outputs`, less the offset that shows in the outputs `known`, whose labels are `y`."""
+    """Subtract from `outputs` the offset estimated from the outputs `known` and their labels."""
     if not len(y):
         return outputs
     if y.ndim > 1:
@@ -28,7 +28,7 @@ def _offset(values: Array, groups: Array) -> Array:
     centre, spare = means.mean(axis=0), len(values) - len(sizes)
     if spare:
         variance = np.square(values - means[group]).sum() / spare
-    else:  # One window a group shows no scatter of its own.
+    else:  # With one window per group, the variance within groups cannot be estimated.
         variance = values.var(axis=0, ddof=1).sum() if len(values) > 1 else centre @ centre
     error = variance * np.mean(1 / sizes) / len(sizes)
     return np.asarray(centre * (centre @ centre) / (centre @ centre + error + 1e-30))

@@ -6,7 +6,7 @@ from data.cohort import Meta
 
 
 def make(subjects=8, sessions=1, windows=40, *, hop=1.0, per_trial=1, seed=0, regression=False):
-    """One recording a session, of 1 s windows every `hop` seconds."""
+    """Make one recording per session, of 1 s windows every `hop` seconds."""
     rng = np.random.default_rng(seed)
     subject, session, place = np.indices((subjects, sessions, windows)).reshape(3, -1)
     _, trial = np.unique(

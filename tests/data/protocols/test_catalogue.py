@@ -25,7 +25,7 @@ def test_loso_validates_on_a_fifth_of_the_subjects_that_differs_by_fold():
     assert np.bincount([fold.group for fold in folds]).tolist() == [8, 8]
 
 
-def test_one_group_is_optimistic_and_one_a_subject_is_nested():
+def test_one_group_is_optimistic_and_one_per_subject_is_nested():
     meta = make(5)
     assert planned(meta, "loso", groups=1).optimistic
     nested = planned(meta, "loso", groups=5)

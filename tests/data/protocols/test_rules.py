@@ -52,7 +52,7 @@ def test_parts_are_apart_and_searches_blind(protocol, seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_search_judges_each_window_outside_its_group_once(seed):
+def test_a_search_scores_each_window_outside_its_group_once(seed):
     meta, settings = draw(seed)
     made = plan(meta, "loso", settings, groups=2, seed=seed, splits=3)
     for group, splits in enumerate(made.searches):

@@ -62,7 +62,7 @@ def test_an_offset_is_taken_back():
 
 
 @pytest.mark.slow
-def test_calibrated_rows_gain_and_stand_apart(folder):
+def test_calibrated_entries_gain_and_stand_apart(folder):
     folds, predictions = folder.study.folds(), folder.study.predictions()
     f1 = folds.query("adaptation == 'calibrated'").groupby("calibration")["f1"].mean()
     assert f1.index.tolist() == [0, 1, 5]
