@@ -43,8 +43,8 @@ setup_commands:
   # `ray down` looks for `ray` on the path. Being last, this hides none of your own programs.
   - grep -qs .eeg-sweep/venv ~/.bashrc || printf '\n%s\n' 'export PATH="$PATH:$HOME/.eeg-sweep/venv/bin"' >> ~/.bashrc
 
-# The first autoscaler, because the second never starts a listed worker. Even with statistics off,
-# Ray would post that they are off: the report address keeps that on the head.
+# This selects Ray's first autoscaler, because the second never starts a listed worker. Even with
+# usage statistics off, Ray posts a report that says so. The report URL keeps it on the head.
 head_start_ray_commands:
   - ~/.eeg-sweep/venv/bin/ray stop
   - >-

@@ -25,7 +25,7 @@ auth:
 head_node_type: head
 available_node_types:
   head:
-    # It holds the study and the data, and trains nothing.
+    # The head holds the study and the data, and trains nothing.
     resources: {CPU: 0}
     node_config:
       InstanceType: m6i.xlarge
@@ -35,7 +35,7 @@ available_node_types:
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 200, VolumeType: gp3, Encrypted: true}
   gpu:
-    # A study asks for its first worker, and waits some minutes for it. 1 keeps one ready.
+    # A study asks for its first worker, and waits some minutes for it. Set 1 to keep one ready.
     min_workers: 0
     max_workers: 8
     resources: {CPU: 8, GPU: 1}

@@ -1,1 +1,1 @@
-"""Where a study runs: a private Ray, a cluster, and the share of it that one job gets."""
+"""Starts or joins Ray, finds out what its nodes offer, and allocates CPUs and GPUs to jobs."""

@@ -1,4 +1,4 @@
-"""The part of a node that one trial or fold gets: what it needs, where, and keeping to it."""
+"""Decides which CPUs and what fraction of which GPU a job gets, and holds the job to that."""
 
 import gc
 import math
@@ -15,7 +15,7 @@ from sweep.cluster.gpus import GIB, Gpu
 if TYPE_CHECKING:
     import torch
 
-# What a process takes on a GPU before its first tensor.
+# The GPU memory that a process takes before it creates its first tensor.
 _CUDA_CONTEXT = GIB // 2
 # Room for the allocator's fragments and cuDNN's workspace.
 _HEADROOM = 1.3
@@ -26,7 +26,7 @@ _NODE = "ray.io/node-id"
 
 
 def fraction(jobs: int) -> float:
-    """The share that fits `jobs` on a GPU. Ray counts in ten-thousandths."""
+    """The fraction at which `jobs` jobs fit on one GPU. Ray counts in ten-thousandths."""
     return 10_000 // max(1, jobs) / 10_000
 
 
@@ -36,22 +36,27 @@ def _jobs(gpus: float) -> int:
 
 @dataclass(frozen=True)
 class ResourceRequest:
-    """What a job asks for. With `gpus` None, as much of a GPU as holds the `step`'s bytes."""
+    """The resources that a job asks for.
+
+    If `gpus` is None, it asks for the fraction of a GPU that holds one training step, which takes
+    `step` bytes.
+    """
 
     cpus: float
     gpus: float | None = 0
     step: int = 0
-    # The least free memory of a GPU that is worth a try.
+    # A GPU with fewer free bytes than this is not tried.
     least: float = 0
 
     def on(self, node: Node, gpu: Gpu) -> float:
-        """Its fraction of the GPU, or 0 if it cannot run there."""
+        """The fraction of this GPU that the job would get, or 0 if it cannot run there."""
         if gpu.problem or gpu.free < max(self.least, _CUDA_CONTEXT) or node.cpus < self.cpus:
             return 0
         if self.gpus is not None:
             return self.gpus
         by_memory = int(gpu.free / (self.step * _HEADROOM + _CUDA_CONTEXT))
-        # Ray fills one GPU before the next: with shares smaller than the CPUs can feed, some idle.
+        # Ray fills one GPU before the next. If a GPU took more jobs than this, the node's CPUs
+        # would run out while other GPUs were still idle.
         by_cpus = math.ceil(node.cpus / self.cpus / len(node.usable))
         return fraction(min(by_memory, by_cpus, _MOST_JOBS_PER_GPU))
 
@@ -60,26 +65,30 @@ class ResourceRequest:
 class Allocation:
     """CPUs, and a fraction of one GPU on the nodes that Ray's label selector `nodes` admits.
 
-    Ray chooses the GPU, unless a node's GPUs differ: then it is `gpu`.
+    Ray chooses the GPU, unless a node's GPUs differ. In that case `gpu` names the one to use.
     """
 
     cpus: float
     gpus: float
     nodes: str = ""
     gpu: str | None = None
-    # The GPUs that it may be on, with their nodes.
+    # The GPUs that the job may be placed on, each with its node.
     among: tuple[tuple[Node, Gpu], ...] = field(default=(), compare=False, repr=False)
     request: ResourceRequest = field(default=ResourceRequest(1), compare=False, repr=False)
 
     @property
     def labels(self) -> dict[str, str]:
-        """For Ray. No node has the second, which keeps Tune from reusing another GPU's actor."""
+        """Ray's label selector.
+
+        No node has the GPU label, so it excludes none. It keeps Tune from reusing an actor that
+        has started CUDA on another GPU.
+        """
         labels = {_NODE: self.nodes} if self.nodes else {}
         return labels | ({} if self.gpu is None else {"eeg-sweep/gpu": f"!{self.gpu}"})
 
     @property
     def options(self) -> dict[str, Any]:
-        """For a task or an actor."""
+        """The arguments to `.options()` of a Ray task or actor."""
         return {"num_cpus": self.cpus, "num_gpus": self.gpus, "label_selector": self.labels}
 
     def larger(self) -> ResourceRequest | None:
@@ -102,7 +111,9 @@ def choose(
     cpus_per_trial: float,
     memory: Callable[[], int],
 ) -> Allocation:
-    """A job's share of the roomiest GPU. `memory` gives a step's bytes, if they are needed.
+    """Allocate a job its part of the GPU with the most room, or CPUs alone.
+
+    `memory` returns the bytes of one training step, and is called only if they are needed.
 
     Ray waits for ever on a request that no node can meet, so that is refused here.
     """
@@ -137,7 +148,7 @@ def choose(
 
 
 def offers(capacity: Capacity, request: ResourceRequest) -> list[Allocation]:
-    """Each share that would meet the need, the smallest fraction first.
+    """Every allocation that would meet the request, the smallest GPU fraction first.
 
     Nodes are named by leaving out the others, so that one that joins later can take the job.
     """
@@ -164,7 +175,7 @@ def offers(capacity: Capacity, request: ResourceRequest) -> list[Allocation]:
 
 
 def elsewhere(capacity: Capacity, request: ResourceRequest) -> Allocation:
-    """A share of a node that has yet to join."""
+    """An allocation on a node that has yet to join the cluster."""
     others = _except([node for node in capacity.nodes if node.gpus])
     return Allocation(
         request.cpus, 1 if request.gpus is None else request.gpus, others, request=request
@@ -178,8 +189,8 @@ def _except(nodes: Sequence[Node]) -> str:
 def slots(capacity: Capacity, request: ResourceRequest) -> int:
     """How many jobs to keep in flight.
 
-    An absent node counts as the best one present: the jobs that wait for it are what makes an
-    autoscaler add it.
+    A node that has yet to join counts as much as the best node present, because an autoscaler adds
+    a node only when jobs are waiting for it.
     """
 
     def of(node: Node) -> int:
@@ -192,7 +203,7 @@ def slots(capacity: Capacity, request: ResourceRequest) -> int:
 
 
 def load(allocation: Allocation, taken: Sequence[Allocation]) -> float:
-    """How full the share's GPUs or their CPUs would be with it and those that are `taken`."""
+    """How full the allocation's GPUs or their CPUs would be, with it added to those `taken`."""
     cpus = {node.id: node.cpus for node, _ in allocation.among}
     gpus = {(node.id, gpu.id) for node, gpu in allocation.among}
     gpus_used = cpus_used = 0.0
@@ -204,7 +215,7 @@ def load(allocation: Allocation, taken: Sequence[Allocation]) -> float:
 
 
 def claim(allocation: Allocation) -> "torch.device":
-    """In a worker: keep to the share's threads and GPU memory, and return the device to use."""
+    """Limit this worker to its allocated threads and GPU memory, and return the device to use."""
     # Ray shows every GPU to a job that asked for none, and Adam's step starts CUDA if it can.
     if not allocation.gpus or allocation.gpu is not None:
         os.environ["CUDA_VISIBLE_DEVICES"] = allocation.gpu or ""
@@ -216,19 +227,19 @@ def claim(allocation: Allocation) -> "torch.device":
     torch.set_num_threads(threads)
     if not allocation.gpus or not torch.cuda.is_available():
         return torch.device("cpu")
-    # A worker sees its own GPU alone. Ray's fractions are bookkeeping: this is the cap.
+    # A worker sees only its own GPU. Ray does not enforce fractions, so the memory is capped here.
     about = torch.cuda.get_device_properties(0)
     known = (gpu.free for _, gpu in allocation.among if gpu.uuid == str(about.uuid))
     part = allocation.gpus * next(known, about.total_memory)
     cap = 1.0 if allocation.gpus == 1 else max(part - _CUDA_CONTEXT, part / 2) / about.total_memory
-    gc.collect()  # what the last job in this process left
+    gc.collect()  # Free the tensors that the last job in this process left.
     torch.cuda.empty_cache()
     torch.cuda.set_per_process_memory_fraction(cap, 0)
     return torch.device("cuda", 0)
 
 
 def own_device(machine: Node) -> "torch.device":
-    """For a command that trains in its own process: the roomiest GPU that works, or the CPU."""
+    """The working GPU with the most free memory, or the CPU, for training outside Ray."""
     import torch
 
     real = [gpu for gpu in machine.usable if gpu.uuid and gpu.free > _CUDA_CONTEXT]
@@ -243,7 +254,7 @@ def own_device(machine: Node) -> "torch.device":
 
 @contextmanager
 def threads(cpus: float) -> Iterator[None]:
-    """In the driver: compute as a worker with so many CPUs would, and leave no trace of it."""
+    """Compute as a worker with `cpus` CPUs would, then restore the threads and the random state."""
     import torch
     from threadpoolctl import threadpool_limits
 

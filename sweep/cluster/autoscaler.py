@@ -12,12 +12,12 @@ from data.errors import InputError
 
 # Long enough for a worker's first installation of PyTorch.
 _SETUP_TIME = timedelta(minutes=15)
-# How long a cloud gets to deliver a machine, and how often the wait is mentioned. In seconds:
+# The seconds that a cloud gets to deliver a machine, and the seconds between two reminders.
 _PATIENCE, _REMINDER = 1800, 120
 
 
 def bootstrap_file() -> Path:
-    """The launcher's copy of the cluster file, which only the head has."""
+    """The path of the copy of the cluster file that `ray up` leaves on the head."""
     return Path.home() / "ray_bootstrap_config.yaml"
 
 
@@ -31,7 +31,7 @@ class AutoscalerLimits:
 
     @classmethod
     def promised(cls) -> "AutoscalerLimits":
-        """The launcher's numbers on a head, or else those that an autoscaler has told Ray."""
+        """Read the limits from the head's cluster file, or else from the autoscaler's report."""
         with suppress(OSError, ValueError, KeyError):
             config = json.loads(bootstrap_file().read_text())
             kinds, most = config["available_node_types"].values(), config["max_workers"]
@@ -42,7 +42,7 @@ class AutoscalerLimits:
 
         told = state.get_cluster_config()
         groups = [group for group in told.node_group_configs if group.max_count] if told else []
-        # A count of -1 is no limit. Room for one more keeps such a group growing.
+        # A count of -1 means no limit. Counting it as room for one more node keeps it growing.
         most = sum(abs(group.max_count) for group in groups)
         return cls(0, most, tuple(dict(group.resources) for group in groups))
 
@@ -74,7 +74,7 @@ def await_workers(limits: AutoscalerLimits, say: Callable[[str], None]) -> None:
 
 
 def wanted(limits: AutoscalerLimits, cpus: float, *, gpus: bool) -> dict[str, float] | None:
-    """What to ask the autoscaler for, if it has a kind of node for the jobs and none is up."""
+    """The resources to ask the autoscaler for, if it can start a suitable node and none is up."""
     import ray
 
     bundle = {"CPU": cpus, "GPU": 1}
@@ -87,8 +87,8 @@ def wanted(limits: AutoscalerLimits, cpus: float, *, gpus: bool) -> dict[str, fl
 def request_node(bundle: dict[str, float], say: Callable[[str], None]) -> None:
     """Wait for a node with these resources.
 
-    A pending placement group is the request. Unlike `request_resources`, it overrules nobody
-    else's, and it ends with this process, so that a killed study leaves no machine running.
+    The request is a pending placement group. Unlike `request_resources`, that does not replace
+    other users' requests, and it ends with this process, so a killed study leaves no machine up.
     """
     from ray.util import placement_group, remove_placement_group
 

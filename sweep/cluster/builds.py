@@ -37,7 +37,7 @@ BUILDS = (
 
 
 class NvidiaDriver(NamedTuple):
-    """What nvidia-smi says: each GPU's name and capability, or else its `complaint`."""
+    """The driver's version and each GPU's name and capability, or nvidia-smi's `complaint`."""
 
     version: str = ""
     gpus: tuple[tuple[str, int], ...] = ()
@@ -59,7 +59,7 @@ class NvidiaDriver(NamedTuple):
         return cls(rows[0][1], tuple((name, int(sm.replace(".", ""))) for name, _, sm in rows))
 
     def build(self) -> Build | None:
-        """The one that can use most of the GPUs."""
+        """The build of PyTorch that can use the most of these GPUs."""
 
         def served(build: Build) -> int:
             recent = int(self.version.partition(".")[0] or 0) >= build.least_driver
@@ -82,7 +82,7 @@ def remedy(driver: NvidiaDriver, version: str, cuda: str | None) -> str:
 
 
 def install(constraints: Path, index: str | None) -> None:
-    """Install PyTorch alone from `index`. What it needs comes with the project, from PyPI."""
+    """Install only PyTorch from `index`. Its dependencies come from PyPI, with the project."""
     if not index:
         build = NvidiaDriver.detect().build()
         if build is None:

@@ -1,4 +1,4 @@
-"""What a machine or a cluster has to offer. Finding that out is the quick part of `doctor`."""
+"""Finds the CPUs and GPUs of a machine or a cluster. This is also the quick part of `doctor`."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from sweep.cluster.gpus import GIB, Gpu, detect_gpus, simulated_gpus
 if TYPE_CHECKING:
     from sweep.cluster.requirements import Requirement
 
-# What every job imports.
+# The libraries that every job imports.
 LIBRARIES = ("torch", "numba", "sklearn", "pyarrow", "safetensors")
 _NO_CUDA = "Ray counts it, but it is no CUDA device. Start that node's Ray with --num-gpus=0."
 
@@ -57,7 +57,7 @@ class Capacity:
 
     @classmethod
     def of_machine(cls, gpus_per_trial: float | str = "auto") -> "Capacity":
-        """This machine, without starting Ray."""
+        """The capacity of this machine, found without starting Ray."""
         return cls((Node(usable_cpus(), detect_gpus() if gpus_per_trial else ()),))
 
     @classmethod
@@ -67,7 +67,10 @@ class Capacity:
         models: Sequence["Requirement"] | None = None,
         known: Iterable[Node] = (),
     ) -> "Capacity":
-        """The connected Ray. Nodes not yet `known` try their GPUs, and load the `models`."""
+        """The capacity of the connected cluster.
+
+        Each node that is not yet `known` tries its GPUs and loads the `models`.
+        """
         import ray
 
         alive = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
@@ -88,11 +91,11 @@ class Capacity:
 
     @classmethod
     def foreseen(cls, gpus_per_trial: float | str) -> "Capacity":
-        """The connected Ray, with the node that a study would ask for, but without asking."""
-        now, fleet = cls.of_cluster(gpus_per_trial), AutoscalerLimits.promised()
-        if (bundle := wanted(fleet, 1, gpus=gpus_per_trial != 0)) is None:
+        """The connected cluster, plus the node that a study would ask its autoscaler for."""
+        now, limits = cls.of_cluster(gpus_per_trial), AutoscalerLimits.promised()
+        if (bundle := wanted(limits, 1, gpus=gpus_per_trial != 0)) is None:
             return now
-        kind = fleet.kind_with(bundle) or {}
+        kind = limits.kind_with(bundle) or {}
         node = Node(kind["CPU"], simulated_gpus(int(kind.get("GPU", 0))), "next", "a new worker")
         return cls((*now.nodes, node), max(0, now.absent - 1))
 
@@ -112,9 +115,10 @@ class Capacity:
 def ask_nodes(
     function: Callable[..., Any], arguments: Mapping[str, Sequence[Any]], *, fresh: bool
 ) -> dict[str, Any]:
-    """Call a function on nodes, by their ids. One that is lost meanwhile has no answer.
+    """Call a function on each node whose id is in `arguments`. A node that is lost gives no answer.
 
-    A `fresh` process has run no job that hid the GPUs from it, and ends with the call.
+    With `fresh`, the call gets a new process, in which no earlier job has hidden the GPUs, and
+    that process ends with the call.
     """
     import ray
     from ray.exceptions import RayError, RayTaskError
@@ -159,7 +163,7 @@ def _gpus_in_use(node: dict[str, Any]) -> bool:
 def _examine(
     node: Node, gpus: int, wanted: float | str, busy: bool, models: Sequence["Requirement"] | None
 ) -> Node:
-    """On the node. Ray counts `gpus` there."""
+    """Check the node that this runs on. `gpus` is the number of GPUs that Ray counts there."""
     problems = [
         f"{node.host} lacks the library {name}. Install the project there."
         for name in LIBRARIES
@@ -169,11 +173,11 @@ def _examine(
         return replace(node, problems=tuple(problems))
     found = detect_gpus()[:gpus] if gpus else ()
     notes = []
-    if gpus and not found and wanted != "auto":  # Ray was told of GPUs, to try out that share
+    if gpus and not found and wanted != "auto":  # Ray was given GPUs to try out a fraction.
         found = simulated_gpus(gpus)
         notes.append(f"Ray counts GPUs on {node.host} that CUDA lacks, so its jobs train on CPUs.")
     found += tuple(Gpu(str(index), problem=_NO_CUDA) for index in range(len(found), gpus))
-    if busy:  # Ray counts those jobs itself, and their memory comes back
+    if busy:  # Ray accounts for its own jobs, and their memory is freed when they end.
         found = tuple(replace(gpu, free=gpu.total) for gpu in found)
     problems = [problem for model in models or () if (problem := model.problem(node.host))]
     notes += [note for model in models or () for note in model.differences(node.host)]

@@ -1,4 +1,4 @@
-"""The project's own source files, as they travel to machines that share no disk."""
+"""Copies the project's source files, to send them to machines that share no disk."""
 
 import shutil
 from pathlib import Path

@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def usable_cpus(root: Path = Path("/")) -> int:
-    """The least that its affinity, its control groups and its SLURM allocation allow."""
+    """The smallest of the limits set by CPU affinity, control groups and the SLURM allocation."""
     affinity = getattr(os, "sched_getaffinity", None)
     limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, *_quotas(root)]
     if (allocated := os.environ.get("SLURM_CPUS_ON_NODE", "")).isdecimal():
@@ -17,7 +17,7 @@ def usable_cpus(root: Path = Path("/")) -> int:
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """The quota of each control group that holds this process, in either version's layout."""
+    """The CPU quota of each control group that holds this process, under cgroups v1 or v2."""
     try:
         lines = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:

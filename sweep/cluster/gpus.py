@@ -15,13 +15,13 @@ _PATIENCE = 180
 
 @dataclass(frozen=True)
 class Gpu:
-    # Its name in CUDA_VISIBLE_DEVICES.
+    # The GPU's name in CUDA_VISIBLE_DEVICES.
     id: str
     name: str = ""
     total: int = 0
     free: int = 0
     uuid: str = ""
-    # Why it is set aside, and the remedy.
+    # Why the GPU cannot be used, and the remedy. It is empty for a GPU that works.
     problem: str = ""
 
 
@@ -35,7 +35,7 @@ def logical_gpus() -> int | None:
 
 def simulated_gpus(count: int) -> tuple[Gpu, ...]:
     """GPUs that Ray schedules as real ones, while their jobs train on the CPU."""
-    return tuple(Gpu(str(index), "pretended", 16 * GIB, 16 * GIB) for index in range(count))
+    return tuple(Gpu(str(index), "simulated", 16 * GIB, 16 * GIB) for index in range(count))
 
 
 def detect_gpus() -> tuple[Gpu, ...]:
@@ -75,7 +75,7 @@ def _id(index: int) -> str:
 
 
 def _try(index: int, remedy: str) -> Gpu:
-    """Launch a kernel. A build that has none for the GPU starts without complaint."""
+    """Launch a kernel on the GPU. A build with no kernels for it fails only at that point."""
     import torch
 
     gpu = Gpu(_id(index))
@@ -85,7 +85,7 @@ def _try(index: int, remedy: str) -> Gpu:
         torch.ones(1, device=f"cuda:{index}").add(1).item()
         return replace(gpu, free=torch.cuda.mem_get_info(index)[0])
     except Exception as error:
-        if "out of memory" in str(error):  # it works, and others hold all of it
+        if "out of memory" in str(error):  # The GPU works, but others hold all of its memory.
             return gpu
         cause = str(error).strip().partition("\n")[0].partition(" Please ")[0].rstrip(".")
         return replace(gpu, problem=f"{cause}. {remedy}")

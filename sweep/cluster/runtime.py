@@ -30,7 +30,7 @@ QUIET = {
     # Under `uv run`, Ray would copy the current folder, recordings included, for its workers.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-# A worker starts with one thread; `shares.claim` raises that to the CPUs it was granted.
+# A worker starts with one thread. `allocations.claim` raises that to the CPUs it was granted.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
@@ -49,7 +49,7 @@ def connect(
     gpus: int | None = None,
     say: Callable[[str], None] = print,
 ) -> Iterator[Runtime]:
-    """Ray for the length of a `with` block. One that is already connected is used as it is."""
+    """Connect to Ray for the length of a `with` block, or use the connection that exists."""
     if is_connected():
         nodes = sys.modules["ray"].nodes()
         yield Runtime(local=all(node["NodeManagerAddress"] == "127.0.0.1" for node in nodes))
@@ -108,11 +108,12 @@ def _start(stack: ExitStack, folder: Path, cpus: int | None, gpus: int | None) -
         "PYTHONUSERBASE": site.getuserbase(),
         **_ONE_THREAD,
         **({"CUDA_VISIBLE_DEVICES": None} if logical_gpus() else {}),
-        # Nobody reads these without a dashboard.
+        # These metrics and events are read only by the dashboard, which is not started.
         "RAY_enable_metrics_collection": "0",
         "RAY_task_events_report_interval_ms": "0",
     }
-    # Ahead of the standard library, site-packages could hide its modules: only if it must be.
+    # Ahead of the standard library on the import path, site-packages could hide its modules. So
+    # workers get the project's folder on their path only if they would not find it otherwise.
     found = code.ROOT.name in ("site-packages", "dist-packages") and not SHADOWED
     with environment(inherited), _bare():
         _init(
@@ -222,7 +223,7 @@ def _own_sigterm_handler() -> Iterator[None]:
 
 
 def _stop(home: str | None) -> None:
-    """Disconnect. The processes of the private Ray at `home`, busy or not, are gone on return."""
+    """Disconnect, and kill the processes of the private Ray whose HOME is `home`, busy or not."""
     import ray
 
     started = watchdog.processes_of(home) if home else []

@@ -1,4 +1,4 @@
-"""One driver a study. The system releases the lock however its holder ends."""
+"""The lock that allows one driver per study. The system releases it however its holder ends."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""The note in a study folder that says: the newest results are on a cluster."""
+"""The file `remote.json`, which says that a study folder's newest results are on a cluster."""
 
 import re
 from dataclasses import asdict, dataclass
@@ -9,20 +9,20 @@ from data.errors import InputError
 from sweep.record.storage import read_document, write_document
 
 NAME = "remote.json"
-# Everything of ours on a head, from the user's home.
+# The folder that holds all of our files on a head, relative to the user's home.
 HEAD_ROOT = PurePosixPath(".eeg-sweep")
 
 
 @dataclass(frozen=True)
 class RemoteJob:
-    # The Ray job, and the name of its folder on the head.
+    # The id of the Ray job, which is also the name of the study's folder on the head.
     job: str
     cluster: str
     # A digest of the command, to recognise it when it is typed again.
     request: str
-    # The settings that have other values on the head, as they are here.
+    # This machine's values of the settings, mostly paths, that have other values on the head.
     locations: dict[str, Any]
-    # The way to the head, which a reboot may leave no other trace of.
+    # How to connect to the head. After a reboot, nothing else on this machine may record that.
     connection: dict[str, Any] | None = None
 
     @classmethod

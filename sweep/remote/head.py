@@ -1,4 +1,4 @@
-"""One study's dealings with a head: sending it, starting it, and bringing it back."""
+"""Sends a study to a cluster's head, starts it there, and fetches its results."""
 
 import shlex
 import shutil
@@ -22,7 +22,7 @@ from sweep.remote.launcher import Login
 from sweep.settings import Settings
 
 _FETCH_LOCK = ".fetch.lock"
-# best.yaml as the head last had it, by which an edit made here in the meantime is known.
+# A copy of best.yaml as the head last had it, to detect an edit made here in the meantime.
 _HEADS_BEST = ".best.remote"
 # The files of a study folder that belong to one machine.
 _STAY = (remote_job.NAME, lock.NAME, _FETCH_LOCK, _HEADS_BEST)
@@ -44,15 +44,15 @@ class Head:
                 yield cls(jobs, JobsFileTransfer(jobs))
 
     def send(
-        self, note: RemoteJob, settings: Settings, best: Path | None, say: Callable[[str], None]
+        self, sent: RemoteJob, settings: Settings, best: Path | None, say: Callable[[str], None]
     ) -> None:
         """Give the head the data, the settings, and the study so far."""
         with tempfile.TemporaryDirectory() as staging:
             folder = Path(staging)
             request.write_request(folder, settings, best, self._send_cohort(settings, say))
-            self.files.put_folder(folder, note.remote / "request")
+            self.files.put_folder(folder, sent.remote / "request")
         if any((settings.folder / name).exists() for name in ("study.yaml", "best.yaml")):
-            self.files.put_folder(settings.folder, note.remote / "out", skip=_STAY)
+            self.files.put_folder(settings.folder, sent.remote / "out", skip=_STAY)
         _note_best(settings.folder)
 
     def _send_cohort(self, settings: Settings, say: Callable[[str], None]) -> PurePosixPath | None:
@@ -73,15 +73,15 @@ class Head:
         self.files.put_file(cohort.path, remote)
         return remote
 
-    def start(self, note: RemoteJob, command: str, best: Path | None) -> None:
-        given = f"~/{note.remote}/request"
+    def start(self, sent: RemoteJob, command: str, best: Path | None) -> None:
+        given = f"~/{sent.remote}/request"
         arguments = f"{shlex.quote(command)} --study {given}/study.yaml"
         arguments += f" --best {given}/best.yaml" if best else ""
-        self.command(arguments, note.job)
+        self.command(arguments, sent.job)
 
-    def holds(self, note: RemoteJob) -> bool:
+    def holds(self, sent: RemoteJob) -> bool:
         """Whether the study's folder is on this head, which may have had another address."""
-        job = self.jobs.submit_job(entrypoint=f"test -d ~/{note.remote}")
+        job = self.jobs.submit_job(entrypoint=f"test -d ~/{sent.remote}")
         return self.jobs.wait(job).driver_exit_code == 0
 
     def command(self, arguments: str, job: str | None = None) -> str:
@@ -102,27 +102,27 @@ class Head:
                 runtime_env={"working_dir": folder, "env_vars": variables},
             )
 
-    def fetch(self, note: RemoteJob, folder: Path, *, final: bool) -> None:
-        """Copy the head's study over ours. After the `final` copy, ours is the only one."""
+    def fetch(self, sent: RemoteJob, folder: Path, *, final: bool) -> None:
+        """Copy the head's study folder over ours. A `final` copy also deletes it on the head."""
         with FileLock(folder / _FETCH_LOCK):  # `status` fetches too
-            if RemoteJob.read(folder) != note:
+            if RemoteJob.read(folder) != sent:
                 return
             # An earlier copy's journal would undo part of the newer database.
             for journal in folder.glob("optuna.db-*"):
                 journal.unlink()
             edit = edited_best(folder)
-            self.files.get_folder(note.remote / "out", folder, skip=_STAY)
+            self.files.get_folder(sent.remote / "out", folder, skip=_STAY)
             if edit is None:
                 _note_best(folder)
             else:
                 write_bytes(folder / "best.yaml", edit)
             if (folder / "study.yaml").exists():
-                request.localise(folder / "study.yaml", note)
+                request.localise(folder / "study.yaml", sent)
                 _drop_spent_checkpoints(Study(folder))
             if final:
-                sweep_up(folder)  # what an earlier copy caught while the head was writing it
+                sweep_up(folder)  # An earlier copy may have caught the head's temporary files.
                 (folder / remote_job.NAME).unlink()
-                self.jobs.submit_job(entrypoint=f"rm -rf ~/{note.remote}")
+                self.jobs.submit_job(entrypoint=f"rm -rf ~/{sent.remote}")
 
 
 def edited_best(folder: Path) -> bytes | None:

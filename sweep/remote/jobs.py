@@ -1,4 +1,4 @@
-"""Commands on a head, as Ray jobs: they go on when the connection does not."""
+"""Runs commands on a head as Ray jobs, which continue when the connection is lost."""
 
 import logging
 import re

@@ -24,7 +24,7 @@ _LOG_FOLDER = (
 
 
 class JobsFileTransfer:
-    """The same three operations as `Rsync`, a short job each."""
+    """Offers the same three operations as `Rsync`, each by means of short Ray jobs."""
 
     def __init__(self, jobs: Jobs) -> None:
         self._jobs = jobs
@@ -63,12 +63,12 @@ class JobsFileTransfer:
         self._jobs.submit_job(entrypoint=f'rm -f "$(readlink {link})" {link}')
 
     def _upload(self, file: Path, remote: PurePosixPath, finish: str) -> None:
-        """Append the file to `$whole` on the head a parcel at a time, then run `finish`."""
+        """Append the file in chunks to `$whole` on the head, then run the command `finish`."""
         append = f"mkdir -p ~/{remote} && whole=~/{remote}/.{uuid.uuid4().hex}.partial"
-        append += ' && cat parcel >> "$whole"'
+        append += ' && cat chunk >> "$whole"'
         with file.open("rb") as source, tempfile.TemporaryDirectory() as folder:
             while chunk := source.read(CHUNK_BYTES):
-                Path(folder, "parcel").write_bytes(chunk)
+                Path(folder, "chunk").write_bytes(chunk)
                 last = source.tell() == file.stat().st_size
                 command = f"{append} && {finish}" if last else append
                 self._run(command, runtime_env={"working_dir": folder})

@@ -1,4 +1,4 @@
-"""What `ray up` leaves behind: which cluster it started, and how to log in to its head."""
+"""Reads the files of `ray up` to learn which cluster it started, and how to log in to its head."""
 
 import json
 import os
@@ -59,7 +59,7 @@ def read_config(path: Path) -> Config:
 
 
 def find_login(config: Config) -> Login | None:
-    """The way to the cluster's head, or None if the cluster was taken down."""
+    """The ssh login of the cluster's head, or None if the cluster was taken down."""
     if config["provider"]["type"] == "local":
         host = _listed_head(config)
     else:
@@ -109,7 +109,7 @@ def _listed_head(config: Config) -> str | None:
 
 
 def _cloud_head(config: Config) -> tuple[Config, str | None]:
-    """Ask the cloud for the head's address. The launcher's copy knows the key that it made."""
+    """Ask the cloud for the head's address. The launcher's cached configuration names its key."""
     from ray.autoscaler._private.providers import _get_node_provider
     from ray.autoscaler.tags import NODE_KIND_HEAD, TAG_RAY_NODE_KIND
 
@@ -139,7 +139,7 @@ def _cloud_head(config: Config) -> tuple[Config, str | None]:
 
 
 def _kept() -> Path:
-    """Where the configurations of running cloud clusters outlast a reboot."""
+    """The folder in which the configurations of running cloud clusters survive a reboot."""
     return Path.home() / ".eeg-sweep" / "clusters"
 
 

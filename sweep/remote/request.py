@@ -1,4 +1,4 @@
-"""A command as the head must be given it: the same study, with its files in other places."""
+"""Rewrites a study's settings for the head, where its files have other paths, and back again."""
 
 import shutil
 from collections.abc import Iterable, Iterator
@@ -12,12 +12,12 @@ from sweep.record.storage import digest, read_document, write_document
 from sweep.settings import Settings
 
 _LOCATIONS = {"out", "data", "recipe", "sfreq", "prepare", "tracking_uri"}
-# A user's file keeps its whole path below this folder, so the way back needs no table.
+# A user's file keeps its whole path below this folder, so its original path can be read off.
 _FILES = "files"
 
 
 def fingerprint(command: str, settings: Settings, best: Path | None) -> str:
-    """The same for a command and for its repetition, which also reads the study's record."""
+    """A digest of the command. It is the same when a repetition reads settings from study.yaml."""
     incidental: Any = {"out": True, "tracking_uri": True, "resources": True, "search": {"metric"}}
     content = best.read_bytes().hex() if best and best.is_file() else None
     return digest(command, settings.model_dump(mode="json", exclude=incidental), content)
@@ -34,7 +34,10 @@ def locations(settings: Settings) -> dict[str, Any]:
 def write_request(
     folder: Path, settings: Settings, best: Path | None, cohort: PurePosixPath | None
 ) -> None:
-    """Fill `folder` with a study file and what it names. No `cohort`: the head has the data."""
+    """Fill `folder` with a study file and the files it names.
+
+    `cohort` is the path of the uploaded windows, or None if the head reads the data itself.
+    """
     from sweep.networks.network import needed_files
 
     values = settings.model_dump(mode="json")

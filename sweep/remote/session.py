@@ -49,14 +49,14 @@ def submit(
                 return 1 if status is None else status
             say("Continuing the study with this command.")
         job = f"eeg-sweep-{uuid.uuid4().hex[:16]}"
-        note = RemoteJob(
+        sent = RemoteJob(
             job, target.description, wanted, request.locations(settings), target.connection()
         )
-        head.send(note, settings, best, say)
-        note.write(out)  # first, so that no job runs that this folder does not know of
-        head.start(note, command, best)
+        head.send(sent, settings, best, say)
+        sent.write(out)  # first, so that no job runs that this folder does not know of
+        head.start(sent, command, best)
         say("The study goes on if this machine disconnects. Ctrl-C stops it.")
-        status = _attend(head, note, out, say)
+        status = _attend(head, sent, out, say)
         if status is None and not RemoteJob.read(out):
             say("The study was stopped on the head. The same command continues it.")
         return 1 if status is None else status
@@ -64,20 +64,20 @@ def submit(
 
 def refresh(out: Path, say: Say = print) -> bool:
     """Update the folder of a study that is on a cluster. Return whether it is running there."""
-    if (note := RemoteJob.read(out)) is None:
+    if (sent := RemoteJob.read(out)) is None:
         return False
     try:
         target = locate(None, out)
         if not target.remote:
             raise InputError("Set RAY_ADDRESS to that cluster's file or Jobs address.")
         with _reach(target, out) as head:
-            running = _is_running(head, target, note, out)
-            head.fetch(note, out, final=not running)
+            running = _is_running(head, target, sent, out)
+            head.fetch(sent, out, final=not running)
     except InputError as error:
-        say(f"This study went to {note.cluster}, and what follows may be out of date. {error}")
+        say(f"This study went to {sent.cluster}, and what follows may be out of date. {error}")
         return False
     if running:
-        say(f"Running on {note.cluster}. Its command re-attaches to it.")
+        say(f"Running on {sent.cluster}. Its command re-attaches to it.")
     return running
 
 
@@ -128,46 +128,46 @@ def _reach(target: Target, study: Path | None = None) -> Iterator["Head"]:
         ) from error
 
 
-def _is_running(head: "Head", target: Target, note: RemoteJob, out: Path) -> bool:
-    job = head.jobs.find(note.job)
-    if job is None and note.cluster != target.description and not head.holds(note):
-        raise note.elsewhere(out)
+def _is_running(head: "Head", target: Target, sent: RemoteJob, out: Path) -> bool:
+    job = head.jobs.find(sent.job)
+    if job is None and sent.cluster != target.description and not head.holds(sent):
+        raise sent.elsewhere(out)
     return job is not None and not job.status.is_terminal()
 
 
-def _reattach(head: "Head", target: Target, note: RemoteJob, out: Path, say: Say) -> int | None:
-    if _is_running(head, target, note, out):
+def _reattach(head: "Head", target: Target, sent: RemoteJob, out: Path, say: Say) -> int | None:
+    if _is_running(head, target, sent, out):
         say("Re-attaching to the study that is running there. Ctrl-C stops it.")
-    elif head.jobs.find(note.job):
+    elif head.jobs.find(sent.job):
         say("Re-attaching to the study, which ended while this machine was away.")
     else:
         say("The cluster has been restarted. Fetching what the study had finished.")
-        head.fetch(note, out, final=True)
+        head.fetch(sent, out, final=True)
         return None
-    return _attend(head, note, out, say)
+    return _attend(head, sent, out, say)
 
 
-def _attend(head: "Head", note: RemoteJob, out: Path, say: Say) -> int | None:
+def _attend(head: "Head", sent: RemoteJob, out: Path, say: Say) -> int | None:
     """Stream the job and fetch its results. Return its exit status, or None if it was cut short."""
 
     def show(lines: list[str]) -> None:
         # As soon as the head has begun the record, `status` and a bare `--out` work here too.
         if not (out / "study.yaml").exists():
-            head.fetch(note, out, final=False)
+            head.fetch(sent, out, final=False)
         for line in lines:
             say(line)
 
     try:
         with _detach_on_termination(say):
             try:
-                job = head.jobs.follow(note.job, show)
+                job = head.jobs.follow(sent.job, show)
             except KeyboardInterrupt:
                 say("Stopping the study on the cluster, and fetching what it has finished.")
-                head.jobs.stop_job(note.job)
-                head.jobs.wait(note.job)
-                head.fetch(note, out, final=True)
+                head.jobs.stop_job(sent.job)
+                head.jobs.wait(sent.job)
+                head.fetch(sent, out, final=True)
                 raise
-            head.fetch(note, out, final=True)
+            head.fetch(sent, out, final=True)
     except ConnectionError as error:
         say(f"Lost the connection to the head ({error}). {_GOES_ON}")
         return None

@@ -30,7 +30,7 @@ class Target:
         return self.head is not None
 
     def connection(self) -> dict[str, Any] | None:
-        """The head, for a study's ticket. A URL with a password in it is not kept."""
+        """The signed connection details for remote.json. A URL with a password is not kept."""
         if isinstance(self.head, str) and "@" in self.head:
             return None
         head = asdict(self.head) if isinstance(self.head, Login) else self.head
@@ -40,7 +40,7 @@ class Target:
 
 
 def _seal(head: object) -> str:
-    """Study folders are passed around, and another's must not say where we log in, or how."""
+    """Sign the connection details, so that another user's folder cannot say where we log in."""
     secret = Path.home() / ".eeg-sweep" / "secret"
     secret.parent.mkdir(mode=0o700, exist_ok=True)
     if not secret.exists() or not secret.stat().st_size:
@@ -53,21 +53,22 @@ def _seal(head: object) -> str:
 
 def _sent_to(folder: Path) -> Target | None:
     """The head that this user sent the study to, if it is still there."""
-    note = RemoteJob.read(folder)
-    if note is None or not isinstance(note.connection, dict):
+    sent = RemoteJob.read(folder)
+    if sent is None or not isinstance(sent.connection, dict):
         return None
-    head: Any = note.connection.get("head")
+    head: Any = sent.connection.get("head")
     with suppress(OSError):
-        if note.connection.get("seal") == _seal(head):
-            return Target(note.cluster, head=Login(**head) if isinstance(head, dict) else head)
+        if sent.connection.get("seal") == _seal(head):
+            return Target(sent.cluster, head=Login(**head) if isinstance(head, dict) else head)
     return None
 
 
 def locate(address: str | None, study: Path | None = None) -> Target:
-    """The place that `--address` or RAY_ADDRESS names, or that the `study` is away on, or else
-    the cluster that `ray up` started.
+    """Decide where to run.
 
-    A cluster that should be up is never swapped for this machine: reaching it fails instead.
+    The first that applies decides: `--address`, RAY_ADDRESS, the cluster that the `study` was sent
+    to, the cluster that `ray up` started, and this machine. A cluster that should be up but cannot
+    be reached is an error later on, and is never replaced by this machine.
     """
     if address := address or os.environ.get("RAY_ADDRESS"):
         return _named(address)

@@ -1,4 +1,4 @@
-"""How to name an MLflow store in a message, and the environment MLflow gets."""
+"""Names an MLflow store in messages without its credentials, and sets MLflow's environment."""
 
 import os
 import re
@@ -33,7 +33,7 @@ def quieten() -> None:
 
 
 def shown(uri: str) -> str:
-    """The store's name for a message: a path, or a URI less its credentials and query."""
+    """The store's name for a message: a path, or a URI without its credentials and query."""
     path = sqlite_path(uri)
     return str(path) if path else re.sub(r"://.*@", "://", uri).partition("?")[0]
 

@@ -11,7 +11,7 @@ from sweep.tracking import confusion
 
 
 def study_files(study: Study) -> list[Path]:
-    """What describes the study as a whole: its settings, and its report with all of its parts."""
+    """The files that describe the whole study: its settings, report, tables and figures."""
     named = [study.path / name for name in ("study.yaml", "best.yaml", "report.html")]
     parts = [*study.path.glob("tables/[!.]*"), *study.path.glob("figures/[!.]*")]
     return [path for path in named if path.is_file()] + sorted(parts)

@@ -1,4 +1,4 @@
-"""A fold's confusion matrix as a picture. Pillow draws it in milliseconds, beside training."""
+"""Draws a fold's confusion matrix. Pillow takes milliseconds, and so does not slow training."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -28,7 +28,7 @@ def _fit(name: str, width: int) -> str:
 
 
 def draw(counts: NDArray[np.int64], classes: Sequence[str], *, simulated: bool) -> Image.Image:
-    """Counts of windows, true classes down and predicted across, shaded by the row's share."""
+    """Draw counts of windows, with one row per true class, shaded by the share of that row."""
     side = _CELL * len(classes)
     image = Image.new("RGB", (_LEFT + side + _MARGIN, _TOP + side + 2 * _MARGIN), "white")
     pen = ImageDraw.Draw(image)

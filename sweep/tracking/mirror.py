@@ -51,7 +51,11 @@ class Mirror:
         self._known: dict[str, list[MlflowRun]] = {}
 
     def update(self, *, trust: bool = False, proceed: Callable[[], bool] = lambda: True) -> None:
-        """One pass. `trust` skips reading the store again; `proceed` is asked before each run."""
+        """Make one pass over the study folder.
+
+        With `trust`, the store is assumed to hold what the last pass wrote, and is not read again.
+        The pass stops early if `proceed`, which is called before each run, returns False.
+        """
         client = store.connect(self._uri)
         with store.writing(self._study):
             experiment = store.experiment(client, self._study)

@@ -65,7 +65,7 @@ def _digest(folder: Path) -> str:
 
 
 def _requirements(folder: Path) -> list[str]:
-    """The libraries that decide the predictions, and those that it or a member `needs`.
+    """The libraries that affect the predictions, and those that the model or a member `needs`.
 
     eeg-sweep is left out on purpose: it is installed from its source, and MLflow would ask a
     package index for that name.

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from sweep.record.study import Study
 
 CHANGED, FINISH = b"c", b"f"
-# How long the worker gets to end the run in hand after an interruption.
+# The seconds that the mirror gets, after an interruption, to finish the run that it is writing.
 GRACE_SECONDS = 1.5
-# How long it may be silent at exit. A server that hangs is given up sooner, by the HTTP timeout.
+# The seconds that it may stay silent at exit. The HTTP timeout ends a hanging request sooner.
 _SILENCE_SECONDS = 120
 
 
@@ -118,7 +118,7 @@ class Tracker:
             self._say(_behind(self._study, self._uri, self._failure or "the mirror stopped"))
 
     def _order(self, order: bytes) -> None:
-        # A full pipe holds orders enough, and a worker that has gone is reported at exit.
+        # If the pipe is full, it holds enough orders already. A dead mirror is reported at exit.
         with suppress(OSError, ValueError):
             self._orders.write(order)
 

@@ -56,7 +56,7 @@ def _first_page(uri: str, study: "Study | None") -> str:
 
 @contextmanager
 def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
-    """Run `mlflow server` on a database. It answers on entry and is gone on exit."""
+    """Run `mlflow server` on a database. It is ready when the block starts, and killed after it."""
     from sweep.tracking import store
 
     _require_free(port)

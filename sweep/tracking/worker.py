@@ -1,7 +1,7 @@
 """The process that mirrors a study while it trains: `python -m sweep.tracking.worker FOLDER`.
 
-It reads orders from standard input, a byte each, and writes a line of JSON an event. When standard
-input closes, because the driver was interrupted or killed, it ends the run in hand and leaves.
+It reads one byte per order on standard input, and writes one line of JSON per event. When standard
+input closes, because the driver was interrupted or killed, it finishes the current run and exits.
 """
 
 import gc

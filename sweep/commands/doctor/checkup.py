@@ -1,4 +1,4 @@
-"""All that `doctor` finds out about one machine, on that machine."""
+"""The checks that `doctor` runs on each machine."""
 
 import platform
 import shutil
@@ -17,13 +17,13 @@ from sweep.cluster.gpus import GIB
 from sweep.commands.doctor.step import Step, try_step
 
 LIBRARIES = ("eeg-sweep", "torch", "ray", "optuna", "mlflow", "numpy", "numba")
-# Below the first a study cannot run, and below the second it may not finish.
+# With fewer free bytes than the first figure a study cannot run. Below the second it may not end.
 _DISK, _MEMORY = (GIB // 10, 2 * GIB), (GIB // 2, 2 * GIB)
 
 
 @dataclass(frozen=True)
 class Checkup:
-    """`node.problems` keep a study from running, and `warnings` do not."""
+    """One machine's results. `node.problems` keep a study from running, and `warnings` do not."""
 
     node: Node
     versions: dict[str, str]
@@ -36,7 +36,7 @@ class Checkup:
 
 
 def check(node: Node, folder: Path | None) -> Checkup:
-    """`folder` is where studies are kept, if that is on this machine."""
+    """Check this machine. `folder` is where studies are kept, if they are kept here."""
     versions = {"Python": platform.python_version(), **{n: _version(n) for n in LIBRARIES}}
     driver, memory = builds.NvidiaDriver.detect(), psutil.virtual_memory()
     folders = filter(None, (folder, Path(tempfile.gettempdir())))

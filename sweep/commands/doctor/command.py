@@ -39,7 +39,7 @@ def doctor(address: str | None) -> int:
 
 
 def _conclude(
-    checkups: list[Checkup], fleet: AutoscalerLimits, silent: list[str] | None = None
+    checkups: list[Checkup], limits: AutoscalerLimits, silent: list[str] | None = None
 ) -> int:
     for checkup in checkups:
         table = Table.grid(padding=(0, 2))
@@ -55,7 +55,7 @@ def _conclude(
         warnings.append(f"The nodes have torch {listed}, so results may differ. Install just one.")
     problems = [line for node in capacity.nodes for line in node.problems]
     problems += [f"{host} died during the check. See to its memory." for host in silent or ()]
-    if not capacity.cpus and not fleet.most:
+    if not capacity.cpus and not limits.most:
         problems.append("No node offers a CPU. Start a worker, or give the head's Ray --num-cpus.")
     if capacity.gpus and capacity.cpus:
         try:
@@ -67,8 +67,8 @@ def _conclude(
         say(f"Warning: {line}")
     for line in problems:
         say(f"Problem: {line}")
-    if fleet.most >= len(checkups):
-        say(f"Not checked: up to {fleet.most + 1 - len(checkups)} workers that are not up.")
+    if limits.most >= len(checkups):
+        say(f"Not checked: up to {limits.most + 1 - len(checkups)} workers that are not up.")
     say("A study cannot run." if problems else f"A study can run, on {capacity}.")
     return int(bool(problems))
 

@@ -10,7 +10,7 @@ import models
 from sweep.training.gpu import half_type
 
 NETWORK, BATCH = "inceptsadnet", (16, 8, 256)
-# Of the largest value. Two correct float32 steps differ by about a thousandth of this.
+# Relative to the largest value. Two correct float32 steps differ by about a thousandth of this.
 TOLERANCE = 2e-3
 
 
@@ -19,7 +19,7 @@ class Step:
     device: str
     stock_seconds: float = 0.0
     fast_seconds: float = 0.0
-    # Between the two paths' outputs and gradients, as a share of the largest.
+    # The largest gap between the two paths' outputs or gradients, relative to the largest value.
     difference: float = 0.0
     error: str = ""
 
@@ -42,7 +42,7 @@ def try_step(device: torch.device, name: str) -> Step:
 
 
 def _run(device: torch.device, fast: bool) -> tuple[list[Tensor], float]:
-    """A float32 step's outputs and gradients, and the seconds of one as a study would take it."""
+    """Return a float32 step's outputs and gradients, and its seconds at a study's precision."""
     torch.manual_seed(0)
     shape = {"n_chans": BATCH[1], "n_times": BATCH[2], "n_outputs": 2, "sfreq": 128}
     network = models.build(NETWORK, **shape, fast=fast).to(device)

@@ -133,14 +133,14 @@ def send(target, folder, connection):
 @pytest.mark.parametrize(
     "head", [Login("127.0.0.4", "lab", "key", "nc %h %p"), "http://127.0.0.1:9"]
 )
-def test_a_study_that_is_away_knows_the_way_to_its_head(tmp_path, head):
+def test_a_study_that_is_away_knows_how_to_reach_its_head(tmp_path, head):
     target = Target("the cluster", head=head)
     send(target, tmp_path, target.connection())
     assert locate(None, tmp_path) == target
     assert not locate("local", tmp_path).remote
 
 
-def test_a_way_that_this_user_did_not_write_is_not_followed(tmp_path):
+def test_connection_details_that_this_user_did_not_write_are_ignored(tmp_path):
     target = Target("the cluster", head=Login("127.0.0.4", "lab"))
     edited = target.connection()
     edited["head"]["proxy"] = "echo"
