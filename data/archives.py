@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from data.errors import InputError
 
 MAX_EXPANDED = 32 * 10**9
-# Beyond the first gigabyte. Recorded signals compress by less than ten.
+# The limit on expansion beyond the first gigabyte. Recorded signals compress less than tenfold.
 MAX_RATIO = 200
 MAX_MEMBERS = 10_000
 MAX_CELLS = 20_000_000

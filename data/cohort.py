@@ -12,7 +12,7 @@ UNLABELLED = -1
 
 @dataclass(frozen=True)
 class Meta:
-    """An entry a window, in the order of `Cohort.x`. Protocols see this and no signal."""
+    """One entry per window, in the order of `Cohort.x`. Protocols see this, never the signal."""
 
     subject: NDArray[np.str_]
     session: NDArray[np.str_]
@@ -64,7 +64,7 @@ class Cohort:
     simulated: bool = False
     # A digest of the windows and metadata. It does not depend on where the files lie.
     fingerprint: str = ""
-    # The resolved recipe as plain JSON values: all it takes to prepare a new recording alike.
+    # The resolved recipe as plain JSON values: enough to prepare a new recording the same way.
     recipe: dict[str, Any] = field(default_factory=dict)
     drops: tuple[Drop, ...] = ()
     # Events that gave no window because the recipe has no use for them.

@@ -8,13 +8,23 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """Something that the user can correct. The message names the file, the cause and the remedy."""
+    """A problem in a file, recipe or setting that the user can correct.
+
+    The message names the file, the cause and the remedy. It is a `ValueError`, and the command
+    line prints it without a traceback.
+
+    Example:
+        >>> try:
+        ...     sweep.run_study(data="recordings")
+        ... except sweep.InputError as error:
+        ...     print(error)
+    """
 
 
 def unknown(kind: str, name: str, known: Iterable[str], most: int | None = None) -> InputError:
     """The error for a name that does not exist, with the nearest one that does.
 
-    The choices are listed, unless there are over `most`.
+    The choices are listed too, unless a near name exists and there are more than `most`.
     """
     names = sorted(known)
     spelt = {known.lower(): known for known in names}
@@ -34,7 +44,7 @@ def too_new(source: object, found: float, latest: int) -> InputError:
 
 
 class NeedsRecipe(InputError):
-    """A folder holds recordings, but not in a layout that explains itself."""
+    """A folder holds recordings, but their subjects and labels cannot be told without a recipe."""
 
 
 @contextmanager

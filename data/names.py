@@ -32,9 +32,9 @@ def number(text: str) -> float | None:
 
 
 def doubtful(cells: Iterable[str]) -> str | None:
-    """A number such as 1,250, if the others suggest that its comma may separate thousands.
+    """Return a cell such as 1,250 whose comma may be a thousands separator, if there is one.
 
-    They do if some have no comma, and none has a comma that can only be a decimal mark.
+    That is so if some numbers have no comma, and no comma can only be a decimal mark.
     """
     numbers = [cell for cell in cells if number(cell) is not None]
     commas = [cell for cell in numbers if "," in cell]
@@ -49,7 +49,7 @@ def is_blank(text: str) -> bool:
 
 @lru_cache(maxsize=1 << 16)
 def key(text: str) -> str:
-    """What two spellings of one name share: case, spaces and leading zeros do not count."""
+    """Normalise a name for comparison, ignoring case, spaces and leading zeros."""
     text = unicodedata.normalize("NFKC", tidy(text))
     if not text.isdecimal() and (value := number(text)) is not None:
         return tidy(value)

@@ -24,7 +24,7 @@ class Row(NamedTuple):
 
 
 def column_key(name: str) -> str:
-    """What two spellings of a heading share."""
+    """Normalise a heading for comparison: like `key`, but also ignoring punctuation."""
     return re.sub(r"[_\-.#]", "", key(name))
 
 
@@ -146,7 +146,7 @@ def under_header(
 
 
 def _joined(levels: list[list[str]]) -> list[str]:
-    """One heading a column. An upper heading spans the blank cells to its right."""
+    """Join header rows into one heading per column. An upper one spans the blanks to its right."""
     width = max(map(len, levels))
     levels = [cells + [""] * (width - len(cells)) for cells in levels]
     for cells in levels[:-1]:

@@ -1,4 +1,4 @@
-"""Text and YAML as people save them."""
+"""Reads text and YAML in the encodings and styles that people save them in."""
 
 import codecs
 import re
@@ -48,13 +48,13 @@ def decode(raw: bytes, source: str, legacy: bool = False) -> str:
 
 
 def _unicode(raw: bytes) -> str | None:
-    """The encoding that a mark or a zero byte at the start shows."""
+    """The encoding that a byte-order mark, or a zero byte at the start, reveals."""
     unmarked = ("utf-16-be" if raw[0] == 0 else "utf-16-le") if b"\0" in raw[:2] else None
     return next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
 
 
 def _guess(raw: bytes) -> str | None:
-    """The likeliest code page of text that is not UTF-8: Western, unless whole words are not."""
+    """Guess the code page of text that is not UTF-8: Western, unless whole words are non-ASCII."""
     if raw.isascii() or b"\0" in raw[:4096]:
         return None
     as_utf8 = raw.decode(errors="replace")

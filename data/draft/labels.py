@@ -13,8 +13,8 @@ from data.draft.survey import Seen
 from data.errors import InputError
 from data.find.folder import Folder
 from data.find.formats import stem
+from data.label.annotations import paired
 from data.label.files import Rows, read_labels
-from data.label.pairs import paired
 from data.names import listed, natural
 from data.read.clock import is_boundary
 from data.read.containers import EXTENSIONS

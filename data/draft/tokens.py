@@ -1,4 +1,4 @@
-"""File names as columns of words, and what each column looks like."""
+"""Splits file names into aligned columns of words, and classifies each column."""
 
 import re
 from collections import Counter
@@ -32,7 +32,7 @@ _OCCASIONS = (
     r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|first|second|third|fourth|fifth"
     r"|morning|noon|afternoon|evening|night|(ses|sess|session|run|day|visit|block|trial)[a-h]"
 )
-# Conditions that a person is in or not.
+# Groups, such as diagnoses, to which a person belongs throughout.
 GROUPS = r"patients?|controls?|healthy|hc?|ad|pd|mdd|adhd|asd|mci|sz|schizophrenia|depressed"
 _CONDITIONS = re.compile(
     r"rest(ing)?|task|base(line)?|relax(ed)?|stress(ed)?|left|right|feet|foot|tongue|hands?"

@@ -15,7 +15,7 @@ BIDS = "bids"
 def sidecar(folder: Folder, file: str, suffix: str) -> Path | None:
     """The `events` or `channels` table of a recording: its own, or one that it inherits."""
     entities = stem(file).split("_")[:-1]
-    # Its own is found without loading MNE, which a cached cohort does not need.
+    # A recording's own sidecar is found without importing MNE, which keeps cached cohorts fast.
     if own := folder.beside(file, ["_".join([*entities, f"{suffix}.tsv"])], {}):
         return own
     nearby = [p for p in (folder.root / file).parents if p.is_relative_to(folder.root.parent)]

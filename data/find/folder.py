@@ -47,7 +47,7 @@ class Folder:
     ) -> dict[str, dict[str, str]]:
         """The files that fit a pattern, each with the fields of the first that it fits.
 
-        If none does, the names of the folder and its parents count as well.
+        If no file fits, the patterns are tried on absolute paths, which include the folder's name.
         """
         files = [f for f in self.files if all(fields_in(p, f) is None for p in ignore)]
         found: dict[str, dict[str, str]] = {}

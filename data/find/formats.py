@@ -13,7 +13,7 @@ class Format(NamedTuple):
     name: str
     # A module of data.read, imported on first use because MNE, SciPy and pandas load slowly.
     reader: str = "standard"
-    # Whether its readers are so well tried that a failure means a damaged file.
+    # Whether the reader is so widely used that a failure most likely means a damaged file.
     common: bool = False
 
 
@@ -63,7 +63,7 @@ _NOT_READ = {
 }
 # Recordings that are folders.
 BUNDLES = (".mff", ".mefd")
-# The headers through which a file of samples of the same name is read.
+# For the extension of a file of samples, the header files through which it is read.
 _HEADERS = {".eeg": (".vhdr", ".ahdr"), ".dat": (".vhdr", ".lay")}
 _SPLIT = re.compile(r"(.*)-(\d+)((?:_[a-z]+)?\.fif)")
 _COMPANION = re.compile(
@@ -113,7 +113,7 @@ def format_of(path: Path) -> Format | None:
 
 
 def recordings(root: Path, files: Collection[str]) -> list[str]:
-    """Those of a folder's files that seem to be recordings, each once."""
+    """The files that seem to be recordings. One with several parts is listed by its header."""
     named = [file for file in files if not is_companion(file)]
     found = [f for f in named if is_recording(f) and header_of(root / f) == root / f]
     if all(FORMATS[extension(file)].reader == "columns" for file in found):
@@ -122,7 +122,7 @@ def recordings(root: Path, files: Collection[str]) -> list[str]:
 
 
 def none_in(root: Path, files: Collection[str]) -> InputError:
-    """The error for a folder with nothing to read, which names a format that it has instead."""
+    """The error for a folder with no readable recording. It names an unsupported format in it."""
     for file in files:
         if extension(file) in _NOT_READ:
             name, remedy = _NOT_READ[extension(file)]

@@ -1,4 +1,4 @@
-"""What finding gives."""
+"""The result of the search: each recording with its fields and its companion files."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +11,7 @@ class Source:
     """One file to read."""
 
     path: Path
-    # As the cohort calls it: relative to the data folder.
+    # The recording's name in the cohort, which is its path relative to the data folder.
     name: str
     # From the path and the table: `subject`, `session`, `label` and any others.
     fields: dict[str, str] = field(default_factory=dict)
@@ -34,6 +34,6 @@ class Found:
     drops: list[Drop] = field(default_factory=list)
     # The file of class names, if the recipe names one.
     classes: Path | None = None
-    # The text files that concern all recordings: that one, the table and the recipe.
+    # The text files that concern all recordings: the class names, the table and the recipe.
     shared: tuple[Path, ...] = ()
     simulated: bool = False

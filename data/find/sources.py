@@ -22,7 +22,7 @@ _PARTS = {
 
 
 def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | None = None) -> Found:
-    """The recipe's files, or else the `matches` with their fields, by subject, session and name."""
+    """Find the recipe's files, or use the given `matches`, sorted by subject, session and name."""
     if not (recipe.files or matches):
         raise InputError(f"The recipe {recipe.name} needs `files`, such as '{{subject}}_*.edf'.")
     matches = matches or folder.matching(recipe.files, recipe.ignore)
@@ -51,7 +51,7 @@ def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | No
 
 
 def describe(folder: Folder, file: str, fields: dict[str, str], recipe: Recipe) -> Source:
-    """A file with the fields that every file has, and its companions."""
+    """Describe one file: add the fields `path`, `name` and `stem`, and find its companions."""
     name = file[:-4] if file.lower().endswith(".zip") else file
     fields = {"path": name, "name": PurePosixPath(name).name, "stem": stem(file)} | fields
     names = recipe.read.names
@@ -64,7 +64,7 @@ def describe(folder: Folder, file: str, fields: dict[str, str], recipe: Recipe) 
 
 
 def files_read(folder: Folder, found: Found) -> list[Path]:
-    """Every file whose content may shape the cohort. The table's is in the sources' fields."""
+    """Every file that may affect the cohort, except the table, whose values are in the fields."""
     paths = {path for s in found.sources for path in (s.path, *s.companions.values())}
     for parent, kind in {(s.path.parent, extension(s.path)) for s in found.sources}:
         paths |= {

@@ -1,4 +1,4 @@
-"""Fields that a table gives each recording."""
+"""Looks up each recording in the participants table, which gives it fields such as its label."""
 
 from collections.abc import Sequence
 from dataclasses import replace

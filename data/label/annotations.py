@@ -1,15 +1,15 @@
-"""Labels from events: a trial's own, or those that last over its windows."""
+"""Labels from events: the event that starts a trial, or the annotation that covers a window."""
 
 import math
+import re
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from data.label.event_log import EventLog
-from data.label.pairs import paired
 from data.label.timeline import Timeline
 from data.label.values import NO_LABEL, UNANNOTATED, Missing
-from data.names import listed
+from data.names import key, listed
 from data.read.clock import is_boundary
 from data.read.recording import Event, Recording, Run
 from data.recipes.corrections import Correction
@@ -43,7 +43,7 @@ class Annotator:
         return Missing("no event at time 0") if trial.stretch.run.events else NO_LABEL
 
     def timeline(self, events: Sequence[Event], lesser: Sequence[Event], run: Run) -> Timeline:
-        """Of `events`, or where there is none of the `lesser`, or else of `labels.otherwise`."""
+        """Build the timeline. `events` outrank `lesser` ones, which outrank `labels.otherwise`."""
         events = [event for event in events if not is_boundary(event)]
         layers = [[e for e in events if e.name], [*lesser, *(e for e in events if not e.name)]]
         lasting = [event.duration for event in events if event.duration > 0]
@@ -71,7 +71,7 @@ class Annotator:
         return timeline
 
     def covering(self, trial: Trial, timeline: Timeline, origin: float = 0.0) -> str | Missing:
-        """The name that holds for all of a trial, whose run begins at `origin`."""
+        """The label that covers the whole trial. `origin` is the time at which its run begins."""
         if trial.starts:
             slack = 0.75 / min(trial.stretch.sfreq, self.recording.sfreq)
             start = origin + trial.stretch.seconds(trial.starts[0])
@@ -82,14 +82,14 @@ class Annotator:
         return UNANNOTATED
 
     def _is_class(self, event: Event) -> bool:
-        """Any event stands for a class, unless the classes list their own."""
+        """Whether the event names a class. Every event does if the recipe lists no classes."""
         names = self.recipe.labels.spellings
         return not names or is_named(event, names)
 
     def _own_timeline(self, run: Run) -> Timeline:
         sound = [event for event in placed(run) if not is_bad(event, self.recipe)]
         events = [event for event in sound if event.kind == "event" and self._is_class(event)]
-        # `recording start` and `recording end` are no class, so a pair must be asked for.
+        # `recording start` and `recording end` are no class, so the recipe must list a pair.
         for stretch, *ends in paired(sound):
             if is_named(stretch, self.recipe.labels.spellings):
                 events.append(stretch)
@@ -105,3 +105,19 @@ class Annotator:
             self.recording.corrections.add(Correction.NESTED)
         self.event_log.passed(events, UNCOVERED)
         return self.timeline(events, lesser, run)
+
+
+_EDGE = r"(?:(?P<opens>starts?|onset|begins?)|ends?|offset|stop)"
+_NAME_FIRST = re.compile(rf"(?P<name>.+?)[ _\-/:]+{_EDGE}", re.I)
+_NAME_LAST = re.compile(rf"{_EDGE}[ _\-/:]+(of )?(?P<name>.+)", re.I)
+
+
+def paired(events: Iterable[Event]) -> Iterator[tuple[Event, Event, Event]]:
+    """Pair events such as `seizure start` and `seizure end`. Yields (stretch, start, end)."""
+    begun: dict[str, Event] = {}
+    for event in events:
+        found = _NAME_FIRST.fullmatch(event.name) or _NAME_LAST.fullmatch(event.name)
+        if found and found["opens"]:
+            begun[key(found["name"])] = event
+        elif found and (start := begun.pop(key(found["name"]), None)):
+            yield Event(start.onset, event.onset - start.onset, found["name"]), start, event

@@ -74,7 +74,7 @@ def _within(value: float, rule: ValueRange) -> bool:
 def _named(
     keys: list[str], path: Path, seen: dict[str, str], warnings: list[str]
 ) -> tuple[list[str], dict[str, str]]:
-    """Match labels to a file with a class name a line: by name, from 0, or else in order."""
+    """Match labels to a file with one class name per line: by name, index or else order."""
     names = [
         name for line in read_text(path, 1 << 20, legacy=True).split("\n") if (name := tidy(line))
     ]
@@ -106,7 +106,7 @@ def mirrored(pairs: Sequence[tuple[str, str]], names: Sequence[str]) -> list[lis
 
 
 def among(outputs: Sequence[str], name: str | Missing) -> str | Missing:
-    """A class as a saved model spells it."""
+    """Return a saved model's spelling of a class, or `Missing` if the model lacks it."""
     if isinstance(name, Missing):
         return name
     lacking = Missing(f"class '{name}' is not one of the model's")

@@ -1,4 +1,4 @@
-"""What became of each event: a trial, a label, or a named reason."""
+"""Tracks each event: it gave a trial or a label, or it is reported as unused, with a reason."""
 
 import math
 from collections import Counter
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from data.read.recording import Event, Run
 
-# Beyond so many names in a run, events are counted together.
+# If a run has more event names than this, unused events are not counted by name.
 _MOST_NAMES = 20
 
 
@@ -15,7 +15,7 @@ _MOST_NAMES = 20
 class EventLog:
     """The events of one recording, and of its file of labels."""
 
-    # Each run's events, with why one that is not used gave no window.
+    # Each run's events, with the default reason to report for those that give no window.
     _entered: list[tuple[Run, list[Event], str]] = field(default_factory=list)
     _fates: dict[int, str | None] = field(default_factory=dict)
 
@@ -23,7 +23,7 @@ class EventLog:
         self._entered.append((run, list(events), otherwise))
 
     def used(self, events: Iterable[Event]) -> None:
-        """These became trials or labelled windows, which are counted in their turn."""
+        """Mark events that became trials or labels. Their windows are counted elsewhere."""
         self._fates.update(dict.fromkeys(map(id, events)))
 
     def passed(self, events: Iterable[Event], reason: str) -> None:

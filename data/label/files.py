@@ -14,7 +14,7 @@ from data.read.recording import Event, Recording
 from data.recipes.schema import Labels
 from data.tables import read_rows, under_header
 
-# A row a trial: its label, or a text for each regression target.
+# One row per trial: its label, or one text per regression target.
 Rows = list[list[str]]
 
 
@@ -53,7 +53,7 @@ def read_labels(
         raise InputError(
             f"{path} has no column named {(stated or ['label'])[0]}. Set labels.column."
         )
-    # Whether those before a hypnogram are spacing depends on the length of its recording.
+    # Leading blank lines of a hypnogram are kept. The recording's length later shows what they are.
     leading = [[""]] * filled[0] if labels.every and len(cells) > filled[-1] - filled[0] else []
     return leading + _rows(np.array(cells), labels, str(path)), None
 
@@ -87,8 +87,8 @@ def _rows(array: Any, labels: Labels, source: str) -> Rows:
         array = array.argmax(axis=1)[:, np.newaxis]
     if array.ndim != 2 or array.shape[1] != len(names):
         raise InputError(
-            f"{source} holds labels of shape {shape}, where {len(names)} a trial "
-            "were expected. Save one label a trial, or name the columns in labels.columns."
+            f"{source} holds labels of shape {shape}, where {len(names)} per trial "
+            "were expected. Save one label per trial, or name the columns in labels.columns."
         )
     if not {*map(key, wanted)} <= {*names}:
         raise InputError(

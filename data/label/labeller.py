@@ -46,7 +46,7 @@ class Labeller:
     event_log: EventLog
 
     def values(self, trials: Sequence[Trial]) -> list[Value]:
-        """For each trial, what the first of the recipe's sources that knows it says."""
+        """Label each trial from the first of the recipe's label sources that has a value for it."""
         origins: dict[str, Callable[[Sequence[Trial]], list[Value]]] = {
             "path": self._from_fields,
             "table": self._from_fields,
@@ -152,7 +152,7 @@ class Labeller:
                 + (
                     f"sliding windows. {hint}"
                     if sliding
-                    else "trials. There must be one label a trial."
+                    else "trials. There must be one label per trial."
                 )
                 + " Is read.axes right?" * bool(self.recording.epoched and runs[0].zero is None)
             )

@@ -1,4 +1,4 @@
-"""Which of the annotations that last gives the label at each moment."""
+"""Decides which annotation gives the label at each moment, where annotations overlap."""
 
 import heapq
 import math
@@ -21,7 +21,7 @@ class _Span(NamedTuple):
 
 
 class Timeline:
-    """The innermost annotation wins, and of two that overlap in part the later."""
+    """The innermost annotation wins. Of two that partly overlap, the later one wins."""
 
     def __init__(self, layers: Sequence[Sequence[Event]], sfreq: float) -> None:
         """The events of a layer count only where no earlier layer has one."""
@@ -37,7 +37,7 @@ class Timeline:
         self._starts = [span.start for span in self._spans]
 
     def covering(self, start: float, stop: float) -> list[Event]:
-        """The events of one name that together cover all this time, or none."""
+        """The events that cover `start` to `stop` under a single name, or an empty list."""
         first, last = bisect_right(self._starts, start) - 1, bisect_left(self._starts, stop) - 1
         if first < 0:
             return []

@@ -87,9 +87,26 @@ def from_arrays(
     sessions: ArrayLike | None = None,
     overrides: Overrides = None,
 ) -> Cohort:
-    """The cohort of trials `x`, (trials, channels, samples) in microvolts.
+    """Make a cohort from trials that are already in memory.
 
-    `overrides` is a recipe for them, such as `{"read": {"unit": "V"}, "bandpass": [1, 40]}`.
+    Args:
+        x: The trials, of shape (trials, channels, samples), in microvolts.
+        y: One label per trial, as numbers or names. For regression, one row of targets per
+            trial, with their scales in `overrides={"labels": {"targets": ...}}`.
+        subjects: The subject of each trial.
+        sfreq: The sampling rate in Hz.
+        channels: The channels' names. By default they are ch1, ch2 and so on.
+        sessions: The session of each trial. By default each subject has one.
+        overrides: Recipe keys to apply, such as `{"read": {"unit": "V"}, "bandpass": [1, 40]}`.
+
+    Returns:
+        The cohort, stored in the cache. Pass it to `run_study`.
+
+    Raises:
+        InputError: If the shapes disagree, or the trials do not have at least two classes.
+
+    Example:
+        >>> cohort = sweep.from_arrays(x, y, subjects, sfreq=250, channels=["C3", "Cz", "C4"])
     """
     if np.ndim(x) != 3:
         raise InputError(f"x has shape {np.shape(x)}, not (trials, channels, samples).")
@@ -115,10 +132,25 @@ def from_epochs(
     *,
     overrides: Overrides = None,
 ) -> Cohort:
-    """The cohort of MNE Epochs.
+    """Make a cohort from MNE Epochs, with one window per epoch.
 
-    By default labels are the epochs' conditions, and subjects and sessions come from the
-    `subject` and `session` columns of their metadata.
+    Args:
+        epochs: An `mne.Epochs` object. Its EEG channels are used, converted to microvolts.
+        subjects: The subject of each epoch, or one for all. By default it is the `subject`
+            column of the epochs' metadata.
+        y: One label per epoch. By default the epochs' conditions are the classes.
+        sessions: The session of each epoch. By default it is the `session` column, if any.
+        overrides: Recipe keys to apply, such as `{"bandpass": [1, 40]}`.
+
+    Returns:
+        The cohort, stored in the cache. Pass it to `run_study`.
+
+    Raises:
+        InputError: If the subjects are not given, or a list does not have one value per epoch.
+
+    Example:
+        >>> epochs, y, meta = paradigm.get_data(dataset, return_epochs=True)  # From MOABB.
+        >>> cohort = sweep.from_epochs(epochs, meta["subject"], y, meta["session"])
     """
     from data.read.epochs import from_epochs as read_epochs
 

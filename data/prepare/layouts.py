@@ -58,9 +58,10 @@ def array_layout(folder: Folder) -> dict[str, Any]:
 
 
 def bids_layout(folder: Folder, marker: str | None = None) -> dict[str, Any]:
-    """Windows at the events, named by them; with fewer than two kinds, sliding.
+    """The recipe that a BIDS tree implies, or an empty one if the folder is not a BIDS tree.
 
-    They are then labelled by their task, if there are several. Empty for what is not a BIDS tree.
+    Each event starts a window and names its class. With fewer than two kinds of event, windows
+    slide instead, and are labelled by their task if there are several tasks.
     """
     if not (found := folder.matching([_BIDS], _NOT_RAW)):
         return {}
@@ -87,7 +88,7 @@ def bids_layout(folder: Folder, marker: str | None = None) -> dict[str, Any]:
 
 
 def _has_names(sheet: Spreadsheet) -> bool:
-    """False if there are only times. With columns that may be names, reading asks which."""
+    """Whether an events table has any column beside its times, which could name the events."""
     return any(key(heading) not in ("", "onset", "duration", "sample") for heading in sheet.header)
 
 

@@ -43,7 +43,7 @@ def prepare_for_model(
 ) -> Cohort:
     """A data set's trials for a saved model with this recipe, labelled if it has `outputs`.
 
-    Another data set than the model's own has its own events, and its own time of the cue.
+    If the model was trained on another data set, this one's events and cue time are used.
     """
     _version(name)
     own = _split(name)[0] == _split(PREFIX + trained.get("name", ""))[0]

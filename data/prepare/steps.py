@@ -39,7 +39,7 @@ _DAY = 24 * 3600
 
 
 def _steps(source: Source, planner: Planner, opener: Opener, to: Path) -> Part:
-    """One file that was found: read it, window it, label the windows and store them."""
+    """Read one file, cut it into windows, label them and write them to the spool."""
     recipe, labelled = planner.recipe, planner.labelled
     with opener(source.path, _hints(source, planner)) as recording:
         recording = with_events(source, recording, recipe.read, labelled)
@@ -75,7 +75,7 @@ def build(
                     if progress:
                         progress(len(parts), len(found.sources))
             return assemble(parts, found, recipe, labelled, outputs)
-    except OSError as error:  # Readers name their own failures, so this one is the cache's.
+    except OSError as error:  # Readers name their own failures, so this error comes from the cache.
         raise store.unwritable(error) from error
 
 
@@ -124,7 +124,7 @@ def _hints(source: Source, planner: Planner) -> Hints:
 
 
 def _workers(largest: int) -> int:
-    """As many as there are cores, and as fit in half the memory."""
+    """The number of threads: one per core, as long as their files fit in half the memory."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     return max(1, min(cores or 1, MAX_WORKERS, memory // (2 * _EXPANSION * max(largest, 1))))

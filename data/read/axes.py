@@ -7,7 +7,7 @@ from data.read.recording import Hints
 def trials_last(
     shape: tuple[int, ...], count: int, n_labels: int, hints: Hints
 ) -> list[int] | None:
-    """MATLAB's order, if the number of labels or of wanted channels shows it."""
+    """The axes' order if the number of labels or channels shows that trials come last."""
     if len(shape) != 3 or hints.read.axes:
         return None
     known = count or len(hints.wanted)
@@ -46,7 +46,7 @@ def axes(
 
 
 def _shorter_axis(shape: tuple[int, ...], source: str, notes: list[str], in_doubt: bool) -> int:
-    """The channels' axis by size alone: the last, unless that would be absurd."""
+    """Choose the channel axis by size alone: it is the shorter of the last two."""
     last = len(shape) - 1
     if shape[last] <= shape[last - 1]:
         if last == 2 and in_doubt:

@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 
 from data.errors import InputError
-from data.read.parts import part_of
+from data.read.integrity import part_of
 from data.read.raws import from_raw
 from data.read.recording import Hints, Recording
 

@@ -39,7 +39,7 @@ def plain(name: str) -> str:
 
 
 def channel_key(name: str) -> str:
-    """What all spellings of a channel share."""
+    """Normalise a channel's name for comparison, so that `EEG T3-REF` equals `T7`."""
     return "-".join(_OLD_NAMES.get(part, part) for part in key(plain(name)).split("-"))
 
 
@@ -64,7 +64,7 @@ def distinct(names: Sequence[str]) -> list[str]:
 
 
 def original(name: str, names: Collection[str]) -> str:
-    """The name that the file gives a channel, if it gives that name to several."""
+    """Remove the number that was added to a name that the file gives to several channels."""
     stem = _COPY.sub("", name)
     return stem if {f"{stem}-0", f"{stem}-1"} <= set(names) else name
 

@@ -1,4 +1,4 @@
-"""The one time base: breaking signal into pieces, and putting events on their clock."""
+"""A recording's time base: splits the signal into continuous pieces, and places events on it."""
 
 import math
 import re
@@ -42,7 +42,7 @@ def _part(load: Load, first: int, last: int, picks: list[int]) -> Signal:
 
 
 def from_samples(events: Iterable[Event], pieces: Sequence[Piece], sfreq: float) -> list[Event]:
-    """Events that were timed by counting samples, on the clock that counts pauses too."""
+    """Convert event times that count only recorded samples into times that include pauses."""
     if len(pieces) == 1:
         return list(events)
     counted = [n / sfreq for n in accumulate((piece.n_times for piece in pieces[:-1]), initial=0)]
@@ -60,7 +60,7 @@ def from_samples(events: Iterable[Event], pieces: Sequence[Piece], sfreq: float)
 
 
 def from_stamps(events: Iterable[Event], run: Run) -> list[Event]:
-    """Events that carry time stamps like those of the run's samples, on its clock."""
+    """Convert event times from the file's time stamps into seconds from the run's start."""
     assert run.stamps is not None
     stamps, clock = run.stamps.T
     lead, moved = stamps - clock, []
@@ -92,9 +92,9 @@ def at_boundaries(run: Run, sfreq: float) -> Run:
 
 
 def in_epoch(events: Sequence[Event], zero: float, duration: float, sfreq: float) -> list[Event]:
-    """An epoch's own events, as lasting all of it, and then the others.
+    """List the events that label an epoch, stretched to its length, and then its other events.
 
-    Its own are those at time 0, or else the one that goes on then, or else its only one.
+    The events at time 0 label it. Failing that its only event does, or the one under way at 0.
     """
     real = [event for event in events if event.kind != "rest"] or list(events)
     own = [event for event in real if abs(event.onset - zero) < 1.01 / sfreq]

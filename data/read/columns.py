@@ -1,4 +1,4 @@
-"""Recordings saved as a table: a row a sample, a column a channel."""
+"""Recordings saved as a table: one row per sample and one column per channel."""
 
 import re
 from dataclasses import replace
@@ -80,7 +80,7 @@ def read(path: Path, hints: Hints) -> Recording:
 def _without_event_rows(
     frame: pd.DataFrame, roles: Roles
 ) -> tuple[pd.DataFrame, list[tuple[int, str]]]:
-    """The rows of samples, and each marker that has a row of its own with the sample after it."""
+    """Separate rows that hold only a marker. Each marker gets the index of the next sample."""
     marker = roles.columns.get("marker")
     signal = [name for name in frame.columns if name not in roles.other]
     signal = [*filter(is_scalp, signal)] or signal
@@ -102,7 +102,8 @@ def _changes(frame: pd.DataFrame, columns: list[str]) -> list[int]:
 def _epochs(frame: pd.DataFrame, time: Timed, roles: Roles, bounds: list[int]) -> list[int]:
     """The first row of each epoch, if the table is one of epochs.
 
-    Their time starts again alike, or there is no time and they are trials of one length and class.
+    It is if the time column restarts at the same value in each epoch. Without a time column, it
+    is if a trial column divides it into trials of equal length with one class each.
     """
     trial, marker = roles.columns.get("trial"), roles.columns.get("marker")
     if not time.in_seconds:
@@ -133,7 +134,7 @@ def _candidates(frame: pd.DataFrame, wordy: list[str], hints: Hints) -> dict[str
 
 
 def _events(rows: pd.DataFrame, run: Run, roles: Roles, time: Timed, first: int) -> list[Event]:
-    """The marker's events, timed by counting samples. One goes on over a gap in its trial."""
+    """The marker's events, timed by counting samples. An event continues across a gap."""
     if not (marker := roles.columns.get("marker")):
         return []
     firsts = np.cumsum([piece.n_times for piece in run.pieces[:-1]]).tolist()

@@ -16,7 +16,7 @@ from data.recipes.schema import Read
 
 
 def with_events(source: Source, recording: Recording, read: Read, labelled: bool) -> Recording:
-    """The recording in pieces at its boundaries, with its file of events in place of its own."""
+    """Split the recording at its boundaries, and replace its events by those of its events file."""
     if recording.epoched:
         if "events" in source.companions and read.events != [BIDS]:
             recording.notes.append("Epochs keep their own events, so no file of events was used")

@@ -48,7 +48,7 @@ def _text(path: Path, names: list[str]) -> Samples:
     head = split("\n".join(text[:2_000_000].split("\n")[:300]), separator)
     first = next((at for at, row in enumerate(head) if _is_samples(row)), None)
     if first is None:
-        raise InputError(f"{path} has no rows of numbers. A recording has a row a sample.")
+        raise InputError(f"{path} has no rows of numbers. A recording has one row per sample.")
     full, found = head[first], _header(path, head[:first], head[first])
     header = distinct(found) if found else _by_position(path, full, names)
     while first and _is_note(head[first - 1], full) and head[first - 1].cells != found:

@@ -50,13 +50,13 @@ def read(path: Path, hints: Hints) -> Recording:
 
 
 def _rates(raw: Any) -> dict[str, int]:
-    """Each channel's samples a record."""
+    """Each channel's number of samples per data record."""
     header = raw._raw_extras[0]
     return dict(zip(raw.ch_names, header["n_samps"][header["sel"]].tolist(), strict=True))
 
 
 def _faster(raw: Any, hints: Hints) -> list[str]:
-    """Unused channels whose rate MNE would give to all. With `resample` that does no harm."""
+    """Unused channels to which MNE would upsample the others. With `resample` none matter."""
     rates, recipe = _rates(raw), hints.recipe
     if recipe.resample or len({*rates.values()}) == 1:
         return []
@@ -88,7 +88,7 @@ def _codes(opener: Callable[..., Any], raw: Any, name: str) -> tuple[NDArray[Any
 
 
 def _records(path: Path, raw: Any) -> Iterator[bytes]:
-    """The annotations of each record. MNE's own are without those after its last sample."""
+    """The annotations of each record. MNE drops those after the last sample."""
     header = raw._raw_extras[0]
     ends = np.cumsum([0, *header["n_samps"]]) * header["dtype_byte"]
     if len(header["tal_idx"]):
@@ -99,7 +99,7 @@ def _records(path: Path, raw: Any) -> Iterator[bytes]:
 
 
 def _annotations(path: Path, raw: Any) -> tuple[list[Event], list[float], list[str]]:
-    """The events and the onset of each record, from that of the first; and remarks."""
+    """The events, each record's onset, and warnings. Times count from the first record."""
     lists = [_LIST.findall(_UNENDED.sub(b"\x14\x14\0", record)) for record in _records(path, raw)]
     # A record's first list gives its onset, and its first text is empty.
     onsets = [float(own[0][0]) for own in lists if own and own[0][2][:1] in (b"", b"\x14")]

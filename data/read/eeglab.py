@@ -11,7 +11,7 @@ from data.errors import InputError
 from data.names import tidy
 from data.read.containers import read_mat
 from data.read.epochs import from_epochs
-from data.read.parts import part_of
+from data.read.integrity import part_of
 from data.read.raws import from_raw
 from data.read.recording import Event, Hints, Recording
 from data.recipes.corrections import Correction

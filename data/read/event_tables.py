@@ -1,4 +1,4 @@
-"""A table with a row an event, under whichever headings its lab gave it."""
+"""A table with one row per event, under whichever headings its lab gave it."""
 
 import math
 import re

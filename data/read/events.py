@@ -62,7 +62,7 @@ def read_events(path: Path, column: str | None, recording: Recording) -> list[Ev
 
 
 def on_clock(events: list[Event], run: Run, recording: Recording, path: Path) -> list[Event]:
-    """A file's events on the clock of a run. Their onsets count from its start, or are stamps."""
+    """Place a file's events in a run. Their onsets are seconds from its start, or time stamps."""
     if run.restarts:
         raise InputError(
             f"The events in {path} cannot be placed, since the recording's time starts again "

@@ -14,8 +14,8 @@ from data.archives import unpack
 from data.errors import InputError, cause, named
 from data.find.formats import FORMATS, Format, extension, format_of, header_of, recordings, stem
 from data.names import listed
+from data.read.integrity import check_whole
 from data.read.recording import Hints, Recording
-from data.read.truncation import check_whole
 
 # MNE demands these in lower case.
 _LOWER_CASE = (".set", ".vhdr", ".ahdr", ".fif", ".fif.gz", ".cnt", ".lay", ".cdt", ".nedf")

@@ -56,7 +56,7 @@ class Run:
     fields: dict[str, str] = field(default_factory=dict)
     # For an epoch that has one: the time of its event.
     zero: float | None = None
-    # Rows of a time stamp as the file has it and that time on the clock, if stamps only go forward.
+    # Rows of (the file's time stamp, seconds from the run's start), if the stamps never go back.
     stamps: NDArray[np.float64] | None = None
     # Whether the file's time stamps start again within the run.
     restarts: bool = False
@@ -84,7 +84,7 @@ class Recording:
     estimate: Literal["regular", "rough"] | None = None
     # The number that MNE gives the first sample, from which its files of events count.
     first_sample: int = 0
-    # For `read.subject`, `session` and `marker`: what the recipe does not name, but well might.
+    # For `read.subject`, `session` and `marker`: likely columns that the recipe does not name.
     candidates: dict[str, str] = field(default_factory=dict)
     # The later steps add to these two.
     notes: list[str] = field(default_factory=list)
@@ -113,7 +113,7 @@ class Hints:
         return self.model_sfreq is None
 
     def stated(self, setting: str, present: Iterable[str]) -> str | None:
-        """The column or variable that a `read` setting names, unless it is absent and may be."""
+        """The column or variable that a `read` setting names. New recordings may lack it."""
         name: str | None = getattr(self.read, setting)
         if setting == "marker" and self.read.events:
             return None  # It then names a column of the events' file.

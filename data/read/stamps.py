@@ -1,8 +1,8 @@
 """The rate and the breaks that a time stamp for each sample implies.
 
-Stamps are rounded, jitter, or are shared by a packet of samples. All that makes a stamp late for
-a while, whereas a pause or a lost packet makes every later stamp late. So a break is a lasting rise
-in the least lateness.
+A stamp's lateness is how far it lies behind an evenly spaced clock. Rounding, jitter and packets
+that share one stamp make some stamps late, whereas a pause or a lost packet makes every later
+stamp late. So a break is found as a lasting rise in the running minimum of the lateness.
 """
 
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ _RESTART = 0.25
 
 @dataclass(frozen=True)
 class Timing:
-    # Samples a second, as the stamps have it, and the rate that this most likely stands for.
+    # Samples per second, as the stamps have it, and the rate that this most likely stands for.
     implied: float
     sfreq: float
     # Whether jitter or an unusual rate leaves room for doubt.
@@ -143,7 +143,7 @@ def _block(steps: Floats, period: float) -> int:
 
 
 def _noise(late: Floats, bounds: list[int], block: int) -> tuple[float, float]:
-    """How far lateness falls back within a block, and how far its least does between blocks."""
+    """Measure jitter (how far lateness falls in a block) and wander (of the blocks' minima)."""
     falls, drops = [], [np.zeros(1)]
     for first, last in pairwise(bounds):
         size = min(block, last - first)

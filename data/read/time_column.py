@@ -76,7 +76,7 @@ def _no_rate(path: Path, time: str | None, step: float, dated: bool) -> str:
         why = f"'{time}' does not advance" if time else "it has no time column"
     elif dated:
         return (
-            f"{path}: '{time}' implies {1 / step:.3g} Hz, too few rows a second for EEG. Record "
+            f"{path}: '{time}' implies {1 / step:.3g} Hz, too few rows per second for EEG. Record "
             "every sample (in Mind Monitor, the interval Constant). Or, if the stamps are wrong, "
             "the rate is unknown"
         )

@@ -129,7 +129,7 @@ def _describe(cohort: Cohort, columns: dict[str, pa.Array], sums: list[bytes]) -
 
 
 class _Holed(io.BufferedWriter):
-    """A file that skips one buffer of zeros, which leaves a hole that reads as the same."""
+    """A file that seeks past one given buffer of zeros, leaving a sparse hole in its place."""
 
     def __init__(self, path: Path, zeros: pa.Buffer) -> None:
         super().__init__(io.FileIO(path, "w"))

@@ -29,7 +29,7 @@ class _Row(NamedTuple):
 def assemble(
     parts: list[Part], found: Found, recipe: Recipe, labelled: bool, known: Sequence[str] | None
 ) -> Cohort:
-    """Settle what depends on all files (subjects, classes), and store the windows that stay.
+    """Decide what depends on all files (subjects, classes), and store the windows that are kept.
 
     `known` are the outputs of a saved model, which the cohort then has too.
     """
@@ -93,7 +93,7 @@ def _resolved(
 
 
 def _select(parts: list[Part], recipe: Recipe, keep: bool) -> tuple[list[_Row], list[list[bool]]]:
-    """The windows that stay, and for each part which of its own those are."""
+    """The windows that are kept, and for each part a mask of its kept windows."""
     rows, masks, first_trial = [], [], 0
     for part in parts:
         mask = []

@@ -17,7 +17,7 @@ PLAUSIBLE = (0.2, 2000.0)
 
 
 def notes(parts: list[Part]) -> list[str]:
-    """What the stages remarked on, once for all the files that it concerns."""
+    """Turn the steps' notes into warnings. Each appears once, with the files that it concerns."""
     files = defaultdict(list)
     for part in parts:
         for note in dict.fromkeys(part.notes):

@@ -13,7 +13,7 @@ from data.store.spool import Part
 
 
 def spell_subjects_alike(parts: list[Part]) -> list[str]:
-    """`01`, `1` and `s01`, `S1` are one subject each, who must not be in two folds."""
+    """Give each subject one spelling (`01` is `1`), so that nobody ends up in two folds."""
     spellings: dict[str, dict[str, None]] = defaultdict(dict)
     for part in parts:
         for at, origin in enumerate(part.origins):

@@ -46,7 +46,7 @@ class Part:
     shape: Shape
     # Its windows as raw float32, in the order of `windows`.
     spool: Path
-    # An entry a trial, also for trials that kept no window.
+    # One entry per trial, also for trials that kept no window.
     origins: list[Origin]
     values: list[Value]
     # Entries share a number if they are one trial with a break in it.
@@ -95,15 +95,15 @@ def spool(
 def _windows(
     part: Part, recording: Recording, plan: WindowPlan, recipe: Recipe
 ) -> Iterator[Signal]:
-    """The windows that are kept, entered in `part` as they pass."""
+    """Yield the windows that are kept, and record each window or drop in `part`."""
     chosen = {key(subject) for subject in recipe.subjects}
     every = sum(len(trial.starts) for trial in plan.trials) // 64 + 1
-    judges = {id(run): WindowRejector(run, recipe) for run in recording.runs}
+    rejectors = {id(run): WindowRejector(run, recipe) for run in recording.runs}
     for _, group in groupby(enumerate(plan.trials), lambda pair: id(pair[1].stretch)):
         loaded = None
         for index, trial in group:
             origin, stretch = part.origins[index], trial.stretch
-            rejector = judges[id(stretch.run)]
+            rejector = rejectors[id(stretch.run)]
             if chosen and key(origin.subject) not in chosen:
                 part.drops[origin, "subject not chosen"] += len(trial.starts)
                 continue

@@ -26,7 +26,7 @@ class Budget:
             self._read += input_size
             to_come = max(self._total_input / max(self._read, 1), 1)
             expected, count = self._asked * to_come, self._windows
-            # The files still to come may differ, so the forecast counts only when it is far out.
+            # The files still to come may differ, so a forecast must be twice the limit to refuse.
             needed = max(self._asked, expected / 2)
         if needed > self._max_gb * 1e9:
             raise InputError(

@@ -21,7 +21,7 @@ class Trial:
     length: int
     # For a trial at an event: that event, then all others until the next such event.
     events: tuple[Event, ...] = ()
-    # Whether this is more of the trial before it, after a break.
+    # Whether this continues the previous trial after a break in the signal.
     continues: bool = False
 
 
@@ -56,8 +56,8 @@ def sliding(stretches: list[Stretch], windows: WindowSettings) -> Iterator[Trial
 def of_epoch(stretch: Stretch, anchors: list[Event], windows: WindowSettings) -> Trial:
     """The windows of a trial that was cut before it was saved.
 
-    Where it has a time 0, `offset` counts from there. With no `offset`, one that has no baseline
-    is filled with windows, like one that has no time 0.
+    If the epoch has a time 0, `offset` counts from there. Without `offset`, an epoch that has no
+    baseline or no time 0 is filled with windows.
     """
     run, rate = stretch.run, stretch.sfreq
     if run.zero is None or (windows.offset is None and not windows.events):

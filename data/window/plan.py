@@ -17,7 +17,7 @@ from data.window.trials import trials_of
 
 
 class Shape(NamedTuple):
-    """What all windows of a cohort share, and who set it."""
+    """The channels, rate and length of all windows. `owner` is the file that set them."""
 
     channels: list[str]
     sfreq: float
@@ -39,7 +39,7 @@ class WindowPlan(NamedTuple):
 
 @dataclass(frozen=True)
 class Planner:
-    """Plans files alike. `shape` is None until the first file has set it."""
+    """Plans the windows of each file. `shape` is None until the first file has set it."""
 
     recipe: Recipe
     budget: Budget

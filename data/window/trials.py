@@ -22,7 +22,7 @@ def trials_of(
     reserve: Callable[[int, int], None],
     source: object,
 ) -> list[Trial]:
-    """`reserve` is told the number of windows and their samples before any is listed."""
+    """List the trials. `reserve` first gets the number of windows and samples, and may refuse."""
     windows = recipe.windows
     if recipe.read.onsets and not (windows.events or recording.epoched):
         if not windows.length:
@@ -80,7 +80,7 @@ def _check_span(
 def _note_stars(
     recording: Recording, run: Run, found: list[Event], windows: WindowSettings
 ) -> None:
-    """Say what `*` leaves out that may be meant."""
+    """Warn if `events: '*'` skips a marker's resting level that may be a class."""
     if "*" not in windows.events:
         return
     events = placed(run)

@@ -51,7 +51,7 @@ def inspect_cohort(
         print(json.dumps({key: described[key] for key in JSON_KEYS}))
     else:
         display.overview(cohort, console)
-    display.cautions(cohort, console)
+    display.drops_and_warnings(cohort, console)
     # Each of these has a library that is slow to import.
     if stationarity:
         from sweep.commands.inspection.stationarity import assess

@@ -45,7 +45,7 @@ def overview(cohort: Cohort, console: Console) -> None:
         line("Nothing was dropped.", console)
 
 
-def cautions(cohort: Cohort, console: Console) -> None:
+def drops_and_warnings(cohort: Cohort, console: Console) -> None:
     """What was dropped and which events went unused, by reason, and the warnings."""
     _by_reason("Dropped", cohort.drops, console)
     _by_reason("Events not used,", cohort.unused, console)

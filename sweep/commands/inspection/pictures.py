@@ -95,7 +95,7 @@ def _draw_spectra(axes: Axes, cohort: Cohort, shown: list[tuple[str, Rows]]) -> 
     axes.legend(curves, [f"{short(name, 30)} ({len(rows):,} windows)" for name, rows in shown])
     axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB re 1 µV²/Hz)", xlim=(0, cohort.sfreq / 2))
     axes.set_title(
-        f"Mean over channels: median and quartiles of up to {SPECTRUM_WINDOWS} windows a class"
+        f"Mean over channels: median and quartiles of up to {SPECTRUM_WINDOWS} windows per class"
     )
 
 

@@ -1,4 +1,4 @@
-"""Which windows stand for a cohort in a picture or a test. The same ones every time."""
+"""Chooses the windows that represent a cohort in a picture or a test, deterministically."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -8,9 +8,9 @@ import pytest
 from data.draft import draft
 from data.errors import InputError
 from data.prepare import prepare
-from data.read.cnt import _bits
 from data.read.opening import opened, quiet
 from data.read.recording import Hints
+from data.read.standard import _bits
 from data.recipes.schema import Read, Recipe
 from tests.data import writers
 from tests.data.helpers import NAMES, dropped, labels, noise, warned, with_recipe
