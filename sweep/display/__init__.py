@@ -1,1 +1,1 @@
-"""How things look: terminal output, numbers as text, and the style of figures."""
+"""Presentation: terminal output, the formatting of numbers, and the style of figures."""

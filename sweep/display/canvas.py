@@ -1,4 +1,4 @@
-"""The look that all figures share, and their way into SVG. No global state of pyplot's is used."""
+"""The style that all figures share, and their export to SVG. None uses pyplot's global state."""
 
 import io
 import warnings
@@ -25,7 +25,7 @@ MARKERS = "osD^vPX<>*"
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
-    "text.parse_math": False,  # A dollar sign in a user's name is a dollar sign.
+    "text.parse_math": False,  # Dollar signs in users' names must not start mathtext.
     "svg.fonttype": "none",
     "svg.hashsalt": "eeg-sweep",  # The same results give the same file.
     "axes.spines.top": False,
@@ -57,7 +57,7 @@ def as_svg(draw: Callable[P, Figure]) -> Callable[P, bytes]:
 
 
 def blank(height: float, note: str, width: float = WIDTH) -> Figure:
-    """An empty figure. `note` is printed on it, so that it goes wherever the figure is pasted."""
+    """An empty figure. `note` is printed on it, so that it stays with a figure that is copied."""
     figure = Figure(figsize=(width, height), layout="constrained")
     if note:
         figure.suptitle(note, x=0.995, ha="right", fontsize=8.5, color=GREY, style="italic")
@@ -73,11 +73,11 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None
 
 
 def slant(crowded: bool) -> dict[str, Any]:
-    """How to set tick labels that would otherwise run into each other."""
+    """Matplotlib keywords that rotate tick labels if they would otherwise overlap."""
     return {"rotation": 30, "ha": "right"} if crowded else {}
 
 
 def short(name: object, limit: int = 44) -> str:
-    """A name cut in the middle, since both ends tell entries apart."""
+    """Shorten a name in the middle, since entries may differ at either end."""
     text = plain(name)
     return text if len(text) <= limit else f"{text[: limit // 2 - 1]}…{text[-(limit // 2) :]}"

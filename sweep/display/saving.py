@@ -1,4 +1,4 @@
-"""Saves a picture that a command was asked for."""
+"""Saves a figure to the file that the user named."""
 
 import warnings
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from data.errors import InputError
 from data.files import atomic
 
 FORMATS = ("png", "jpg", "jpeg", "svg", "pdf")
-# A dollar sign in a user's name is a dollar sign.
+# Dollar signs in users' names must not start mathtext.
 STYLE = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9.5, "legend.frameon": False}
 
 
@@ -19,7 +19,7 @@ def save(draw: Callable[[], Figure], path: Path) -> None:
     """Draw into a file, in the format that its extension names."""
     if path.suffix.lower().lstrip(".") not in FORMATS:
         raise InputError(f"Cannot draw {path}: end its name in one of .{', .'.join(FORMATS)}.")
-    # Matplotlib warns of each letter of a name that its font lacks.
+    # Matplotlib would warn about every character of a name that its font lacks.
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings(action="ignore"):
         figure = draw()
         try:

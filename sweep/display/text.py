@@ -1,4 +1,4 @@
-"""Numbers and users' words as text, alike in the terminal, the report and spreadsheets."""
+"""Formats numbers and users' text in one way for the terminal, the report and spreadsheets."""
 
 import re
 from typing import NamedTuple
@@ -59,12 +59,15 @@ def cell_text(cell: Cell) -> str:
 
 
 def plain(text: object) -> str:
-    """A user's text on one line, without the control characters that a terminal or XML obeys."""
+    """Put text on one line, and remove control characters that a terminal or XML would obey."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\ufffe\uffff]+", " ", str(text))
 
 
 def inert(value: object) -> object:
-    """A spreadsheet runs text that starts like a formula. Some start a cell at a semicolon."""
+    """Escape text that a spreadsheet would run as a formula.
+
+    Some spreadsheets also start a new cell at a semicolon, so text after one is escaped too.
+    """
     if isinstance(value, str):
         return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", plain(value))
     return "" if pd.isna(value) else value
@@ -75,7 +78,7 @@ def count(n: int, noun: str) -> str:
 
 
 def listed(words: list[str], limit: int = 12) -> str:
-    """Words as a list in a sentence."""
+    """Join words as "a, b and c". Beyond `limit` words, the rest are counted."""
     if len(words) > limit:
         words = [*words[: limit - 1], f"{len(words) - limit + 1} more"]
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

@@ -1,4 +1,4 @@
-"""The report's section on calibration, which stands apart from every ranking."""
+"""The report's section on calibration, whose scores are kept out of the rankings."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ def sections(ranking: Ranking) -> Iterator[ReportSection]:
     metric, labels = ranking.headline[0], (*ranking.labels, "calibrated")
     title, each = (
         metrics.metric_title(metric),
-        " a class" * (ranking.data["task"] == "classification"),
+        " per class" * (ranking.data["task"] == "classification"),
     )
     shown = curves[: len(COLOURS)]
     panels = {

@@ -12,14 +12,13 @@ from sweep.scores.rankings import Ranking
 
 _READING = (
     "Two-sided paired tests over n subjects: sign-flip permutation, which decides the conclusion "
-    "at 0.05, and Student's t. dz is the mean difference over its SD."
+    "at 0.05, and Student's t. dz is the mean difference divided by its SD."
 )
 _POOLED = (
-    "Differences of pooled scores. Two-sided paired tests over n people, on each person's part in "
-    "the difference (jackknife): sign-flip permutation, which decides the conclusion at 0.05, and "
-    "Student's t."
+    "Differences of pooled scores, with two-sided paired tests on the jackknife pseudo-values of n "
+    "people: a sign-flip permutation test, which decides the conclusion at 0.05, and Student's t."
 )
-# A longer table starts closed.
+# A table with more rows than this is collapsed until the reader opens it.
 _OPEN_ROWS = 24
 
 
@@ -53,7 +52,7 @@ def between_rankings(rankings: list[Ranking]) -> Iterator[ReportSection]:
 def _contrast(
     title: str, pairs: list[Pair], ranking: Ranking, labels: tuple[str, ...] = ()
 ) -> Iterator[Block]:
-    """Planned comparisons: sentences, a figure of the differences, and the table."""
+    """Report planned comparisons as sentences, a figure of the differences, and a table."""
     if not pairs:
         return
     family = comparisons.compare(pairs, ranking.headline)
@@ -72,7 +71,7 @@ def _contrast(
     note = ", ".join(labels or ranking.labels)
     svg = plots.forest([p.names[0] for p in pairs], panels, dict.fromkeys(panels, 0.0), note)
     caption = (
-        "Each line is an A of the table below, less its B: the mean difference with its 95% "
+        "Each line is one pair of the table below, and shows the mean of A minus B with its 95% "
         "confidence interval."
     ) + " Faint points are subjects." * (not ranking.pooled)
     name = title or "differences"
@@ -90,5 +89,7 @@ def _table(name: str, family: list[Comparison], rows: list[dict[str, Cell]]) -> 
     size = family[0].family_size
     caption = _POOLED if family[0].pair.first.pooled else _READING
     if size > 1:
-        caption += f" p-values are Holm-corrected over a metric's {size} pairs; intervals are not."
+        caption += (
+            f" p-values are Holm-corrected for each metric's {size} pairs; intervals are not."
+        )
     return Table(name, "", caption, rows, folded=len(rows) > _OPEN_ROWS)

@@ -1,4 +1,4 @@
-"""What a report is made of, before it takes any format."""
+"""The parts of a report (tables, figures and text), independent of any file format."""
 
 import re
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ class Table:
     title: str
     caption: str
     rows: list[dict[str, Cell]]
-    # Shown closed until the reader opens it.
+    # Whether the table is collapsed until the reader opens it.
     folded: bool = False
 
     @property
@@ -64,7 +64,7 @@ class ReportSection:
     blocks: list[Block] = field(default_factory=list)
     # Words that qualify every score in it: simulated, adapted, not cross-subject.
     labels: tuple[str, ...] = ()
-    # What the summary says of it.
+    # The section's sentences in the summary at the top of the page.
     summary: list[str] = field(default_factory=list)
 
 

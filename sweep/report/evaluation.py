@@ -32,7 +32,7 @@ def section(ranking: Ranking) -> ReportSection:
 
 def _ranked(ranking: Ranking) -> Iterator[Block]:
     chance = (
-        "Chance is the most that a guess can expect: an AUC of 0.5 and a macro F1 of 1 / classes."
+        "Chance is the best expected score of a guess: AUC 0.5, and macro F1 1 / classes."
         if "f1" in ranking.chance
         else "Chance is the score of the model that predicts a constant." * bool(ranking.chance)
     )
@@ -61,7 +61,7 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
         "windows. Sensitivity and specificity are for the positive class against the rest. "
         "Intervals are exact (Clopper-Pearson), and for AUC from resampling people."
     )
-    yield Table("people", "One decision a person", caption, tables.by_person(ranking))
+    yield Table("people", "One decision per person", caption, tables.by_person(ranking))
 
 
 def _metrics(ranking: Ranking) -> Iterator[Block]:
@@ -73,12 +73,12 @@ def _metrics(ranking: Ranking) -> Iterator[Block]:
         yield Table(f"{metric} by {output}", title, how, tables.scores_by_output(ranking, metric))
     caption = (
         "A round is one seed of one repeat or session. Rounds are averaged within a subject "
-        "first, and the best is never taken. Over seeds: mean ± SD of the seeds' means."
+        "first, and the best is never picked. Over seeds: the mean ± SD of their means."
     )
     yield Table("rounds", "Seeds and repeats", caption, tables.rounds(ranking))
     caption = (
         "The rows of folds.parquet, each scored on all its windows together: mean ± SD over folds. "
-        "This is not the headline score, and ranks nothing."
+        "These are not the headline scores, and the ranking does not use them."
     )
     yield Table("folds", "Scores by fold", caption, tables.by_fold(ranking), folded=True)
 
@@ -93,7 +93,7 @@ def _subjects(ranking: Ranking) -> Iterator[Block]:
     yield Figure("subjects", "Subjects", f"Each subject's scores.{limit}", svg)
     rows = tables.by_subject(ranking)
     caption = f"{' / '.join(map(metric_title, metrics))} by subject and model."
-    caption += " n/a is undefined, failed or not yet run."
+    caption += " n/a means that a score is undefined, or that its fold failed or has not run."
     long = len(rows) > 40
     yield Table("subjects", "Scores by subject" * long, caption, rows, folded=long)
 
@@ -137,7 +137,7 @@ def _training(ranking: Ranking) -> Iterator[Block]:
 
 
 def _drawn(ranking: Ranking) -> tuple[list[Entry], str]:
-    """The entries that one figure can tell apart, and what its caption must then say."""
+    """The best entries, one per available colour, and a caption's note if some are left out."""
     shown = ranking.scored[: len(COLOURS)]
     return shown, f" The best {len(shown)} are drawn." * (len(shown) < len(ranking.scored))
 

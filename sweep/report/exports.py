@@ -1,4 +1,4 @@
-"""A table as CSV, Markdown and LaTeX. In each, a user's text stays text."""
+"""Exports a table as CSV, Markdown and LaTeX, escaping users' text for each format."""
 
 import csv
 import io
@@ -24,7 +24,7 @@ _LATEX = {
 
 
 def as_csv(table: Table, labels: tuple[str, ...]) -> str:
-    """Numbers in full, one a column. `labels` become a column, since CSV has no caption."""
+    """Write unrounded numbers, one per cell. `labels` become a column, since CSV has no caption."""
     rows = [
         {name: value for item in row.items() for name, value in _split(*item).items()}
         for row in table.rows

@@ -14,7 +14,7 @@ from sweep.scores.warnings import all_warnings
 @dataclass(frozen=True)
 class Report:
     title: str
-    # A line on each study's data.
+    # One line per study that describes its data.
     facts: list[str]
     simulated: bool
     warnings: list[str]
@@ -70,7 +70,7 @@ def _warnings(studies: Sequence[Study], origins: list[str], rankings: list[Ranki
 
 
 def _named(sections: list[ReportSection]) -> list[ReportSection]:
-    """Give each section, table and figure a name of its own, for its link and its files."""
+    """Give each section, table and figure a unique name, for its link and its files."""
     taken: set[tuple[type, str]] = set()
 
     def unique(kind: type, text: str) -> str:

@@ -14,7 +14,7 @@ from sweep.display.text import Interval
 from sweep.report.series import FALSE_POSITIVE_RATES, Array
 from sweep.scores import metrics
 
-# A line of a forest plot: the subjects' values, and their mean with its interval.
+# One line of a forest plot: the subjects' values, and their mean with its interval.
 Estimate = tuple[Array, Interval]
 
 
@@ -25,7 +25,7 @@ def forest(
     references: Mapping[str, float],
     note: str,
 ) -> Figure:
-    """A line a name and a panel an axis title, with a dashed reference."""
+    """A forest plot with one line per name, one panel per metric and a dashed reference."""
     figure = blank(1.0 + 0.36 * len(names), note)
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for ax, (title, estimates) in zip(axes, panels.items(), strict=True):
@@ -50,7 +50,7 @@ def forest(
 def by_subject(
     panels: Mapping[str, pd.DataFrame], chance: Mapping[str, float], note: str
 ) -> Figure:
-    """A panel a metric, from frames with a row a subject and a column a model."""
+    """Draw one panel per metric, from frames with one row per subject and one column per model."""
     figure = blank(1.2 + 1.9 * len(panels), note)
     axes = figure.subplots(len(panels), 1, sharex=True, squeeze=False)[:, 0]
     for ax, (metric, frame) in zip(axes, panels.items(), strict=True):
@@ -75,7 +75,7 @@ def by_subject(
 
 
 def _grid(names: Sequence[str], columns: int, note: str) -> tuple[Figure, list[Axes]]:
-    """Square panels of one size, a name each."""
+    """A figure with one square panel per name."""
     rows = math.ceil(len(names) / columns)
     across = math.ceil(len(names) / rows)
     side = (WIDTH - 1) / max(across, min(columns, 4))
@@ -144,7 +144,7 @@ def roc(curves: Mapping[str, Array | None], note: str) -> Figure:
 
 @as_svg
 def learning(curves: Mapping[str, pd.DataFrame], titles: Mapping[str, str], note: str) -> Figure:
-    """A panel for each column in `titles`, and a line a model."""
+    """Draw one panel per column in `titles`, with one line per model."""
     figure = blank(3.3, note)
     axes = figure.subplots(1, len(titles), sharex=True, squeeze=False)[0]
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
@@ -164,7 +164,7 @@ def learning(curves: Mapping[str, pd.DataFrame], titles: Mapping[str, str], note
 def against_trials(
     panels: Mapping[str, Mapping[str, Mapping[int, Interval]]], axis: str, note: str
 ) -> Figure:
-    """A panel a title and a line a model, with the numbers of trials evenly spaced."""
+    """Draw one panel per title and one line per model, with the x values evenly spaced."""
     figure = blank(3.6, note)
     axes = figure.subplots(1, len(panels), squeeze=False)[0]
     for ax, (title, curves) in zip(axes, panels.items(), strict=True):

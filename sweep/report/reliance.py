@@ -16,7 +16,9 @@ _DRAWN = 8
 def controls(ranking: Ranking) -> Iterator[Block]:
     own, leader = ranking.controls, ranking.scored[0]
     if not own.ran:
-        how = "Running the study again with evaluate.controls=true adds them, and trains nothing."
+        how = (
+            "To add that, run the study again with evaluate.controls=true. No network is retrained."
+        )
         yield Statements("Controls", [f"It was not tested what artefacts alone would score. {how}"])
         return
     rows: list[dict[str, Cell]] = [
@@ -32,13 +34,13 @@ def controls(ranking: Ranking) -> Iterator[Block]:
         for name, score_table in own.score_tables.items()
     ]
     caption = (
-        "Linear models that read only what an artefact looks like, on the same folds. The share is "
+        "Linear models that see only an artefact's features, on the same folds. The share is "
         f"a control's margin over chance in {metrics.metric_title(own.metric)}, "
-        f"over that of {leader.name}. "
-        "A high share shows that an artefact would do, not that a model used it."
+        f"divided by that of {leader.name}. "
+        "A high share shows that an artefact would suffice, not that a model used it."
     )
     if absent := [name for name in ARTEFACTS if name not in own.score_tables]:
-        caption += f" Not run, for want of the band or of standard channel names: {listed(absent)}."
+        caption += f" Not run, as the band or standard channel names are missing: {listed(absent)}."
     yield Table("controls", "Controls", caption, rows)
 
 
@@ -53,8 +55,8 @@ def of_models(ranking: Ranking) -> Iterator[Block]:
     ]
     caption = (
         f"{axis} on a sample of the test windows, when a region or a band is replaced by that of "
-        "a random training window. Lines are 95% confidence intervals over subjects. What two "
-        "parts both carry may show in neither. This had no say in any choice."
+        "a random training window. Lines are 95% confidence intervals over subjects. "
+        "Information that two parts share may show in neither. No choice depended on this measure."
     )
     caption += f" The best {_DRAWN} are drawn." * (len(ranking.losses) > _DRAWN)
     svg = reliance_plots.reliance(panels, axis, ", ".join(ranking.labels))

@@ -1,4 +1,4 @@
-"""Draws what models rely on: a scalp map, the regions and a spectrum for each."""
+"""Draws what each model relies on, as a scalp map, bars for the regions and a spectrum."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -19,7 +19,7 @@ from sweep.scalp.regions import regions
 from sweep.scores.reliance import Importance
 
 _SHADES = colormaps["OrRd"]
-# The head's outline, and how far an electrode's colour reaches. The ring of Fpz and Oz is at 1.
+# The radii of the head and of an electrode's coloured area. Fpz and Oz lie at a radius of 1.
 _HEAD, _REACH = 1.3, 0.42
 # Where the electrodes on and behind the ears are drawn.
 _EARS = {"a1": "t9", "a2": "t10", "m1": "tp9", "m2": "tp10"}
@@ -33,7 +33,7 @@ class Panel(NamedTuple):
 
 @as_svg
 def reliance(panels: Sequence[Panel], axis: str, note: str) -> Figure:
-    """A row a model, all on one scale. The bars' colours are the key to the map's."""
+    """Draw one row per model, all on one scale. The bars' colours are the key to the map."""
     mapped = any(any(electrodes(panel.channels)) for panel in panels)
     figure = blank(0.7 + 1.75 * len(panels), note)
     ratios = (1.9, 3, 4)[not mapped :]
@@ -77,7 +77,7 @@ def _spectrum(ax: Axes, losses: list[Importance], scale: Normalize) -> None:
 
 
 def _scalp(ax: Axes, panel: Panel, scale: Normalize) -> None:
-    """Seen from above, nose up. Each electrode's surroundings have its region's colour."""
+    """Draw the scalp from above, nose up, colouring each electrode's area by its region."""
     from scipy.spatial import Voronoi
 
     keys = (name and channel_key(name) for name in electrodes(panel.channels))
@@ -90,7 +90,7 @@ def _scalp(ax: Axes, panel: Panel, scale: Normalize) -> None:
         if part in lost and name in _positions()
     }
     points = np.reshape([_positions()[name] for name in values], (-1, 2))
-    far = 9 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # which close every cell
+    far = 9 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])  # These points bound all cells.
     cells = Voronoi(np.vstack([points, far]))
     outline = Circle((0, 0), _HEAD, fill=False, ec=GREY, lw=1.2, zorder=3)
     ax.add_patch(outline)
@@ -107,7 +107,7 @@ def _scalp(ax: Axes, panel: Panel, scale: Normalize) -> None:
 
 
 def _within_reach(corners: Array) -> Array:
-    """The outline of a convex cell about the origin, cut to a disc."""
+    """The outline of a convex cell around the origin, clipped to a disc of radius _REACH."""
     corners = corners[np.argsort(np.arctan2(corners[:, 1], corners[:, 0]))]
     edges = np.roll(corners, -1, axis=0) - corners
     normals = edges[:, ::-1] * (1, -1)
@@ -119,7 +119,7 @@ def _within_reach(corners: Array) -> Array:
 
 @cache
 def _positions() -> dict[str, Array]:
-    """The 10-5 system, flattened so that distance from Cz is the angle from it."""
+    """The 10-5 positions, projected so that the distance from Cz is proportional to the angle."""
     from mne.channels import make_standard_montage
 
     places = make_standard_montage("spherical_1005").get_positions()["ch_pos"]

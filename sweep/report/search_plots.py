@@ -19,7 +19,7 @@ MOST_AXES = 12
 
 @as_svg
 def search(trials: pd.DataFrame, importance: "pd.Series[float]", metric: str, note: str) -> Figure:
-    """`trials` are those that have a value."""
+    """Draw the three panels. Every row of `trials` must have a value."""
     figure = blank(5.4, note)
     grid = figure.add_gridspec(2, 1)
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])

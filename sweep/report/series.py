@@ -47,7 +47,7 @@ def _macro_roc(windows: pd.DataFrame) -> Array | None:
 
 
 def learning(entry: Entry) -> pd.DataFrame:
-    """Curves by epoch, averaged over folds for as long as half of them are still training."""
+    """The mean curves per epoch, for as long as at least half of the folds are still training."""
     curves = [curve for key in entry.done["key"] if len(curve := entry.study.curves(key))]
     if not curves:
         return pd.DataFrame()
@@ -58,7 +58,7 @@ def learning(entry: Entry) -> pd.DataFrame:
 
 
 def confusion(entry: Entry) -> Array:
-    """Each true class's windows, as shares by predicted class."""
+    """The confusion matrix, with each true class's row scaled to sum to 1."""
     counts = metrics.confusion(entry.predictions, entry.data["outputs"])
     totals = counts.sum(axis=1, keepdims=True)
     return np.divide(counts, totals, out=np.full(counts.shape, np.nan), where=totals > 0)
@@ -73,7 +73,7 @@ def agreement(entry: Entry) -> dict[str, tuple[Array, Array]]:
 
 
 def best_so_far(trials: pd.DataFrame, metric: str) -> "pd.Series[float]":
-    """The best complete trial up to each trial of one search."""
+    """For each trial of one search, the best value of a complete trial up to that one."""
     values = trials["value"].where(trials["state"] == "complete") * metrics.sign(metric)
     return (values.cummax().ffill() * metrics.sign(metric)).set_axis(trials["trial"])
 
@@ -127,7 +127,7 @@ def _coordinate(name: str, values: "pd.Series[Any]") -> Coordinate:
 
 
 def setting(value: object) -> str:
-    """A setting's value, short enough to read."""
+    """Format a setting's value briefly."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else f"{value:.3g}"
     return str(value).lower() if isinstance(value, bool | np.bool_) else str(value)

@@ -65,7 +65,7 @@ def scores_by_output(ranking: Ranking, metric: str) -> Rows:
 
 
 def by_fold(ranking: Ranking) -> Rows:
-    """Scores as the fold table has them, where a fold is not a subject."""
+    """The fold table's scores, for entries whose folds do not correspond to subjects."""
     metrics = list(TASKS[ranking.data["task"]].metrics)
     rows: Rows = []
     for entry in ranking.scored:
@@ -78,7 +78,7 @@ def by_fold(ranking: Ranking) -> Rows:
 
 
 def subject_metrics(ranking: Ranking) -> list[str]:
-    """A subject of one class has no AUC, and no F1 that means anything."""
+    """The metrics to show per subject. One with a single class has no AUC or useful F1."""
     if not ranking.pooled:
         return list(ranking.headline)
     mixed = set(ranking.subjects) - one_class(ranking.data).keys()
@@ -103,7 +103,7 @@ def by_person(ranking: Ranking) -> Rows:
         {
             "Model": entry.label,
             "Positive": found.positive,
-            "People right": f"{found.right:g} of {found.people}",
+            "People correct": f"{found.right:g} of {found.people}",
             "Accuracy [95% CI]": found.accuracy,
             "Sensitivity [95% CI]": found.sensitivity,
             "Specificity [95% CI]": found.specificity,
@@ -115,7 +115,7 @@ def by_person(ranking: Ranking) -> Rows:
 
 
 def rounds(ranking: Ranking) -> Rows:
-    """How much a subject's score moves between seeds, repeats and sessions."""
+    """How much a subject's score varies between seeds, repeats and sessions."""
     rows: Rows = []
     for entry in ranking.scored:
         if len(entry.rounds) == len(entry.subjects):
@@ -124,7 +124,7 @@ def rounds(ranking: Ranking) -> Rows:
         row: dict[str, Cell] = {
             "Model": entry.label,
             "Seeds": len(seeds),
-            "Rounds a subject": _range(within.size()),
+            "Rounds per subject": _range(within.size()),
         }
         for metric in ranking.headline:
             row[f"{metric_title(metric)} over seeds"] = _spread(seeds[metric])
@@ -147,7 +147,7 @@ def cost(ranking: Ranking) -> Rows:
             "Parameters": _range(entry.done["n_parameters"]),
             "Epochs run": _range(entry.done.get("epochs")),
             "Epoch kept": _range(entry.done.get("best_epoch")),
-            "Seconds a fold": Seconds(entry.done["seconds"].mean()),
+            "Seconds per fold": Seconds(entry.done["seconds"].mean()),
             "Device": ", ".join(entry.done["device"].dropna().unique()) or "n/a",
         }
         for entry in ranking.scored

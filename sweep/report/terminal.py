@@ -1,4 +1,4 @@
-"""The tables and warnings that end a run."""
+"""The tables and warnings that the terminal shows at the end of a run."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -93,7 +93,7 @@ def _row(entry: Entry) -> list[str]:
     notes += [f"{n} failed"] if (n := len(entry.folds) - len(entry.done)) else []
     if not entry.pooled:
         nulls = entry.subjects[list(entry.task.headline)].isna().sum()
-        notes += [f"{n} null {metric_title(str(name))}" for name, n in nulls.items() if n]
+        notes += [f"{n} undefined {metric_title(str(name))}" for name, n in nulls.items() if n]
     done = f"{len(entry.done)}/{entry.planned}"
     return [entry["model"], entry["variant"], *_scores(entry), done, ", ".join(notes)]
 

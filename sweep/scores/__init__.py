@@ -1,1 +1,1 @@
-"""Averages, intervals, tests, verdicts and warnings, as numbers and sentences with no drawing."""
+"""Averages, intervals, tests and warnings, as numbers and sentences. Nothing here draws."""

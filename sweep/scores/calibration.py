@@ -1,4 +1,4 @@
-"""Scores against the number of a new person's trials that a model was calibrated on."""
+"""How a model's score depends on the number of a new person's trials used to calibrate it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,11 +12,11 @@ from sweep.scores.rankings import Ranking
 @dataclass(frozen=True)
 class Curve:
     label: str
-    # By k, from 0. All are scored on the same windows.
+    # One entry per number of calibration trials k, from 0. All are scored on the same windows.
     steps: dict[int, Entry]
 
     def gain(self, k: int, metric: str) -> Interval:
-        """The change from k = 0, paired by subject."""
+        """The change in score from k = 0 to `k`, paired by subject."""
         return stats.interval(self.steps[k].less(self.steps[min(self.steps)], metric))
 
 
@@ -33,7 +33,7 @@ def summary(ranking: Ranking) -> Iterator[str]:
     metric = ranking.headline[0]
     for curve in curves(ranking)[:1]:
         if k := max(curve.steps):
-            each = " a class" * (ranking.data["task"] == "classification")
+            each = " per class" * (ranking.data["task"] == "classification")
             yield (
                 f"Calibrated on a person's first {count(k, 'trial')}{each}, {curve.label} "
                 f"changes by {cell_text(curve.gain(k, metric))} in {metrics.metric_title(metric)}."

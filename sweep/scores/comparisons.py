@@ -1,4 +1,4 @@
-"""Which entries are tested against which, and what may be concluded."""
+"""Chooses the pairs of entries to test, and says what each test allows one to conclude."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Pair:
 
 @dataclass(frozen=True)
 class Comparison:
-    """One pair on one metric, with p-values corrected for the rest of its family."""
+    """The test of one pair on one metric. Its p-values are corrected for the other pairs."""
 
     pair: Pair
     metric: str
@@ -39,7 +39,7 @@ class Comparison:
     def row(self) -> dict[str, Cell]:
         test = self.test
         wins = test.above if metrics.sign(self.metric) > 0 else test.below
-        own = not self.pair.first.pooled  # A pooled score has no subject's own difference.
+        own = not self.pair.first.pooled  # Pooled scores have no difference per subject.
         verdict = "A is better" if self.first_leads else "B is better"
         return {
             "A": self.pair.names[0],
@@ -73,7 +73,7 @@ class Comparison:
 
 
 def compare(pairs: Sequence[Pair], metrics: Sequence[str]) -> list[Comparison]:
-    """Test a family of pairs over the subjects that both sides have. Holm is applied by metric."""
+    """Test each pair on the subjects that both sides have, with Holm's correction per metric."""
     found = []
     for metric in metrics:
         tests = [stats.paired(p.first.less(p.second, metric)) for p in pairs]
@@ -88,12 +88,15 @@ def compare(pairs: Sequence[Pair], metrics: Sequence[str]) -> list[Comparison]:
 
 
 def all_pairs(ranking: Ranking) -> list[Pair]:
-    """Every pair is corrected for, because the leader is only known from the same scores."""
+    """Every pair of entries.
+
+    The correction must cover them all, because the same scores decided which entry leads.
+    """
     return [Pair(a, b, (a.label, b.label)) for a, b in combinations(ranking.scored, 2)]
 
 
 def against_whole(ranking: Ranking) -> list[Pair]:
-    """Each altered form of a network against the network as it is built."""
+    """Pair each ablation of a network with the unaltered network."""
     wholes = {(e.origin, e["network"]): e for e in ranking.scored if _is_whole(e)}
     return [
         Pair(entry, whole, (entry.label, whole.label))
@@ -113,7 +116,7 @@ def against_default(ranking: Ranking) -> list[Pair]:
 
 
 def against_strict(adapted: Ranking, strict: Ranking) -> list[Pair]:
-    """Each adapted entry against the strict entry of the same network that was run with it."""
+    """Pair each adapted entry with the most similar strict entry of the same network."""
     return [
         Pair(entry, other, (entry.called("adapted"), other.called("strict")))
         for entry in adapted.scored
@@ -122,7 +125,7 @@ def against_strict(adapted: Ranking, strict: Ranking) -> list[Pair]:
 
 
 def between_protocols(first: Ranking, second: Ranking) -> list[Pair]:
-    """Each model under one protocol against itself under another."""
+    """Pair each model under one protocol with the same model under another."""
     shared = {entry.name for entry in first.scored} & {entry.name for entry in second.scored}
     return [
         Pair(a, b, (a.called(first.protocol), b.called(second.protocol)))

@@ -1,4 +1,4 @@
-"""What artefacts alone would score, and whether that accounts for a model's success."""
+"""Says what artefacts alone would score, and whether that could explain a model's score."""
 
 import math
 from collections.abc import Iterator
@@ -25,24 +25,24 @@ ARTEFACTS = {
         "--set train.lowpass=40, or --set 'prepare.notch=[50]' with your mains frequency",
     ),
     "eyes": Artefact(
-        "slow activity at the eye-side channels",
+        "slow activity at the channels near the eyes",
         "eye movements or blinks",
         "--set train.highpass=4, or --set 'prepare.bandpass=[4, null]'",
     ),
     "muscle": Artefact(
-        "activity above 30 Hz at the rim of the scalp",
+        "activity above 30 Hz at the edge of the scalp",
         "muscle tension",
         "--set train.lowpass=30, or --set 'prepare.bandpass=[null, 30]'",
     ),
 }
-# A control explains much of a margin over chance from this share on.
+# A control is warned about if it has at least this share of the leader's margin over chance.
 MUCH = 0.5
-# A margin counts if it is this share of the most there can be, and shown; or this large anyway.
+# A control's margin counts from _SMALL on if it is significant, and from _PLAIN on in any case.
 _SMALL, _PLAIN = 0.1, 0.6
 
 
 class Controls:
-    """One study's controls under one protocol, as `score_tables` by name. There may be none."""
+    """One study's control models under one protocol. `score_tables` may be empty."""
 
     def __init__(self, study: Study, protocol: str) -> None:
         data, path = study.info["data"], study.controls(protocol)
@@ -61,7 +61,7 @@ class Controls:
     def warnings(self, leader: ScoreTable, name: str) -> Iterator[str]:
         for key, control in self.score_tables.items():
             share, artefact = self.share(control, leader), ARTEFACTS[key]
-            if share >= MUCH and self._is_shown(control) and self._margin(leader) >= _SMALL:
+            if share >= MUCH and self._is_above_chance(control) and self._margin(leader) >= _SMALL:
                 scores = [
                     number(score_table.score(self.metric)) for score_table in (control, leader)
                 ]
@@ -74,12 +74,12 @@ class Controls:
                 )
 
     def _margin(self, score_table: ScoreTable) -> float:
-        """0 at chance and 1 if perfect."""
+        """The margin over chance, scaled so that it is 0 at chance and 1 for a perfect score."""
         if self._constant is None:
             return 2 * score_table.score(self.metric) - 1
         return 1 - score_table.score(self.metric) / (self._constant.score(self.metric) or math.nan)
 
-    def _is_shown(self, score_table: ScoreTable) -> bool:
+    def _is_above_chance(self, score_table: ScoreTable) -> bool:
         if not _SMALL <= (margin := self._margin(score_table)) < _PLAIN:
             return margin >= _PLAIN
         if self._constant is None:
@@ -88,6 +88,7 @@ class Controls:
 
 
 def of_order(study: Study) -> Iterator[str]:
+    """Warn if most subjects' classes were recorded one after the other."""
     data = study.info["data"]
     if 2 * len(blocked := data.get("in_blocks", [])) >= len(data["subjects"]):
         yield (

@@ -1,4 +1,4 @@
-"""A study's results as entries: one for each line of a comparison."""
+"""Groups a study's folds into entries. An entry is one line of a ranking."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -30,7 +30,7 @@ class Entry(ScoreTable):
         )
 
     def gather(self, name: str) -> pd.DataFrame:
-        """The table `name` of each finished fold that has one, with the fold's name and seed."""
+        """Concatenate the file `name` of all finished folds, adding each fold's name and seed."""
         parts = [
             read_table(path).assign(fold=fold, seed=seed)
             for key, fold, seed in self.done[["key", "fold", "seed"]].to_numpy()
@@ -40,7 +40,7 @@ class Entry(ScoreTable):
         return pd.concat(parts, ignore_index=True) if parts else empty
 
     def __getitem__(self, column: str) -> Any:
-        """A column of the fold table that is the same in all of the entry's folds."""
+        """The value of a column of the fold table that is the same in all of the entry's folds."""
         return self.folds[column].iloc[0]
 
     @property
@@ -52,7 +52,7 @@ class Entry(ScoreTable):
         return self.called()
 
     def called(self, *words: str) -> str:
-        """Its name, with `words` and any warning that must go with its scores."""
+        """The entry's name, followed by `words` and by any label that its scores must carry."""
         notes = [*words, *(["optimistic"] if self.optimistic else [])]
         return f"{self.name} ({', '.join(notes)})" if notes else self.name
 
@@ -66,7 +66,7 @@ class Entry(ScoreTable):
         return not self.caveats.isdisjoint(leakage.OPTIMISTIC)
 
     def calibrates(self, other: "Entry") -> bool:
-        """Whether this is `other`, calibrated."""
+        """Whether this entry is a calibrated form of `other`."""
         same = all(self[column] == other[column] for column in ("protocol", "variant"))
         base = self["model"].rpartition("+")[0]
         return same and self.study is other.study and base == other["model"]
@@ -93,7 +93,7 @@ class Entry(ScoreTable):
 
     @cached_property
     def constant(self) -> bool:
-        """Whether it ignores the signal: within each fold, every window gets the same outputs."""
+        """Whether the model ignores the signal, giving all of a fold's windows the same outputs."""
         if self.predictions.empty:
             return False
         outputs = self.task.output_names(self.data["outputs"])

@@ -1,4 +1,4 @@
-"""The names of metrics, and counts of folds and windows. Every view shares these."""
+"""Metrics' titles and columns, and counts of folds and windows, which all views share."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sweep.record.study import Study
 from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS, class_column
 
-# What one line of a comparison is.
+# The columns of the fold table that identify an entry.
 ENTRY = ["model", "protocol", "variant", "adaptation"]
 
 _TITLES = {
@@ -28,12 +28,12 @@ def metric_title(metric: str) -> str:
 
 
 def sign(metric: str) -> int:
-    """1 if more is better, else -1."""
+    """Return 1 if a higher value of the metric is better, and -1 if a lower one is."""
     return -1 if metric in LOWER_IS_BETTER else 1
 
 
 def by_output(data: Mapping[str, Any], metric: str) -> dict[str, str]:
-    """The column that would hold `metric` for each class or target."""
+    """The name of the column for `metric` of each class or target."""
     column = class_column if metric == "f1" else f"{metric}_{{}}".format
     return {name: column(name) for name in data["outputs"]}
 
@@ -56,7 +56,7 @@ def planned_counts(study: Study) -> Counter[Any]:
 
 
 def confusion(predictions: pd.DataFrame, classes: Sequence[str]) -> NDArray[np.int64]:
-    """Counts of windows: true classes down, predicted classes across."""
+    """Count windows, with one row per true class and one column per predicted class."""
     true, predicted = (
         pd.Index(classes).get_indexer(predictions[c]) for c in ("label", "predicted")
     )

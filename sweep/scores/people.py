@@ -1,4 +1,4 @@
-"""One decision a person, where a person has one class: what a clinical paper reports."""
+"""One decision per person, as clinical papers report it where each person has one class."""
 
 import re
 from collections.abc import Sequence
@@ -20,11 +20,11 @@ _HEALTHY = re.compile(
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """How well the people of one class are told from the rest."""
+    """How well a model distinguishes the people of one class from all others."""
 
     positive: str
     people: int
-    # A mean, if there are several seeds.
+    # The number of people who were classified correctly, averaged over seeds.
     right: float
     accuracy: Interval
     sensitivity: Interval
@@ -33,7 +33,7 @@ class Diagnosis:
 
 
 def decisions(score_table: ScoreTable) -> ScoreTable | None:
-    """A row for each person of one class and seed, with the mean of their windows' outputs."""
+    """Average the outputs of each person who has one class: one row per person and seed."""
     own = score_table.predictions[
         score_table.predictions["subject"].isin(list(one_class(score_table.data)))
     ]
@@ -45,7 +45,11 @@ def decisions(score_table: ScoreTable) -> ScoreTable | None:
 
 
 def positives(classes: Sequence[str]) -> list[str]:
-    """Of two classes, the one not named like controls, or else the second. Of more, each."""
+    """The classes to treat as positive.
+
+    Of two classes, it is the one that is not named like a control group, or else the second. Of
+    more than two, each is positive in turn.
+    """
     if len(classes) != 2:
         return list(classes)
     healthy = [bool(_HEALTHY.search(name.lower())) for name in classes]

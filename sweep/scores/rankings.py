@@ -1,4 +1,4 @@
-"""The rankings that entries stand in."""
+"""Sorts entries into rankings, within which their scores can be compared."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,16 +19,16 @@ from sweep.tasks.catalogue import TASKS
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Entries that may be compared: the same subjects, protocol and adaptation."""
+    """Entries that may be compared, since they share subjects, protocol and adaptation."""
 
-    # Best first. Each is a model with its tuned settings, if it has any.
+    # One entry per model, best first. It has the model's tuned settings, if there are any.
     entries: list[Entry]
     # The same models with default settings, where both were run.
     defaults: list[Entry]
     # Rankings of one data set share this number.
     source: int
     title: str
-    # The calibrated forms of its entries, which are in no ranking.
+    # The calibrated forms of its entries, which are not ranked.
     calibrated: list[Entry]
 
     @property
@@ -71,17 +71,17 @@ class Ranking:
 
     @cached_property
     def controls(self) -> Controls:
-        """Those of the leader's study."""
+        """The control models of the leading entry's study."""
         return Controls(self.entries[0].study, self.protocol)
 
     @cached_property
     def losses(self) -> dict[Entry, list[reliance.Importance]]:
-        """What each model relies on. One that ignores the signal is left out."""
+        """What each model relies on. A model that ignores the signal is left out."""
         return {e: found for e in self.scored if not e.constant and (found := reliance.losses(e))}
 
     @cached_property
     def chance(self) -> dict[str, float]:
-        """What a guess that ignores the signal can expect, by metric."""
+        """The expected score of a guess that ignores the signal, per metric."""
         tested = [e.predictions for e in self.scored if "label" in e.predictions]
         if not tested:
             blind = next((entry for entry in self.entries if entry.constant), None)
@@ -122,7 +122,11 @@ def rankings_of(studies: Sequence[Study]) -> list[Ranking]:
 
 
 def _source(data: Mapping[str, Any]) -> object:
-    """Recordings prepared in two ways are still the same subjects. Simulations are not."""
+    """A key that is equal for studies of the same subjects.
+
+    Recordings that were prepared in two ways still come from the same subjects, but two different
+    simulations do not.
+    """
     if data["simulated"]:
         return data["fingerprint"]
     design = frozenset(data["subjects"]), bool(one_class(data))

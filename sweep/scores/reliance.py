@@ -1,4 +1,4 @@
-"""What a model loses when a region of the scalp or a band is taken away."""
+"""Reliance (permutation importance): the score lost when a region or a band is replaced."""
 
 import math
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from sweep.scores.score_table import ScoreTable
 
 @dataclass(frozen=True)
 class Importance:
-    """In the task's criterion, AUC or RMSE. More means that the model needs the part more."""
+    """The loss in AUC, or the rise in RMSE. A higher value means more reliance on the part."""
 
     kind: str  # "region" or "band"
     part: str
     interval: Interval
-    # Over subjects. A pooled score has none.
+    # The standard deviation over subjects, which is NaN for a pooled score.
     sd: float
 
     @property
@@ -26,7 +26,7 @@ class Importance:
 
 
 def losses(entry: Entry) -> list[Importance]:
-    """Regions, then bands from the lowest. Empty unless it was measured."""
+    """The importance of each region and then of each band, or nothing if it was not measured."""
     table, metric = entry.gather("reliance.parquet"), entry.task.criterion
     if table.empty:
         return []
@@ -43,7 +43,7 @@ def losses(entry: Entry) -> list[Importance]:
 
 
 def foremost(found: list[Importance]) -> list[Importance]:
-    """The region and the band that matter most, if their loss is shown."""
+    """The most important region and band, if the loss without them is clearly above zero."""
     by_kind = ([loss for loss in found if loss.kind == kind] for kind in ("region", "band"))
     most = (max(own, key=lambda loss: loss.interval.mean) for own in by_kind if own)
     return [loss for loss in most if loss.interval.mean > 0.01 and not loss.interval.low <= 0]

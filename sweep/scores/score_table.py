@@ -1,4 +1,4 @@
-"""From outputs on test windows to one headline score. Every view takes its scores from here."""
+"""Turns outputs on test windows into scores. Every view takes its scores from here."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,19 +24,21 @@ def one_class(data: Mapping[str, Any]) -> dict[str, str]:
 
 
 def is_pooled(data: Mapping[str, Any], protocol: str) -> bool:
-    """Whether scores are taken over all subjects' windows together.
+    """Whether scores are computed over all subjects' windows together.
 
-    Where a model trains on the tested subject, pooling would credit it with knowing that subject's
-    class balance. So there it is left for cohorts in which no subject has a score of their own.
+    A cross-subject protocol pools as soon as one subject has a single class. Other protocols train
+    on the tested subject, so pooling would reward a model for knowing that subject's class balance.
+    They pool only if every subject has a single class.
     """
     labelled = sum(any(counts.values()) for counts in data["subjects"].values())
     return len(one_class(data)) >= (1 if PROTOCOLS[protocol].cross_subject else max(labelled, 1))
 
 
 class ScoreTable:
-    """The scores of `predictions`, which have a subject, a fold and a seed, labels and outputs.
+    """Scores a table of `predictions`, with columns for subject, fold, seed, label and outputs.
 
-    A score is the mean over subjects, or if `pooled` that of all windows, averaged over seeds.
+    A score is the mean over subjects. If `pooled`, it is instead the score of all windows together,
+    averaged over seeds.
     """
 
     def __init__(
@@ -64,12 +66,12 @@ class ScoreTable:
 
     @cached_property
     def rounds(self) -> pd.DataFrame:
-        """A row for each time that a subject was tested."""
+        """The scores of each round. A round is one test of one subject, in one fold and seed."""
         return self._table(["subject", "fold", "seed"])
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
-        """A row a subject: the mean of its rounds."""
+        """One row per subject, with the mean of that subject's rounds."""
         return self.rounds.groupby("subject")[self.metrics].mean()
 
     @cached_property
@@ -78,7 +80,7 @@ class ScoreTable:
 
     @cached_property
     def seeds(self) -> pd.DataFrame:
-        """A row a seed: the score as it would be with that seed alone."""
+        """One row per seed, with the score that this seed alone would give."""
         if self.pooled:
             return self._table(["seed"]).set_index("seed")
         return self.rounds.groupby(["seed", "subject"])[self.metrics].mean().groupby("seed").mean()
@@ -87,7 +89,7 @@ class ScoreTable:
         return float((self.seeds if self.pooled else self.subjects)[metric].mean())
 
     def spread(self, metric: str) -> float:
-        """The SD over subjects, or over the folds of a lone subject. A pooled score has none."""
+        """The SD over subjects, or over folds if there is one subject. It is NaN if pooled."""
         if self.pooled:
             return math.nan
         if len(self.names) == 1:
@@ -103,23 +105,23 @@ class ScoreTable:
         return self._intervals[metric]
 
     def points(self, metric: str) -> Array:
-        """The subjects' own scores, if the headline is their mean."""
+        """Each subject's own score, or nothing if scores are pooled."""
         return np.empty(0) if self.pooled else self.subjects[metric].to_numpy()
 
     def beats(self, metric: str, chance: float) -> bool:
-        """Whether a score is shown to be above chance, by a one-sided test at 2.5%."""
+        """Whether the score is significantly above chance, by a one-sided test at 2.5%."""
         if not self.pooled:
             return self.interval(metric).low > chance
         return self.score(metric) > chance and self._pool.p_chance(metric) < stats.ALPHA / 2
 
     def beside(self, other: "ScoreTable", metric: str) -> pd.DataFrame:
-        """Columns `a` and `b` with a row a shared subject. Their means are the two scores."""
+        """Both tables' values for each shared subject, in columns whose means are the scores."""
         shared = sorted(set(self.names) & set(other.names))
         sides = {"a": self._shares(metric, shared), "b": other._shares(metric, shared)}
         return pd.DataFrame(sides, index=shared, dtype=float).dropna()
 
     def less(self, other: "ScoreTable", metric: str) -> Array:
-        """The paired differences, a subject each."""
+        """This table's value minus the other's, for each shared subject."""
         both = self.beside(other, metric)
         return (both["a"] - both["b"]).to_numpy()
 

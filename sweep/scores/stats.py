@@ -1,4 +1,4 @@
-"""Intervals and paired tests. Every sample here has one value a subject."""
+"""Confidence intervals and paired tests. Every sample here has one value per subject."""
 
 import math
 from dataclasses import dataclass
@@ -12,13 +12,13 @@ from sweep.display.text import Interval
 ALPHA = 0.05
 EXACT_LIMIT = 20
 RESAMPLES = 99_999
-# Differences smaller than this are rounding.
+# Differences smaller than this are rounding errors.
 _TINY = 1e-12
 
 
 @dataclass(frozen=True)
 class Paired:
-    """The differences of two scores, subject by subject."""
+    """The result of testing the per-subject differences between two scores."""
 
     n: int
     difference: Interval
@@ -79,14 +79,14 @@ def holm(p_values: ArrayLike) -> NDArray[np.float64]:
 
 
 def smallest_p(n: int) -> float:
-    """The least that the permutation test can give with `n` subjects."""
+    """The smallest p-value that the permutation test can give with `n` subjects."""
     return 2.0 ** (1 - n) if n <= EXACT_LIMIT else 1 / (RESAMPLES + 1)
 
 
 def _sign_flip(sample: NDArray[np.float64]) -> float:
-    """The share of sign patterns whose sum is as far from zero as the one seen.
+    """The share of sign patterns whose sum is at least as far from zero as the observed sum.
 
-    SciPy's `permutation_test` gives the same, but takes a good part of a second for each pair.
+    SciPy's `permutation_test` gives the same result, but takes up to a second per pair.
     """
     seen = abs(sample.sum()) - _TINY
     if len(sample) <= EXACT_LIMIT:

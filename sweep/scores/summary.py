@@ -1,4 +1,4 @@
-"""The verdict on a ranking, in sentences."""
+"""Summarises a ranking in a few sentences."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ def of_ranking(ranking: Ranking, family: list[Comparison]) -> Iterator[str]:
     verb = "ranks first with" if len(ranking.scored) > 1 else "scores"
     over = f"{', pooled' * ranking.pooled} over {count(len(leader.names), 'subject')}"
     yield f"{leader.label} {verb} {listed(estimates)}{over}."
-    # Where chance is a model's score, the paired test below speaks for it.
+    # In regression, chance is a constant model's score, which the paired tests below cover.
     if "label" in leader.predictions:
         verdicts = [_against_chance(leader, m, ranking.chance[m]) for m in ranking.headline]
         yield f"Its {', and its '.join(verdicts)}."
@@ -45,7 +45,7 @@ def of_people(score_table: ScoreTable, name: str) -> Iterator[str]:
             f"specificity {number(own.specificity.mean)})"
         )
         yield (
-            f"With one decision a person, {name} gets {own.right:g} of {own.people} "
+            f"With one decision per person, {name} gets {own.right:g} of {own.people} "
             f"right{rates * (len(found) == 1)}."
         )
 

@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a ranking."""
+"""The warnings that a reader must see before trusting a ranking."""
 
 from collections.abc import Iterator
 
@@ -11,17 +11,18 @@ from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 from sweep.scores.score_table import one_class
 
-# A mean AUC this low is inverted, not merely poor.
+# A mean AUC below this suggests inverted predictions, and not merely poor ones.
 _INVERTED_AUC = 0.4
 _ONE_CLASS_SHARE = 0.98
-# A subject's AUC is far below chance under this, and so many standard errors under 0.5.
+# A subject is far below chance if their AUC is under the first value, and also lies the second
+# value's number of standard errors under 0.5.
 _SWAPPED_AUC, _SWAPPED_ERRORS = 0.25, 2.5
 # A person of one class stands out with this share of windows right, if as few people do.
 _RARE = 0.1
 
 
 def all_warnings(rankings: list[Ranking]) -> list[str]:
-    """Every warning. One that holds for only some of the rankings says for which."""
+    """Every warning. A warning that applies to only some of the rankings names them."""
     found: dict[str, list[str]] = {}
     for ranking in rankings:
         for text in (*_of_data(ranking), *_of_ranking(ranking)):
@@ -46,7 +47,7 @@ def _general(rankings: list[Ranking]) -> Iterator[str]:
 
 
 def _of_data(ranking: Ranking) -> Iterator[str]:
-    """What the scores say about the recordings and their labels."""
+    """Warnings about the recordings and their labels."""
     if not ranking.scored:
         return
     leader = ranking.scored[0]
@@ -92,7 +93,7 @@ def _missing(entry: Entry) -> Iterator[str]:
 
 
 def _below_chance(entry: Entry) -> Iterator[str]:
-    # A poor F1 may only be a biased threshold. A ranking that is worse than chance is suspect.
+    # A poor F1 may come from a biased threshold alone, but an AUC below chance is suspect.
     if "auc" not in entry.metrics:
         return
     auc = entry.interval("auc")

@@ -1,4 +1,4 @@
-"""Tasks. Each owns its loss, its output, its metrics and its columns in a table of predictions."""
+"""The tasks. Each defines its loss, output, metrics and columns in a table of predictions."""
 
 import warnings
 from collections.abc import Callable, Collection, Sequence
@@ -21,25 +21,25 @@ LOWER_IS_BETTER = {"loss", "rmse"}
 class Task(Protocol):
     headline: tuple[str, str]
     metrics: tuple[str, ...]
-    # What chooses epochs and settings, unless the study says otherwise.
+    # The metric by which epochs and settings are chosen, unless the study names another.
     criterion: str
 
     def weights(self, y: Array) -> NDArray[np.float32]:
-        """A weight a window, with mean 1, that balances the labels."""
+        """One weight per window, with a mean of 1, that balances the classes."""
 
     def losses(self, raw: "Tensor", y: "Tensor") -> "Tensor":
-        """A loss a window."""
+        """One loss per window."""
 
     def output(self, raw: "Tensor") -> "Tensor":
-        """What the network's raw values mean."""
+        """Convert the network's raw values to probabilities or to predicted targets."""
 
     def score(
         self, y: Array, outputs: Array, names: Sequence[str], only: Collection[str] | None = None
     ) -> Scores:
-        """Every metric, or at least those in `only`."""
+        """Compute every metric, or at least those in `only`."""
 
     def loss(self, y: Array, outputs: Array) -> float:
-        """The balanced mean loss of outputs."""
+        """The mean loss of `outputs`, with the classes balanced."""
 
     def label_columns(self, y: Array, names: Sequence[str]) -> dict[str, Array]: ...
 
@@ -119,7 +119,7 @@ class Classification:
 
 
 def class_column(name: str) -> str:
-    """The name of one class's F1."""
+    """The name of the column that holds one class's F1."""
     return "f1_class_weighted" if name == "weighted" else f"f1_{name}"
 
 

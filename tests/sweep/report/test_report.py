@@ -156,7 +156,7 @@ def test_null_scores_are_counted_and_few_subjects_prove_nothing(tmp_path):
     assert "AUC is undefined for 1 subject (s3)" in written.text
     assert "too few subjects" in written.text
     assert written.table("within-subject-strict-paired-tests")["n"].tolist() == [4, 3]
-    assert "1 null AUC" in summary(folder)
+    assert "1 undefined AUC" in summary(folder)
 
 
 def test_a_study_with_nothing_to_show_says_so(tmp_path):
