@@ -1,4 +1,4 @@
-"""A study's way to its workers. Ray starts when a stage first has work for it."""
+"""Connects a study to its workers. Ray starts only when a stage first has work for it."""
 
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,9 +13,9 @@ from sweep.networks.layout import Layout
 
 
 class Connection(ExitStack):
-    """Call it for the workers, which last until its `with` block ends.
+    """Calling it returns the workers, which last until its `with` block ends.
 
-    With no `address`, this machine's GPUs and its room for the jobs are checked at once.
+    Without an `address`, it checks at once that this machine's GPUs work and can hold the jobs.
     """
 
     def __init__(self, design: Design, address: str | None) -> None:
@@ -26,7 +26,7 @@ class Connection(ExitStack):
 
     @property
     def dormant(self) -> bool:
-        """Whether the workers are those of a private Ray that has yet to start."""
+        """Whether the study would use a private Ray that has not been started yet."""
         return self._machine is not None and self._workers is None
 
     def __call__(self) -> Workers:
@@ -50,7 +50,7 @@ class Connection(ExitStack):
 
 
 def _check_machine(design: Design) -> Capacity:
-    """This machine as its private Ray will have it."""
+    """Check this machine, and return the capacity that its private Ray will be given."""
     resources = design.settings.resources
     found = Capacity.of_machine(resources.gpus_per_trial)
     admit(found.nodes)

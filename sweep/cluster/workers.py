@@ -1,4 +1,4 @@
-"""What trials and folds have in common on Ray: the cohort, and a share of a node for each."""
+"""What trials and folds have in common on Ray: the cohort, and an allocation per job."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -25,7 +25,7 @@ CAPACITY_SECONDS = 10.0
 
 @dataclass(frozen=True)
 class SharedCohort:
-    """The store's file on one machine; on a cluster, an object of which a node holds one copy."""
+    """The cohort's file on one machine, or on a cluster a Ray object that each node holds once."""
 
     location: Any
 
@@ -54,7 +54,7 @@ def admit(nodes: Iterable[Node]) -> None:
 
 
 class Allocator:
-    """Gives each job its share of `capacity`."""
+    """Gives each job an allocation from `capacity`."""
 
     def __init__(self, resources: Resources, cohort: Cohort, capacity: Capacity) -> None:
         self.resources, self.capacity, self._cohort = resources, capacity, cohort
@@ -62,7 +62,7 @@ class Allocator:
         self._offers: dict[ResourceRequest, list[Allocation]] = {}
 
     def allocate(self, job: Job) -> Allocation:
-        """The job's share of the roomiest GPU, or of the CPUs."""
+        """The job's fraction of the GPU with the most free memory, or its CPUs."""
         return allocations.choose(
             self.capacity,
             gpus_per_trial=self.resources.gpus_per_trial,
@@ -71,7 +71,7 @@ class Allocator:
         )
 
     def memory(self, job: Job) -> int:
-        """The bytes of one training step on a GPU."""
+        """The bytes that one training step needs on a GPU."""
         key = digest(job.network.identity, job.params)
         if key not in self._memory:
             network = job.network.build(Layout.of(self._cohort), job.params)
@@ -80,7 +80,7 @@ class Allocator:
         return self._memory[key]
 
     def slots(self, allocation: Allocation) -> int:
-        """How many jobs with that need can run at once, on all GPUs."""
+        """How many jobs with the same request can run at once on the whole cluster."""
         room = max(1, allocations.slots(self.capacity, allocation.request))
         return min(room, self.resources.parallel or room)
 
@@ -90,11 +90,11 @@ class Allocator:
         return self._offers[request]
 
     def places(self, request: ResourceRequest) -> list[Allocation]:
-        """Where a job with that need may run, or else wait."""
+        """The allocations that can meet the request. If none can, one on a node that may join."""
         return self.offers(request) or [allocations.elsewhere(self.capacity, request)]
 
     def place(self, request: ResourceRequest, taken: Sequence[Allocation]) -> Allocation | None:
-        """The emptiest place for one more job. None if they are full, and no node may join."""
+        """The least loaded allocation for one more job, or None if there is no room for it."""
         first = self.places(request)[0]
         if first.among:
             loads = {
@@ -112,8 +112,8 @@ class Allocator:
 class Workers(Allocator):
     """The connected Ray, as one study sees it.
 
-    `machine` is the capacity of a private Ray, which never changes. `models` must load on
-    every node of any other.
+    `machine` is the capacity of a private Ray, which never changes. On any other Ray, every
+    node is checked for whether it can load the `models`.
     """
 
     def __init__(
@@ -135,14 +135,14 @@ class Workers(Allocator):
         self.cohort = SharedCohort(cohort.path if local and cohort.path else ray.put(cohort))
 
     def call(self, function: Callable[..., Any], allocation: Allocation, *arguments: Any) -> Any:
-        """Start one task. On a GPU its process ends with it, and leaves the GPU."""
+        """Start one task. On a GPU its process ends with it, which frees the memory."""
         import ray
 
         remote = ray.remote(max_retries=0, max_calls=int(allocation.gpus > 0))(function)
         return remote.options(**allocation.options).remote(*arguments)
 
     def watch(self, request: ResourceRequest) -> None:
-        """Call while jobs wait. Ray would wait for a lost node in silence."""
+        """Say so if no node can meet the request any more. Ray itself would wait in silence."""
         if self._fixed or time.monotonic() - self._looked < CAPACITY_SECONDS:
             return
         if allocations.offers(self.look(), request):
@@ -153,11 +153,11 @@ class Workers(Allocator):
             say(f"No node is left that can give a job {allocation}. Waiting for one to join.")
 
     def look(self) -> Capacity:
-        """Take note of nodes that came or went."""
+        """Update the capacity for the nodes that have joined or left."""
         if self._fixed:
             return self.capacity
         now = self._survey()
-        # With nothing left, jobs wait for a node like those that were there.
+        # If no suitable node is left, jobs wait for a node like those that were there.
         enough = any(node.cpus >= self.resources.cpus_per_trial for node in now.nodes)
         if enough and (now.gpus or not self.capacity.gpus) and now != self.capacity:
             self.capacity, self._offers = now, {}

@@ -34,7 +34,7 @@ def execute(command: Command, settings: Settings, best_file: Path | None = None)
     """Run the command here or on the cluster, and return its exit status."""
     target = remote.locate(settings.resources.address, settings.folder)
     if os.environ.get("EEG_SWEEP_SUBMITTED"):
-        # This is the head, and the machine that sent the study keeps MLflow and says where.
+        # This is the head. The machine that sent the study writes MLflow and prints the paths.
         return _drive(command, settings, best_file, target.address, tracked=False)
     say(origin(settings))
     say(f"Running on {target.description}.")
@@ -74,7 +74,7 @@ def _drive(
                 update_best(design, study, winners(design, study))
             if best_file:
                 adopt(best_file, study)
-            # After a search alone, too: folds of earlier winners must leave the tables.
+            # A search alone also renews the plan: folds of earlier winners must leave the tables.
             if command != "search" or study.planned():
                 folds = plan_folds(design, read_best(settings, None), study.planned())
                 record_plan(study, folds)
@@ -140,7 +140,7 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
 
 
 def _has_failures(command: Command, design: Design, study: Study) -> bool:
-    """A failed fold, or a search with no winner. A failed trial among others is no failure."""
+    """Whether a fold failed, or every trial of a search. One failed trial does not count."""
     trials = study.trials()
     barren = {
         search[0]

@@ -1,4 +1,4 @@
-"""The time that a stage has left, once the jobs that have ended say enough about the others."""
+"""Estimates the time that a stage has left, from the jobs that have ended."""
 
 import math
 import time
@@ -7,16 +7,17 @@ from collections.abc import Callable, Hashable, Iterable
 from statistics import fmean
 from typing import NamedTuple
 
-# The first jobs also start their workers, which is small only beside this many seconds.
+# The first jobs also start their workers. That is negligible only in a job of this many seconds.
 _WARM_UP = 60.0
-# Until a kind shows its own spread, it is taken to be this share of its model's longest job.
+# Until the spread of a kind of job is known, it is this fraction of its model's longest job.
 _SPREAD = 0.5
-# The largest standard error that is shown, as a share. Nearly all is then within a factor of two.
+# An estimate is shown once its relative standard error is below this. It is then nearly always
+# within a factor of two.
 _DOUBT = 0.35
 
 
 class Work(NamedTuple):
-    """Jobs of one model and kind take about as long for each unit of `size`."""
+    """Jobs of one model and kind take about the same time per unit of `size`."""
 
     model: str
     kind: Hashable
@@ -61,21 +62,21 @@ class Estimate:
         rests, variance = [], 0.0
         for kind, own in jobs.items():
             rate, spread = self._rate(kind)
-            # One that is overdue may well go on for a good part of its age.
+            # A job that is overdue is expected to go on for a quarter of its age.
             rests += [max(rate * size - age, age / 4) for size, age in own]
             sizes = [size for size, _ in own]
             seen = len(self._rates.get(kind, ())) or 1
             variance += spread * (sum(sizes) ** 2 / seen + math.hypot(*sizes) ** 2)
         if math.sqrt(variance) > _DOUBT * sum(rests):
             return None
-        # As many at once as there have been, which allows for the gaps between jobs.
+        # Assume as many jobs at once as so far, which allows for the gaps between jobs.
         busy = self._busy + sum(now - began for _, began in self._running.values())
         return max(sum(rests) * (now - self._first_start) / busy, *rests)
 
     def _rate(self, kind: tuple[str, Hashable]) -> tuple[float, float]:
-        """The mean and variance of a kind's seconds for a unit of size.
+        """The mean and variance of a kind's seconds per unit of size.
 
-        Most pruned jobs are short and a few are long, so a sample counts one long job more.
+        Most pruned jobs are short and a few are long, so one long job is added to the sample.
         """
         if not (rates := self._rates.get(kind)):  # a guess, which does for a small part of the rest
             guess = self._slowest[kind[0]] / 4

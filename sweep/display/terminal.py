@@ -12,7 +12,7 @@ from rich.progress import Progress as Bar
 # Users' names and paths are text, never markup.
 console = Console(markup=False, emoji=False, highlight=False)
 
-# The least number of seconds between two lines of progress that is piped, and the most.
+# The shortest and the longest time between two lines of piped progress, in seconds.
 PIPED_INTERVAL = (5.0, 60.0)
 
 
@@ -27,7 +27,7 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """Counts the jobs of a stage. `left` gives the seconds to go, or None while in doubt."""
+    """Counts the jobs of a stage. `left` returns the seconds left, or None if unknown."""
 
     def __init__(
         self, unit: str, *, done: int, total: int, left: Callable[[], float | None] = lambda: None
@@ -56,7 +56,7 @@ class Progress:
         self._show_after(0 if console.is_terminal else PIPED_INTERVAL[0])
 
     def tick(self) -> None:
-        """Call while waiting, so that the time left runs down and a log shows signs of life."""
+        """Call this while waiting, to update the time left and to show that the study runs."""
         self._show_after(1 if console.is_terminal else PIPED_INTERVAL[1])
 
     def _show_after(self, seconds: float) -> None:

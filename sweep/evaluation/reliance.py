@@ -1,4 +1,4 @@
-"""A fold's outputs with one region of the scalp or one band taken away. No choice reads them.
+"""A fold's outputs with one scalp region or one band taken away. They influence no choice.
 
 What is taken away is replaced by the same part of a random training window. Zeros would give a
 model an input unlike any it has seen, and a window of the same person would still hold their class.
@@ -19,9 +19,10 @@ from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.predictor import Predictor
 from sweep.training.windows import Windows
 
-# Each part costs a pass, so a sample is used: this many windows of the cohort, or this share.
+# Each part costs a forward pass, so a sample of the cohort is used: this many windows, or this
+# fraction of them if that is more.
 WINDOWS, SHARE = 512, 1 / 16
-# But never fewer of one class of one subject.
+# The smallest sample per class and subject.
 LEAST = 4
 
 
@@ -38,7 +39,7 @@ def measure(predictor: Predictor, cohort: Cohort, split: Split) -> pd.DataFrame:
 
 
 def mixed(tables: Sequence[pd.DataFrame], shares: Sequence[float], cohort: Cohort) -> pd.DataFrame:
-    """The table of a weighted mean of models."""
+    """The table for a weighted mean of models, computed from the models' own tables."""
     outputs = np.average([outputs_in(table, cohort) for table in tables], axis=0, weights=shares)
     return tables[0].assign(**TASKS[cohort.task].output_columns(outputs, cohort.outputs))
 

@@ -1,4 +1,4 @@
-"""What a study that runs against the clock has used of its time."""
+"""How much of `--minutes` a study has used, over all of its runs."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,7 +11,7 @@ NAME = "clock.json"
 @dataclass
 class TimeUsed:
     seconds: float = 0.0
-    # The `minutes` under which the search was ended, if it was.
+    # The value of `minutes` that ended the search early, or None if it was not ended early.
     stopped_at: float | None = None
 
     @classmethod
@@ -23,5 +23,5 @@ class TimeUsed:
         write_document(folder / NAME, asdict(self))
 
     def stopped(self, minutes: float | None) -> bool:
-        """Whether the search has had all that `minutes` allow."""
+        """Whether the search has already used all the time that `minutes` allows it."""
         return minutes is not None and minutes <= (self.stopped_at or 0)

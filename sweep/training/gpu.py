@@ -1,4 +1,4 @@
-"""Fits a job to its GPU: the precision, the quicker kind of layers, and where the windows live."""
+"""Adapts a job to its GPU: the precision, the faster layers, and where the windows are kept."""
 
 import copy
 import math
@@ -27,7 +27,7 @@ _OUT_OF_MEMORY = re.compile(
 
 
 class Cost(NamedTuple):
-    """Of one training step. One that does not fit takes for ever."""
+    """The cost of one training step. A step that does not fit in memory takes infinite time."""
 
     seconds: float
     memory: int
@@ -49,7 +49,7 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 
 def choose_faster_path(predictor: Predictor, windows: Windows, half: torch.dtype | None) -> str:
-    """Take the quicker path, keep the windows on the GPU if they fit too, and name the path."""
+    """Choose the faster path and return its name. Keep the windows on the GPU if they fit."""
     batch = predictor.prepare(windows.sample(predictor.settings.batch_size))
     cost = take_faster_path(predictor.network, batch, half)
     torch.cuda.empty_cache()
@@ -66,7 +66,7 @@ def path_of(network: nn.Module) -> str:
 
 
 def take_faster_path(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
-    """A GPU pays for each launch, so on small windows stock layers can beat the fast path."""
+    """Time both paths. On small windows, stock layers can win by launching fewer kernels."""
     costs = [_cost(network, batch, half)]
     if _switches(network):
         costs.append(_cost(_with_stock_layers(copy.deepcopy(network)), batch, half))
@@ -88,7 +88,7 @@ def _with_stock_layers(network: nn.Module) -> nn.Module:
 
 
 def _cost(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
-    """Time a copy, so that neither the weights nor the random stream move."""
+    """Time a copy of the network, so that neither its weights nor the random state change."""
     device, on_gpu = batch.device, batch.is_cuda
     if on_gpu:
         torch.cuda.reset_peak_memory_stats()
