@@ -1,6 +1,6 @@
 """The fast paths: exact rewrites of the stock layers, on any device.
 
-Each function takes a fused kernel where one serves, and device-neutral PyTorch elsewhere.
+Each function uses a fused CPU kernel if that can take its tensors, and plain PyTorch otherwise.
 """
 
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ TILE_VALUES = 1 << 23
 
 
 class Filters(NamedTuple):
-    """Equal banks of temporal filters in float64, each centred among zeros to the longest."""
+    """Equally large banks of temporal filters in float64, zero-padded to the longest filter."""
 
     weight: Tensor
     bias: Tensor
@@ -56,7 +56,7 @@ def convolve(
 
 
 def fold(x: Tensor, convs: Iterable[Any], norms: Iterable[Any]) -> Filters:
-    """Temporal convolutions and the batch norms after them as one set of filters.
+    """Merge temporal convolutions and the batch norms after them into one set of filters.
 
     In training the batch's statistics come from the input's moments, and autograd through these
     small products gives the gradient that the batch norms would.

@@ -18,7 +18,7 @@ def running(norm: BatchNorm) -> Tensor:
 
 
 def update(norm: BatchNorm, moments: Tensor, count: int) -> None:
-    """Take the stacked mean and biased variance of `count` values into the running statistics."""
+    """Update the running statistics by the stacked mean and biased variance of `count` values."""
     if not (norm.training and norm.track_running_stats):
         return
     running_mean, running_var = cast(Tensor, norm.running_mean), cast(Tensor, norm.running_var)

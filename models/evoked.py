@@ -11,7 +11,7 @@ from models.settings import Positive, samples
 
 
 class Evoked(ClosedFormModel):
-    """Each channel's mean over stretches of time, `rate` of them a second."""
+    """The features are each channel's means over `rate` stretches of time per second."""
 
     # Each window is centred and brought to one amplitude, and artefacts are clipped.
     published: ClassVar[dict[str, Any]] = {

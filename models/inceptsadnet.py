@@ -17,7 +17,7 @@ from models.settings import Count, Natural, Probability, require_length
 
 FILTERS, DEPTH, POOL, WIDTH = 8, 2, 4, 40
 
-# The published network is held back too hard for a few thousand windows.
+# The published dropout and depth keep the network from learning on a few thousand windows.
 _LIGHT: dict[str, Any] = {"dropout": 0.2, "encoder_dropout": 0.1, "head_dropout": 0.3}
 _LIGHT |= {"output_dropout": 0.1, "layers": 1, "epochs": 12}
 _POWER = _LIGHT | {"head": "mean", "lr": 5e-3}

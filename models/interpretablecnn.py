@@ -25,7 +25,7 @@ class InterpretableCNN(nn.Module):
         "kernel_seconds": {"low": 0.125, "high": 0.5, "step": 0.125},
         "lr": {"low": 2e-4, "high": 1e-2, "log": True},
     }
-    # Its mean over time keeps nothing that is locked.
+    # It averages over time, which loses any response that is locked to an event.
     portfolio: ClassVar[Presets] = {
         "rhythm": RHYTHM | {"lr": 1e-2},
         "narrow": NARROW | {"lr": 1e-2, "epochs": 20},

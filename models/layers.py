@@ -32,7 +32,7 @@ def constrain(module: nn.Module) -> None:
 
 
 class Dropout(nn.Dropout):
-    """Dropout whose fast path draws one seed from torch's generator, not one number a value."""
+    """Dropout whose fast path draws one seed per call, instead of one random number per value."""
 
     def __init__(self, p: float, *, fast: bool = True) -> None:
         super().__init__(p)
@@ -89,7 +89,7 @@ class SpatialConv(nn.Conv2d):
 class NormPool(nn.Module):
     """Batch norm, ELU, average pool and dropout over (batch, maps, samples).
 
-    `drop_first` puts the dropout before the pool. A pool of 1 is none.
+    `drop_first` puts the dropout before the pool. A pool of 1 means no pooling.
     """
 
     def __init__(
@@ -130,7 +130,7 @@ class LinearFront(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         if not self.fast:
             return self.spatial(self.norm(self.temporal(x)))
-        # Linear layers commute: mix the channels first, and filter one row a map.
+        # Linear layers commute: mix the channels first, and filter one row per map.
         weight, bias, _ = algebra.fold(x, [self.temporal], [self.norm])
         spatial = self.spatial.weight.flatten(1)
         depth = len(spatial) // len(weight)

@@ -9,9 +9,9 @@ from torch.nn import functional
 from models.settings import require_length
 
 GAMMA, TIME_BANDWIDTH = 3.0, 60.0
-VOICES = 10  # wavelets an octave
-HIGHEST = 0.43  # of the rate: this wavelet has fallen to half its peak at the Nyquist frequency
-FEWEST_CYCLES = 4  # in a window, at the lowest frequency
+VOICES = 10  # wavelets per octave
+HIGHEST = 0.43  # A share of the sampling rate. This wavelet is at half its peak at Nyquist.
+FEWEST_CYCLES = 4  # cycles per window, at the lowest frequency
 CHUNK_VALUES = 2**22  # coefficients held at a time
 
 
@@ -52,7 +52,7 @@ class Scalogram(nn.Module):
 
     def _transform(self, signals: Tensor) -> Tensor:
         n_times = signals.shape[1]
-        # Its mirror image continues a signal at both ends without a jump.
+        # Reflecting the signal extends it at both ends without a jump.
         spectra = torch.fft.rfft(torch.cat([signals, signals.flip(1)], dim=1))
         analytic = torch.fft.ifft(spectra[:, None] * self.filters, n=2 * n_times)
         images = analytic[..., :n_times].abs()

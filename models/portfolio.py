@@ -1,14 +1,15 @@
-"""Whole training presets that differ in kind. A search tries them before it draws its own.
+"""Presets: complete sets of training settings, each suited to one kind of EEG signal.
 
-A model lists its own as `portfolio`, in the order to try them, and one that has none gets
-`SHARED`. They were chosen on the cohorts of docs/results.md.
+A search tries them before Optuna draws settings of its own. A model lists its presets as
+`portfolio`, in the order in which to try them, and a network that lists none gets `SHARED`. They
+were chosen on the development cohorts of docs/results.md.
 """
 
 from typing import Any
 
 Presets = dict[str, dict[str, Any]]
 
-# A high-pass in Hz that only takes each window's mean away.
+# A high-pass edge, in Hz, so low that it only removes each window's mean.
 CENTRE = 0.01
 
 # For a response that is locked to an event, whose sign and timing matter.
@@ -27,11 +28,12 @@ LOCKED: dict[str, Any] = {
     "shift": 0.03,
     "mirror": True,
 }
-# For power in a band. The flip and the long shift destroy anything that is locked.
+# For power in a band. The sign flip and the long shift destroy any event-locked response.
 RHYTHM = LOCKED | {"flip": True, "shift": 0.2, "level": False, "decorrelate": 0.03}
 # For a weak, narrow rhythm such as a flicker's, which slow activity would drown.
 NARROW = RHYTHM | {"highpass": 8.0, "lowpass": 45.0, "level": True}
-# For where a side matters in itself, or classes swap under names that do not say so.
+# These do without the left-right mirror. It does harm where an effect lies in one hemisphere, or
+# where mirroring swaps two classes that are not named left and right.
 ONE_SIDED = LOCKED | {"mirror": False, "level": False, "highpass": 0.0}
 ONE_SIDED_RHYTHM = RHYTHM | {"mirror": False, "level": True, "decorrelate": 0.0, "highpass": 1.0}
 
@@ -43,7 +45,7 @@ SHARED: Presets = {
     "one-sided rhythm": ONE_SIDED_RHYTHM,
 }
 
-# For a baseline. With no scaling to fit, its features serve every split.
+# For a closed-form model. No scaling is fitted, so the same features serve every split.
 CLOSED_FORM: dict[str, Any] = {"normalize": "none", "mirror": True, "prior": 0.3}
 
 # Users' model files may import these two under their earlier names.

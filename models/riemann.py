@@ -11,6 +11,7 @@ from models.closed_form import ClosedFormModel, Readout
 from models.errors import ModelError
 from models.portfolio import CLOSED_FORM, Presets
 from models.settings import Positive, require_length
+from models.spectra import bins_of
 
 # The reference point need only be central, so a sample of the windows and a few steps find it.
 REFERENCE_WINDOWS, REFERENCE_STEPS = 500, 10
@@ -31,7 +32,7 @@ _WIDE = _BANK | {"bank": "wide", "level": True, "shrinkage": 0.01}
 class Riemann(ClosedFormModel):
     """Each window's covariance in one band or a bank of them, mapped to a tangent space.
 
-    The space touches at the training mean, or at the identity, where features need no fitting.
+    The tangent point is the training mean or the identity. At the identity, features need no fit.
     Shrinkage towards the identity gives full rank to average-referenced data, to flat channels
     and to windows with fewer samples than channels.
     """
@@ -74,7 +75,7 @@ class Riemann(ClosedFormModel):
         if low_hz >= high_hz:
             raise ModelError(f"low_hz ({low_hz:g}) must be below high_hz ({high_hz:g}).")
         bands = _bands(bank, low_hz, high_hz, sfreq)
-        self.bins = [_bins(low, high, n_times, sfreq) for low, high in bands]
+        self.bins = [bins_of(low, high, n_times, sfreq) for low, high in bands]
         self.shrinkage, self.fitted = shrinkage, tangent == "mean"
         self.reads = shrinkage, tangent, tuple(bands)
         self.register_buffer("reference", torch.eye(n_chans).repeat(len(bands), 1, 1).squeeze(0))
@@ -110,7 +111,7 @@ class Riemann(ClosedFormModel):
         return super().decide(self.vectors(features))
 
     def vectors(self, features: Tensor) -> Tensor:
-        """What the read-out reads."""
+        """The tangent vectors, which are the input of the read-out."""
         if not self.fitted:
             return features
         values, axes = torch.linalg.eigh(self.reference.double())
@@ -131,14 +132,7 @@ class Riemann(ClosedFormModel):
 
 
 def _bands(bank: str, low_hz: float, high_hz: float, sfreq: float) -> list[tuple[float, float]]:
-    """The bank's bands within the two limits. Only a limit below 45 Hz cuts the wide bank."""
+    """The bank's bands within the two limits. The wide bank ignores a `high_hz` from 45 up."""
     top = sfreq / 2 if bank == "wide" and high_hz >= RHYTHMS[-1][1] else min(high_hz, sfreq / 2)
     cut = [(max(low, low_hz), min(high, top)) for low, high in BANKS.get(bank, ())]
     return [(low, high) for low, high in cut if low < high] or [(low_hz, high_hz)]
-
-
-def _bins(low: float, high: float, n_times: int, sfreq: float) -> slice:
-    hz = torch.arange(n_times // 2 + 1) * sfreq / n_times
-    band = (hz >= low) & (hz <= high)
-    band[1 + (hz[1:] - (low + high) / 2).abs().argmin()] = True  # never empty
-    return slice(int(band.nonzero().min()), int(band.nonzero().max()) + 1)

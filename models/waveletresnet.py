@@ -1,4 +1,4 @@
-"""A ResNet on Morse scalograms, one image plane a channel; made for valence and arousal."""
+"""A ResNet on Morse scalograms, with one image plane per channel, made for valence and arousal."""
 
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from models.morse import Scalogram
 
 WIDTHS = (64, 128, 256, 512)
-# Basic blocks in each stage, by depth. A stage of none is one plain convolution.
+# The number of basic blocks in each stage, by depth. A stage with none is one plain convolution.
 BLOCKS = {
     6: (0, 0, 0, 0),
     10: (1, 1, 1, 1),

@@ -12,7 +12,7 @@ _enabled = True
 def serve(*tensors: Tensor) -> bool:
     """Whether the kernels can take these tensors: real float32 memory on the CPU.
 
-    They also stand aside while PyTorch records or transforms a graph, which cannot see into them.
+    They are not used while PyTorch traces or transforms a graph, since it cannot see into them.
     """
     return (
         _enabled

@@ -100,7 +100,7 @@ def kept(mask: tuple[int, float], index: int, stride: int) -> Vector:
 
 @inline
 def read(source: Pointer, count: int) -> Vector:
-    """A vector from a row with `count` values left. Only a row's end pays for a mask."""
+    """A vector from a row with `count` values left. Only a row's last vector is masked."""
     return load(source) if count >= LANES else load_first(source, count)
 
 

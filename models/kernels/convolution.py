@@ -120,7 +120,7 @@ def _weight_gradient(
     first: int,
     last: int,
 ) -> None:
-    """An item is one input row. The gradients act as filters, and the lanes are taps."""
+    """Each work item is one input row. The gradients act as filters, and the lanes hold taps."""
     (trials, inputs, times), (_, outputs, length) = x.shape, grad.shape
     fan_in = d_weight.shape[1]
     fan_out = outputs * fan_in // inputs

@@ -68,7 +68,7 @@ class _FilterBanks(torch.autograd.Function):
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, ...]:
         inputs = x, _, weight, bias, spatial = ctx.saved_tensors
         (trials, chans, _), (filters, taps), depth = x.shape, weight.shape, spatial.shape[1]
-        # Each trial has gradients of its own, so their sum does not depend on the threads.
+        # Each window has gradients of its own, so their sum does not depend on the threads.
         d_weight = x.new_zeros(trials, filters, taps + LANES)
         d_bias, d_spatial = x.new_empty(bias.shape), x.new_empty(trials, *spatial.shape)
         outputs, grad = (d_weight, d_bias, d_spatial), grad.contiguous()

@@ -1,4 +1,4 @@
-"""Compiles a kernel once a machine and runs it on the threads that PyTorch is allowed."""
+"""Compiles a kernel once per machine and runs it on the threads that PyTorch is allowed."""
 
 import functools
 import hashlib
@@ -33,7 +33,7 @@ _VERSION = hashlib.sha256(_SOURCES + FEATURES.encode()).hexdigest()[:16]
 
 
 def inline(function: Callable) -> Callable[..., Any]:
-    """Make a function a part of the kernels that call it."""
+    """Compile a function into each kernel that calls it."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(function, **options)
 

@@ -1,4 +1,4 @@
-"""Batch norm, an activation, dropout and an average pool in one pass, a map at a time."""
+"""Batch norm, an activation, dropout and an average pool in one pass, one feature map at a time."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""The ranges that a search draws from, and presets held to what a user allows."""
+"""The ranges that a search draws from, and how a preset's values are kept within a user's."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -34,7 +34,7 @@ def holds(values: Values, value: Any) -> bool:
 
 
 def nearest(values: Values, value: Any) -> Any:
-    """The allowed value that is closest to `value`, or the first where there is no distance."""
+    """The allowed value that is closest to `value`, or the first choice if it is no number."""
     if holds(values, value):
         return value
     if isinstance(values, list):

@@ -27,12 +27,15 @@ class Design:
     cohort: Cohort
     plans: dict[str, protocols.Plan]
     candidates: dict[str, Candidate]
-    # Warnings on what was asked for and is left out.
+    # Warnings about anything that the user asked for and that is left out.
     notes: list[str]
 
     @classmethod
     def create(cls, settings: Settings, cohort: Cohort, *, tuned: bool = False) -> "Design":
-        """`tuned` says that searched settings exist, even if this command runs no trials."""
+        """Check the settings against the cohort, and plan the splits.
+
+        `tuned` says that searched settings exist, even if this command runs no trials.
+        """
         notes: list[str] = []
         candidates = _candidates(settings, cohort, notes)
         kept = {label: settings.models[label] for label in candidates}
@@ -70,7 +73,7 @@ class Design:
         return depends_on_batch(candidate.network, Layout.of(self.cohort), candidate.params({}))
 
     def trials(self, label: str) -> int:
-        """The length of a model's searches. The blend needs one trial of even an untuned model."""
+        """The number of trials per search. A blend needs one trial even of an untuned model."""
         wanted = self.settings.search.trials if self.candidates[label].space else 0
         return max(wanted, label in self.blended)
 
@@ -91,13 +94,14 @@ class Design:
         trained = first.train[:0] if others else first.train
         scorer = Scorer.of(self.cohort, trained, self.scored_windows(protocol, group))
         if self.settings.split.stratify and self.cohort.meta.y.ndim == 1:
-            # As the ranking is, it is pooled if anybody has one class. Stratifying reads as much.
+            # The ranking pools its scores if any subject has only one class, so the search does
+            # too. That reveals no more about the test subjects than stratifying the folds does.
             everybody = Scorer.of(self.cohort, trained, np.flatnonzero(self.cohort.meta.labelled))
             return replace(scorer, pooled=scorer.pooled or everybody.pooled)
         return scorer
 
     def trial_jobs(self, search: SearchId, chosen: Mapping[str, Any]) -> list[Job]:
-        """A job for each of the search's splits."""
+        """The jobs of one trial: one per split of its search."""
         label, protocol, group = search
         candidate, plan = self.candidates[label], self.plans[protocol]
         params = candidate.params(
@@ -137,7 +141,7 @@ class Design:
 
 
 def _candidates(settings: Settings, cohort: Cohort, notes: list[str]) -> dict[str, Candidate]:
-    """A model that `auto` stands for is left out if it cannot take these windows."""
+    """Create the candidates, leaving out any model of `auto` that cannot take these windows."""
     candidates, errors = {}, []
     for label, entry in settings.models.items():
         try:

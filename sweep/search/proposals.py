@@ -13,13 +13,13 @@ from sweep.record.trials import DRAWN, PUBLISHED
 
 # With no portfolio, TPE draws at random until this many trials have a score.
 STARTUP_TRIALS = 5
-# The share of the leader's settings that is drawn anew, by turns. In twenty dimensions a wholly
-# new point rarely beats a good preset, and a near one often does.
+# The shares of the best trial's settings that successive draws change. In twenty dimensions, a
+# wholly new point rarely beats a good preset, while a nearby point often does.
 REDRAWN = (0.2, 0.35, 0.2, 1.0)
 
 
 def order(candidate: Candidate, *, hurried: bool) -> list[str]:
-    """The presets to try. Against the clock the published one, which trains longest, goes last."""
+    """The presets to try. Under a time budget the published one, which is slowest, goes last."""
     return [*candidate.presets, PUBLISHED] if hurried else [PUBLISHED, *candidate.presets]
 
 
@@ -28,11 +28,11 @@ def sampler(
 ) -> tuple[BaseSampler, list[str]]:
     """A trial's sampler, and the settings to ask it for. `start` is what the trial begins from.
 
-    A seed a trial makes a search draw the same whether or not it was interrupted.
+    Each trial has its own seed, so a search draws the same whether or not it was interrupted.
     """
     space, startup = candidate.space, 1 if candidate.presets else STARTUP_TRIALS
     tpe = TPESampler(seed=seed, n_startup_trials=startup, multivariate=True, constant_liar=True)
-    # A value outside its range is still a preset's value, unknown to Optuna.
+    # A preset keeps a value that lies outside its range, but Optuna is not told of that value.
     known = {name: start.get(name) for name in space if spaces.holds(space[name], start.get(name))}
     if preset != DRAWN:
         return PartialFixedSampler(known, tpe), list(known)

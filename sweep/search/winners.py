@@ -20,9 +20,9 @@ from sweep.tasks.catalogue import Array
 from sweep.tasks.scorer import Scorer
 
 MOST_MEMBERS = 5
-# A trial with this share of the best one's lead over a constant prediction is a good one.
+# A trial counts as good if it has this share of the best trial's lead over a constant prediction.
 NEAR = 0.5
-# The standard errors that it takes to call a trial poor, or a step a gain.
+# A difference is clear if it exceeds this many standard errors.
 CLEAR = 2
 
 
@@ -47,7 +47,7 @@ def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
 
 
 def select(scorer: Scorer, metric: str, pool: Sequence[tuple[str, Array]]) -> Counter[int]:
-    """How often each of `pool`, a model's name with a trial's outputs, is picked.
+    """Count how often each item of `pool`, a model's name and a trial's outputs, is picked.
 
     This is greedy selection with replacement from a sorted start (Caruana et al. 2004). On the few
     subjects of a search, greed alone fits noise and loses to a plain mean of the good models. So
@@ -104,7 +104,7 @@ def _blend(design: Design, study: Study, searches: dict[SearchId, optuna.Study])
 def _offers(
     design: Design, study: Study, search: SearchId, own: optuna.Study
 ) -> Iterator[tuple[Member, Array]]:
-    """A search's complete trials. Against the clock, only those whose folds cost nothing more."""
+    """A search's complete trials. Under a time budget, a network offers only its winner."""
     thrifty = design.settings.minutes and not design.candidates[search[0]].network.closed_form
     for trial in [own.best_trial] if thrifty else _complete(own):
         outputs = read_out_of_fold(study.path, search, trial.number, design.cohort)

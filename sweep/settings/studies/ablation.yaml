@@ -1,4 +1,4 @@
-# InceptSADNet less one part at a time. The report pairs each with the whole.
+# InceptSADNet with one part removed at a time. The report compares each with the whole network.
 recipe: sadnet
 models:
   inceptsadnet: {}

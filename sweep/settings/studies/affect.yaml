@@ -1,4 +1,4 @@
-# Valence and arousal on DEAP from wavelet scalograms: eight depths, beside predicting the mean.
+# Valence and arousal on DEAP from wavelet scalograms: eight ResNets and a constant baseline.
 # The published split pools the subjects, so these scores are not cross-subject.
 recipe: deap
 models:

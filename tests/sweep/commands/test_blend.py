@@ -107,7 +107,7 @@ def test_minutes_that_cannot_hold_the_folds_are_refused_before_any_trial(tmp_pat
 
 
 @pytest.mark.slow
-def test_the_clock_ends_the_search_and_a_second_call_adds_nothing(tmp_path):
+def test_the_time_budget_ends_the_search_and_a_second_call_adds_nothing(tmp_path):
     settings = {"models": ["bandpower"], "minutes": 0.6, "search": {"trials": 100_000}}
     study = run(tmp_path / "study", **settings)
     assert study.folds()["state"].tolist() == ["done"] * 12
