@@ -17,8 +17,26 @@ def build(
 ) -> nn.Module:
     """Build a model that maps (batch, channels, samples) to (batch, outputs).
 
-    A network takes the fastest path that its input's device has; `fast=False` selects stock
-    layers with the same state dict. A bad name, setting or shape raises a `ValueError`.
+    Args:
+        name: A built-in model, such as "eegnet". docs/models.md lists them.
+        n_chans: The number of channels.
+        n_times: The number of samples per window.
+        n_outputs: The number of classes, or of regression targets.
+        sfreq: The sampling rate in Hz.
+        **settings: The model's own settings, such as `dropout`. A network uses the fastest layers
+            for its input's device, and `fast=False` selects plain PyTorch layers with the same
+            state dict.
+
+    Returns:
+        An untrained module whose outputs are logits, or targets in regression.
+
+    Raises:
+        ValueError: If the name, a setting or the shape cannot be used.
+
+    Example:
+        >>> network = build("eegnet", n_chans=19, n_times=256, n_outputs=2, sfreq=128)
+        >>> network(torch.randn(8, 19, 256)).shape
+        torch.Size([8, 2])
     """
     shape = {"n_chans": n_chans, "n_times": n_times, "n_outputs": n_outputs, "sfreq": sfreq}
     return registry.construct(registry.lookup(name), **shape, **settings)

@@ -10,7 +10,7 @@ from models.portfolio import CLOSED_FORM, Presets
 from models.settings import Positive, require_length, samples
 
 BANDS = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 45))  # Hz
-FLAT = 1e-12  # of the window's strongest band
+FLAT = 1e-12  # A band is flat if it has less than this share of the strongest band's power.
 
 
 class BandPower(ClosedFormModel):
@@ -47,7 +47,7 @@ class BandPower(ClosedFormModel):
 
 
 def _band_means(segment: int, sfreq: float) -> Tensor:
-    """(bins, bands) weights of each band's mean. A band that holds no bin takes the nearest."""
+    """Return (bins, bands) weights that average each band. An empty band takes the nearest bin."""
     hz = torch.arange(segment // 2 + 1) * sfreq / segment
     inside = torch.stack([(hz >= low) & (hz < high) for low, high in BANDS], dim=1)
     for band, edges in enumerate(BANDS):

@@ -1,4 +1,4 @@
-"""The baselines that are solved at once, not trained by epochs, and their linear read-out."""
+"""The base of the models that are fitted in one step, without epochs, and a linear read-out."""
 
 import warnings
 from collections.abc import Hashable, Iterable
@@ -13,10 +13,13 @@ ABSENT = -1e4  # the logit of a class that no training window had
 
 
 class ClosedFormModel(nn.Module):
-    """Features that read one window alone, and so can be kept, and a fitted map from them."""
+    """A model in two parts: `features`, and a map from them to the outputs, which `fit` learns.
+
+    A window's features must depend on that window alone, so that they can be cached.
+    """
 
     readout: "Readout"
-    # The settings that decide the features.
+    # The values of the settings that change the features. They are part of the cache's key.
     reads: Hashable = ()
 
     def features(self, x: Tensor) -> Tensor:
@@ -52,7 +55,7 @@ class Readout(nn.Module):
         self.bias = nn.Parameter(torch.zeros(n_outputs), requires_grad=False)
 
     def forward(self, features: Tensor) -> Tensor:
-        # Double precision also keeps the product out of mixed precision's reach.
+        # Autocast leaves a product in double precision alone.
         return (features.double() - self.centre).nan_to_num() @ self.weight.double().T + self.bias
 
     def solve(self, features: Tensor, y: Tensor, weights: Tensor) -> None:
@@ -87,7 +90,7 @@ class Readout(nn.Module):
         present = np.unique(y)
         bias[present] = 0
         if len(present) > 1:
-            # A weak penalty may stop at the limit. Its validation score then speaks for it.
+            # With a weak penalty it may not converge. The validation score shows if that matters.
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 fitted = LogisticRegression(C=self.c, max_iter=500).fit(x, y, sample_weight=weights)
             rows = present[-len(fitted.coef_) :]  # of two classes, only the second has a row

@@ -12,7 +12,7 @@ from models.errors import ModelError
 if TYPE_CHECKING:
     from torch import nn
 
-# A model's module has its name, and is imported when the model is first asked for.
+# Each model's name and class. Its module has the same name, and is imported on first use.
 NAMES = {
     "inceptsadnet": "InceptSADNet",
     "eegnet": "EEGNet",

@@ -16,7 +16,7 @@ _NUMBERS = (int, float, Count, Natural, Positive, Probability)
 
 
 def check(cls: type, values: dict[str, Any]) -> dict[str, Any]:
-    """The values, held to the annotations of the class's constructor where it has any."""
+    """Validate the values against the annotations of the class's constructor, where it has any."""
     try:
         hints = get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
     except NameError:  # a user's annotations may name types imported only for a type checker
@@ -39,7 +39,7 @@ def _validated(label: str, hint: Any, value: Any) -> Any:
 
 
 def samples(seconds: float, sfreq: float) -> int:
-    """A duration as a kernel or pool size."""
+    """Convert a duration to a kernel or pool size of at least one sample."""
     return max(1, round(seconds * sfreq))
 
 

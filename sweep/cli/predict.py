@@ -10,7 +10,7 @@ from sweep.cli.parsing import Subcommand
 
 
 class SeveralFiles(Subcommand):
-    """Lets --calibrate take every file up to the next option, as a shell's pattern gives them."""
+    """Lets --calibrate take every file up to the next option, so that `*.edf` works there."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         spelt: list[str] = []
@@ -37,13 +37,11 @@ def predict(
     ] = None,
     plot: Annotated[
         Path | None,
-        Option(metavar="FILE", dir_okay=False, help="Draw them over time, as in a hypnogram."),
+        Option(metavar="FILE", dir_okay=False, help="Draw the predictions over time."),
     ] = None,
     calibrate: Annotated[
         list[Path] | None,
-        Option(
-            metavar="FILE...", help="Labelled recordings of the same person, to suit the model to."
-        ),
+        Option(metavar="FILE...", help="Labelled recordings of the same person, to calibrate on."),
     ] = None,
     score: Annotated[
         bool, Option("--score", help="Read the files' labels, and print scores by subject.")

@@ -1,4 +1,4 @@
-"""The memory of a training step on a GPU, measured without one."""
+"""Estimates the GPU memory of a training step, without using a GPU."""
 
 import copy
 import weakref
@@ -18,7 +18,7 @@ def measure(module: "nn.Module", batch_shape: Sequence[int]) -> int:
     weights = sum(tensor.nbytes for tensor in module.state_dict().values())
     try:
         step = _peak(module, batch_shape, "meta")
-    except (RuntimeError, TypeError):  # the module reads values: scale up a small real batch
+    except (RuntimeError, TypeError):  # The module needs real values, so scale up a small batch.
         step = _peak(module, (2, *batch_shape[1:]), "cpu") * batch_shape[0] // 2
     return 4 * weights + step
 

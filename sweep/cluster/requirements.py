@@ -1,4 +1,4 @@
-"""Whether a node has what a model's code needs. The code itself travels with each job."""
+"""Checks that a node has the libraries that a model needs. Its code is sent with each job."""
 
 import sys
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from sweep.networks.network import Network
 
 @dataclass(frozen=True)
 class Requirement:
-    """A model as the driver has run it. `libraries` gives each import's name in pip and version."""
+    """A model that works on the driver. `libraries` maps an import to its pip name and version."""
 
     network: Network
     params: dict[str, Any]
@@ -27,7 +27,10 @@ class Requirement:
         return cls(network, params, layout, named)
 
     def problem(self, host: str) -> str | None:
-        """On the node. A library that the code imports but does not come to use may be absent."""
+        """Say why the model cannot run on this node, or return None if it can.
+
+        A library may be missing if the code imports it only in a part that is not used.
+        """
         try:
             self.network.load()
             if not all(map(find_spec, self.libraries)):
@@ -40,7 +43,7 @@ class Requirement:
         return None
 
     def differences(self, host: str) -> list[str]:
-        """On the node."""
+        """Name each library of which this node has another version than the driver."""
         return [
             f"{host} has {name} {own} and the study has {version}, so results may differ."
             for module, (name, version) in self.libraries.items()
@@ -63,5 +66,5 @@ class Requirement:
 
 
 def _release(version: str) -> str:
-    """Without the build, which for PyTorch goes by the node's GPUs."""
+    """Drop the build suffix, which for PyTorch depends on the node's GPUs."""
     return version.partition("+")[0]

@@ -18,8 +18,25 @@ def run_study(
 ) -> "Study":
     """Do what `eeg-sweep run` does, and return the results.
 
-    `data` is a folder, or what `from_arrays` or `from_epochs` returns. `settings` are the keys of
-    a study file, as in `models=["eegnet"], search={"trials": 10}, out="runs/mine"`.
+    A second call with the same `out` continues the study, and repeats no finished work.
+
+    Args:
+        data: A folder of recordings, or a cohort from `from_arrays` or `from_epochs`.
+        study: A study file, or the name of a built-in study.
+        **settings: The keys of a study file, which override those of `study`. docs/settings.md
+            lists them.
+
+    Returns:
+        The study, with its tables of trials, folds and predictions. If some of them failed, there
+        is a warning too.
+
+    Raises:
+        InputError: If the data or a setting cannot be used.
+
+    Example:
+        >>> cohort = sweep.from_epochs(epochs, subjects)
+        >>> study = sweep.run_study(cohort, models=["eegnet"], search={"trials": 10}, out="runs/a")
+        >>> study.folds()[["model", "fold", "auc"]]
     """
     from sweep.commands.pipeline import execute
     from sweep.commands.results import Study
@@ -35,7 +52,23 @@ def run_study(
 
 @OURS
 def load_model(folder: str | Path) -> "Model":
-    """Open a model folder from `eeg-sweep fit`, or a fold's, to predict with it in Python."""
+    """Open a model folder from `eeg-sweep fit`, or a fold's, to predict with it in Python.
+
+    Args:
+        folder: The folder that holds model.json. If the model is somebody's own, the code in that
+            folder is run, so open only folders that you trust.
+
+    Returns:
+        A model with `predict`, `predict_proba`, `classes_`, `channels` and `sfreq`.
+
+    Raises:
+        InputError: If the folder is damaged, or needs a library that is not installed.
+
+    Example:
+        >>> model = sweep.load_model("runs/a/models/eegnet")
+        >>> model.predict(epochs)
+        array(['left', 'right', 'left'], dtype='<U5')
+    """
     from sweep.commands.deploy.estimator import Model
     from sweep.record.model import load
 

@@ -27,16 +27,16 @@ from sweep.tasks.catalogue import TASKS
 class Candidate:
     label: str
     network: Network
-    # What the network, the preset and the study set. Training's own defaults fill the rest.
+    # The values that the network, the recipe and the study set. `Training` has the other defaults.
     values: dict[str, Any]
     space: spaces.Space
-    # What a search tries after those values, in order.
+    # The presets that a search tries after those values, in order.
     presets: portfolio.Presets
-    # The settings whose ranges are the user's.
+    # The settings whose ranges the user gave.
     bounded: set[str]
-    # What the user should hear about the weights that it starts from.
+    # A message for the user about the trained weights that the model starts from.
     note: str | None
-    # Whether the model or the user gave ranges, and not the shared portfolio alone.
+    # Whether the model or the user gave any ranges. Otherwise all come from the shared portfolio.
     ranged: bool = False
 
     @classmethod
@@ -48,7 +48,7 @@ class Candidate:
         network, fixed, note = _started(label, network, fixed, cohort)
         scaling = {"normalize": value} if (value := cohort.recipe.get("normalize")) else {}
         values = {**network.defaults, **scaling, **getattr(module, "published", {}), **fixed}
-        # A closed form takes no steps, so the ranges for all models pass it by.
+        # A closed-form model has no optimiser, so `search.space` does not apply to it.
         shared = {} if network.closed_form else settings.search.space
         ranges = {**getattr(module, "space", {}), **shared}
         ranges = {name: value for name, value in ranges.items() if name not in fixed} | entry.space
@@ -71,7 +71,7 @@ class Candidate:
         return candidate._with_portfolio(held, cohort)
 
     def _with_portfolio(self, held: set[str], cohort: Cohort) -> "Candidate":
-        """Add the presets and their ranges. They leave `held` alone, and keep within `bounded`."""
+        """Add the presets and their ranges, within the user's ranges and leaving `held` alone."""
         trained = not self.network.closed_form
         offered = getattr(self.network.load(), "portfolio", portfolio.SHARED if trained else {})
         defaults, presets = self.effective({}), {}
@@ -82,8 +82,8 @@ class Candidate:
                 preset[key] = spaces.nearest(self.space[key], preset.get(key, defaults.get(key)))
             scaling = self.network.training_values(defaults | preset)
             if scaling["normalize"] == "none" and not scaling.get("level"):
-                preset.pop("clip", None)  # it would cut microvolts
-            with suppress(InputError):  # it does not go with these windows or the user's settings
+                preset.pop("clip", None)  # Its limit is meant for a scaled signal.
+            with suppress(InputError):  # Skip a preset that does not suit the windows or settings.
                 self.check(preset, cohort, name)
                 if (whole := self.effective(preset)) not in seen:
                     seen.append(whole)
@@ -155,7 +155,7 @@ class Candidate:
             ) from error
 
     def _check_range(self, name: str, cohort: Cohort) -> None:
-        """Refuse a range of which no end works. One bad value only fails its own trial."""
+        """Refuse a range if none of its ends or choices works. One bad value fails one trial."""
         source = f"The range of '{name}' for {self.label}"
         if name in ADAPTING:
             raise InputError(
@@ -173,7 +173,7 @@ class Candidate:
 def _started(
     label: str, network: Network, fixed: dict[str, Any], cohort: Cohort
 ) -> tuple[Network, dict[str, Any], str | None]:
-    """The network with the weights that `init` names, what is fixed then, and a note on them."""
+    """Return the network with the weights that `init` names, its fixed settings and a message."""
     asked = network.training_values({n: fixed[n] for n in ("init", "freeze") if n in fixed})
     plain = {name: value for name, value in fixed.items() if name not in asked}
     validate(Training, asked, f"Model '{label}'")
@@ -196,7 +196,7 @@ def _started(
 
 
 def check_names(settings: Settings) -> None:
-    """What can be refused before the data is prepared, which may take minutes."""
+    """Check what can be checked before the data is prepared, which may take minutes."""
     validate(Training, settings.train, "train")
     for label, entry in settings.models.items():
         Network.find(entry.network or label)

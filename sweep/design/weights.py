@@ -1,4 +1,4 @@
-"""`train.init`: reads the weights that a model starts from, and says how they fit."""
+"""Reads the trained weights that `train.init` names, and describes how they fit the model."""
 
 import hashlib
 import json
@@ -26,7 +26,7 @@ def member_folder(folder: Path, place: int) -> Path:
 
 
 def read_start(path: Path, network: Network) -> InitialWeights:
-    """From a blend, the weights of the heaviest member that is this network, if one is."""
+    """Read the weights at `path`. From a blend, prefer its heaviest member of the same network."""
     if not path.exists():
         raise InputError(f"init: there is no {path}. Name a model folder or a .safetensors file.")
     file, info = path, {}
@@ -65,7 +65,7 @@ def _models(folder: Path, share: float) -> Iterator[tuple[float, Path, dict[str,
 
 
 def inherited(network: Network) -> dict[str, Any]:
-    """The settings that the weights go with: the network's own, and how windows were prepared."""
+    """Return the settings that the weights need: the network's own and the windows' preparation."""
     info = network.start.info if network.start else {}
     if info.get("network") != network.name:
         return {}

@@ -12,15 +12,16 @@ from sweep.networks.layout import Layout
 from sweep.networks.network import Network
 
 WINDOWS = 8
-# Of the outputs' size. Batches of one shape round alike, so a sound network differs by nothing.
+# Relative to the outputs' size. Batches of one shape have the same rounding errors, so a network
+# that treats each window by itself shows no difference at all.
 TOLERANCE = 1e-4
 
 _known: dict[tuple[str, str], bool] = {}
 
 
 def depends_on_batch(network: Network, layout: Layout, params: Mapping[str, Any]) -> bool:
-    """Asked before any training, so that a fold is labelled from the start."""
-    if network.built_in:  # The tests hold these to it.
+    """Test an untrained network, so that its folds carry the right label from the start."""
+    if network.built_in:  # The test suite checks that no built-in model does.
         return False
     key = network.identity, json.dumps([layout.shape, params], sort_keys=True)
     if key not in _known:
@@ -34,7 +35,10 @@ def depends_on_batch(network: Network, layout: Layout, params: Mapping[str, Any]
 
 @torch.no_grad()
 def _reads_batch(network: nn.Module, n_chans: int, n_times: int) -> bool:
-    """Gives every other window of a batch new neighbours. It spoils the network."""
+    """Replace half of a batch, and see whether the other half's outputs change.
+
+    This overwrites the network's weights.
+    """
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
         batch = torch.randn(WINDOWS, n_chans, n_times)
@@ -42,14 +46,14 @@ def _reads_batch(network: nn.Module, n_chans: int, n_times: int) -> bool:
         other[1::2] = 5 * torch.randn_like(other[1::2]) + 2
         network, outputs = _as_if_trained(network, batch), []
         for windows in (batch, other):
-            torch.manual_seed(0)  # for a network that draws random numbers even now
+            torch.manual_seed(0)  # A network may draw random numbers in evaluation mode too.
             outputs.append(network(windows.clone())[::2].double())
     change = (outputs[0] - outputs[1]).abs().max()
     return bool(change > TOLERANCE * outputs[0].std(dim=0).max() + 1e-6 * outputs[0].abs().max())
 
 
 def _as_if_trained(network: nn.Module, batch: torch.Tensor) -> nn.Module:
-    """Leave no weight at zero, since a head or a gate that starts there would hide it."""
+    """Move every weight off zero, since a head or a gate at zero would hide the dependence."""
     if hasattr(network, "solve"):
         with suppress(Exception):  # It may be for another task.
             closed_form: Any = network

@@ -1,4 +1,4 @@
-"""Fits other people's networks to our loop."""
+"""Adapts a network from a user's code or from a library to the training loop."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,7 +15,7 @@ from sweep.settings.training import Training
 
 
 def fitted(network: nn.Module, layout: Layout) -> nn.Module:
-    """The network, with all its weights made and an output of (batch, n_outputs)."""
+    """Create the network's lazy weights, and make its output (batch, n_outputs)."""
     network.register_forward_hook(partial(_plain_output, len(layout.outputs)))
     if any(map(nn.parameter.is_lazy, network.parameters())):
         with torch.no_grad():
@@ -25,7 +25,7 @@ def fitted(network: nn.Module, layout: Layout) -> nn.Module:
 
 
 def _plain_output(n_outputs: int, network: nn.Module, inputs: object, output: Any) -> Any:
-    """Average over any further axes, such as time. A log-probability already is a logit."""
+    """Find the logits, and average any further axes, such as time. Log-probabilities serve too."""
     if isinstance(output, Mapping):
         output = output.get("logits", output)
     elif isinstance(output, tuple | list):
@@ -33,7 +33,7 @@ def _plain_output(n_outputs: int, network: nn.Module, inputs: object, output: An
         output = next((part for part in rows if n_outputs in part.shape[1:]), output)
     if not isinstance(output, Tensor) or output.ndim == 2:
         return output
-    if output.ndim < 2:  # a squeeze() takes away a lone output, and a batch of one
+    if output.ndim < 2:  # A squeeze() removes the axis of a single output or a single window.
         return output.reshape(-1, n_outputs) if output.numel() % n_outputs == 0 else output
     axes = [axis for axis in range(1, output.ndim) if output.shape[axis] == n_outputs]
     return output.movedim(axes[0], 1).flatten(2).mean(2) if axes else output
@@ -70,7 +70,7 @@ def _channel_info(channels: tuple[str, ...], sfreq: float) -> list[dict[str, Any
 
 
 def explain(error: Exception, module: str, *, alone: bool) -> str:
-    """Why a model's code did not load, and the remedy. `alone` is for a single file."""
+    """Say why a model's code did not load, and what to do. `alone` means it is a single file."""
     missing = (error.name or "") if isinstance(error, ModuleNotFoundError) else ""
     if missing and "." not in missing and not alone:
         return (

@@ -9,10 +9,10 @@ import numpy as np
 from data.cohort import Cohort
 from data.protocols import Rows
 
-# For each training so far: the cohort's `data` and `digest`, and its `subjects`, each with a mark
-# of their signal. None stands for training of which nothing is known.
+# One entry per training that the weights have had. It holds the cohort's name (`data`), its
+# `digest`, and its `subjects`, each with a digest of their signal. None is an unknown training.
 Lineage = list[dict[str, Any] | None]
-# What all cohorts from Python are called.
+# Every cohort that is made in Python has one of these names, so they identify no data set.
 UNNAMED = ("arrays", "epochs")
 
 
@@ -22,7 +22,7 @@ class InitialWeights:
     name: str = field(compare=False)
     # In safetensors' format.
     weights: bytes = field(compare=False, repr=False)
-    # The description of the model folder that they are from. A bare file has none.
+    # The model.json of the folder that they come from. It is empty for a lone .safetensors file.
     info: dict[str, Any] = field(compare=False, repr=False)
 
     @property
@@ -32,7 +32,8 @@ class InitialWeights:
     def saw(self, cohort: Cohort, windows: Rows) -> bool | None:
         """Whether they were trained on a subject of these windows. None if that cannot be known.
 
-        A name counts within one data set, as every data set has a subject 1. A mark always does.
+        Subjects match by name only within one data set, since every data set has a subject 1.
+        They match by the digest of their signal in any data set.
         """
         tested = trained_on(cohort, windows)
         for past in filter(None, self.lineage):
@@ -45,7 +46,7 @@ class InitialWeights:
 
 
 def trained_on(cohort: Cohort, windows: Rows) -> dict[str, Any]:
-    """One entry of a lineage. A subject's mark is a digest of their first window."""
+    """Make one entry of a lineage. It identifies a subject by a digest of their first window."""
     names, firsts = np.unique(cohort.meta.subject, return_index=True)
     present = np.isin(names, cohort.meta.subject[windows])
     marks = {

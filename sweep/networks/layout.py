@@ -1,4 +1,4 @@
-"""What a model must know of its windows and outputs."""
+"""The channels, sampling rate, length and outputs that a model is built for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ class Layout:
     n_times: int
     outputs: Sequence[str]
     task: str = "classification"
-    # The recipe's pairs of classes that swap in the mirror. None goes by their names.
+    # The recipe's pairs of classes that swap in a left-right mirror. With None their names decide.
     swaps: Sequence[Sequence[str]] | None = None
 
     @classmethod
@@ -37,7 +37,7 @@ class Layout:
 
     @cached_property
     def mirror(self) -> tuple[list[int], list[int]] | None:
-        """The orders of the channels and the outputs in the mirror, if any channels pair up."""
+        """The order of the channels and outputs when mirrored, or None if no channels pair up."""
         channels = electrodes.opposite_channels(self.channels)
         if channels == sorted(channels):
             return None

@@ -1,4 +1,4 @@
-"""Modules that are not ours: a user's local package, which travels as files, or a library."""
+"""Finds the files of a user's local package, to send to workers, and the libraries it needs."""
 
 import ast
 import hashlib
@@ -20,7 +20,7 @@ from sweep.settings.references import module_file
 # Each file's path within its folder, and its content.
 Files = tuple[tuple[str, bytes], ...]
 
-# Beside its code a package may read small files of its own, which travel if the code names them.
+# A package's data files are sent with it if its code names them and they are at most this large.
 LARGEST_FILE = 1 << 20
 
 
@@ -57,7 +57,7 @@ def _is_ours(folder: Path, module: str) -> bool:
 
 
 def _imported(source: str | bytes, package: str = "") -> Iterator[str]:
-    """What may be a module, of all that the source imports. Loading it reports any error."""
+    """Yield each imported name that may be a module. Errors are reported when the code loads."""
     with suppress(SyntaxError, ValueError, ImportError):
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
@@ -76,7 +76,7 @@ def digest(files: Files) -> str:
 
 
 def load(files: Files, module: str) -> ModuleType:
-    """Import from a copy of the files, apart from any modules of the same names."""
+    """Import `module` from a copy of the files, isolated from other modules of the same names."""
     folder = cache_dir() / "code" / digest(files)
     try:
         for path, content in files:
@@ -107,7 +107,7 @@ def libraries(files: Files) -> dict[str, str]:
 
 
 def version(name: str) -> str | None:
-    """The version of what provides a top-level module."""
+    """Return the version of the installed library that provides a top-level module."""
     with suppress(metadata.PackageNotFoundError, ValueError):
         return metadata.version(distribution(name))
     return None

@@ -1,4 +1,4 @@
-"""Puts trained weights into a new network, and fixes the layers that are not to change."""
+"""Puts trained weights into a new network, and freezes the layers that are not to change."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,18 +16,18 @@ from sweep.networks.layout import Layout
 from sweep.networks.network import Network
 from sweep.scalp import electrodes
 
-# As a value of `freeze`: all but the head.
+# The value of `freeze` that stands for every layer except the head.
 BODY = "body"
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """What became of the layers that hold tensors, by name."""
+    """The names of the layers that were loaded, that start afresh, and that are frozen."""
 
     loaded: list[str]
     fresh: list[str]
     frozen: list[str]
-    # The channels that the weights do not know.
+    # The channels that the weights were not trained on.
     new_channels: list[str]
 
 
@@ -64,14 +64,14 @@ def transfer(
 
 
 def _stored(start: InitialWeights) -> dict[str, Tensor]:
-    """The network's own tensors. A model folder's file also holds its input's scaling."""
+    """Return the network's tensors, without the input scaling that a model folder also stores."""
     tensors = safetensors.torch.load(start.weights)
     own = {n.removeprefix("network."): v for n, v in tensors.items() if n.startswith("network.")}
     return own if start.info else own | tensors
 
 
 def _places(names: Sequence[str], before: Sequence[str] | None) -> list[int | None] | None:
-    """Where each name was among those `before`. None if nothing needs moving."""
+    """Return each name's index in `before`, or None if the two lists need no reordering."""
     if before is None or list(names) == list(before):
         return None
     exact = {name.lower(): place for place, name in enumerate(before)}
@@ -93,11 +93,11 @@ def _with_one_more(layout: Layout, what: str) -> Layout:
 def _growth(
     state: Mapping[str, Tensor], network: Network, larger: Layout, params: Mapping[str, Any]
 ) -> dict[str, list[int]]:
-    """The axes of each tensor that are longer in a network for `larger`."""
+    """Find the axes of each tensor that grow when the network is built for the `larger` layout."""
     try:
         with torch.random.fork_rng(devices=[]):
             other = network.build(larger, params).state_dict()
-    except Exception:  # it takes no other number of them, and then shapes alone decide
+    except Exception:  # The network takes no other size, so tensors are matched by shape alone.
         return {}
     axes = {
         name: [i for i, n in enumerate(value.shape) if other[name].shape[i : i + 1] != (n,)]
@@ -110,7 +110,10 @@ def _growth(
 def _reordered(
     value: Tensor, fresh: Tensor, axes: list[int], places: list[int | None], before: Sequence[str]
 ) -> Tensor | None:
-    """`fresh`, with what `value` holds for each known name. None if an axis is not one a name."""
+    """Copy the trained `value` of each known channel or class into its place in `fresh`.
+
+    Returns None unless each of the `axes` has exactly one entry per channel or class.
+    """
     known = {new: old for new, old in enumerate(places) if old is not None}
     expected = [len(before) if i in axes else n for i, n in enumerate(fresh.shape)]
     if (
@@ -149,7 +152,7 @@ def _within(pattern: str, layers: list[str]) -> set[str]:
 
 
 def _head(layers: list[str], last: list[str]) -> set[str]:
-    """The largest block that holds the layers which give the outputs, and is not the whole."""
+    """Find the largest block that holds the output layers and is not the whole network."""
     head: set[str] = set()
     for name in last or layers[-1:]:
         parts = name.split(".")

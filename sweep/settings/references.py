@@ -1,7 +1,7 @@
 """How a model that is not built in is named: `file.py:Class` or `package.module:Class`.
 
 Once resolved, a file is an absolute path, and a local module has its folder before it, as in
-`/home/me/mylab.nets:Net`. What has no folder is an installed library.
+`/home/me/mylab.nets:Net`. A module without a folder is an installed library.
 """
 
 from pathlib import Path

@@ -28,7 +28,7 @@ def augment(batch: Tensor, settings: Training) -> Tensor:
 def mirror_half(
     batch: Tensor, y: Tensor, opposite: Tensor, swapped: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Mirror each window with even odds, and its class or targets with it."""
+    """Mirror each window with probability one half, and swap its class or targets to match."""
     chosen = torch.rand(len(batch), device=batch.device) < 0.5
     if y.is_floating_point():
         y = torch.where(chosen[:, None], y[:, swapped], y)

@@ -1,4 +1,4 @@
-"""Nested dictionaries of tensors and JSON values as safetensors bytes, with no pickle."""
+"""Stores nested dictionaries of tensors and JSON values as safetensors bytes, without pickle."""
 
 import json
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ FORMAT = 1
 
 
 def pack_tensors(tensors: Mapping[str, torch.Tensor]) -> bytes:
-    # Copies, since safetensors refuses tensors that share memory, such as tied weights.
+    # Each is copied, since safetensors refuses tensors that share memory, such as tied weights.
     plain = {name: value.detach().cpu().contiguous().clone() for name, value in tensors.items()}
     return safetensors.torch.save(plain)
 
@@ -30,7 +30,7 @@ def pack(state: Mapping[str, Any]) -> bytes:
 
 
 def unpack(content: bytes) -> dict[str, Any] | None:
-    """The state, or None if it is damaged or of another format: training then starts afresh."""
+    """Return the state, or None if it is damaged or of another format. Training then restarts."""
     try:
         tensors = safetensors.torch.load(content)
         outline = json.loads(

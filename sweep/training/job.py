@@ -1,4 +1,4 @@
-"""One network to train on one split: a trial, a fold, or the model to deploy."""
+"""A job is one model to train on one split, for a trial, a fold or `fit`."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from sweep.settings.training import Training
 @dataclass(frozen=True)
 class Job:
     network: Network
-    # Every setting of the network and of training, resolved.
+    # The value of every setting of the network and of training.
     params: dict[str, Any]
     split: Split
     seed: int
@@ -22,19 +22,22 @@ class Job:
         return Training(**self.network.training_values(self.params))
 
     def lean(self) -> "Job":
-        """The job without validation, if its schedule has a fixed length and so needs none."""
+        """Return the job without validation if its schedule has a fixed length and needs none."""
         needless = self.settings.fixed_length and not self.network.closed_form
         return replace(self, split=self.split.unvalidated()) if needless else self
 
     def epochs(self, n_windows: int) -> int:
-        """The most epochs, on so many training windows."""
+        """Return the maximum number of epochs for this number of training windows."""
         settings = self.settings
         steps = math.ceil(n_windows / settings.batch_size)
         needed = max(settings.epochs, math.ceil(settings.min_steps / steps))
         return 1 if self.network.closed_form else needed
 
     def work(self, *, at_most: bool = False) -> float:
-        """How many windows it will likely train on. A forward pass counts as a third."""
+        """Estimate how many windows it will train on, summed over its epochs.
+
+        A validation window counts as a third, because it needs only a forward pass.
+        """
         settings, train, val = self.settings, len(self.split.train), len(self.split.val)
         run = kept = self.epochs(train)
         if val and not settings.fixed_length and not at_most:  # it will stop early
@@ -43,7 +46,10 @@ class Job:
         return run * (train + val / 3) + (kept * (train + val) if refits else 0)
 
     def as_trial(self) -> "Job":
-        """A trial never refits, and validates only to choose an epoch or to be judged."""
+        """Return the job as a trial runs it, which is without a refit.
+
+        It keeps its validation windows only if they choose the epoch or give the trial's score.
+        """
         job = replace(self, params=self.params | {"refit": False})
         needless = self.settings.fixed_length or self.network.closed_form
         return (

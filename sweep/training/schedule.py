@@ -8,7 +8,7 @@ MOMENTUM_LOW, MOMENTUM_HIGH = 0.85, 0.95
 
 
 def one_cycle(step: int, steps: int) -> tuple[float, float]:
-    """The share of the peak rate at a step that counts from 0, and Adam's momentum there."""
+    """Return the learning rate as a share of its peak, and Adam's momentum. Steps count from 0."""
     peak = max(RISE * steps - 1, 0.0)
     if step < peak:
         floor, away = FIRST, 1 - step / peak

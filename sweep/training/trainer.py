@@ -20,9 +20,10 @@ from sweep.training.windows import Windows
 
 
 class Trainer:
-    """Call `run`, or `step` until `done`; then `finish`. It never touches the test windows.
+    """Trains one job. It never reads the test windows.
 
-    `metric` is a validation metric to record besides the task's headline ones.
+    Call `run`, or call `step` until `done` is true. Then `finish` returns the trained predictor.
+    `metric` names a validation metric to record besides the task's two main ones.
     """
 
     def __init__(self, cohort: Cohort, job: Job, device: torch.device, metric: str = "") -> None:
@@ -53,7 +54,7 @@ class Trainer:
 
     @property
     def _chooses(self) -> bool:
-        """Whether validation has a say in the epoch."""
+        """Whether the validation scores choose the epoch that is kept."""
         return self._validation is not None and not self._settings.fixed_length
 
     @property
@@ -62,7 +63,7 @@ class Trainer:
 
     @property
     def chosen(self) -> bool:
-        """Whether the best epoch is settled."""
+        """Whether the best epoch has been chosen, so that at most the refit remains."""
         limit = self._job.epochs(len(self._job.split.train))
         return len(self.curves) >= limit or self._stale >= self._settings.patience
 
@@ -84,7 +85,7 @@ class Trainer:
         self.seconds += time.perf_counter() - began
 
     def run(self, checkpoint: bytes | None, every: float) -> Iterator[bytes]:
-        """Train to the end from `checkpoint`, and yield a new one about `every` so many seconds."""
+        """Train to the end from `checkpoint`, and yield a new one after about `every` seconds."""
         if checkpoint is not None:
             self.restore(checkpoint)
         saved = time.monotonic()
@@ -96,7 +97,7 @@ class Trainer:
                 saved = time.monotonic()
 
     def finish(self) -> Predictor:
-        """The predictor as it would be if training ended now."""
+        """Return the predictor that would be kept if training ended now."""
         if self._refitted or self.best_epoch == len(self.curves):
             return self._learner.predictor
         kept = copy.deepcopy(self._learner.predictor)
@@ -104,7 +105,7 @@ class Trainer:
         return kept
 
     def value(self, metric: str, epoch: int = 0) -> float | None:
-        """A validation metric, smoothed over the epochs up to `epoch` (by default the best)."""
+        """Return a validation metric, smoothed up to `epoch`, which by default is the best one."""
         recent = self.curves[: epoch or self.best_epoch][-self._settings.smoothing :]
         values: list[Any] = [row.get(f"val_{metric}") for row in recent]
         return None if None in values else float(np.mean(values))
@@ -118,7 +119,7 @@ class Trainer:
             scores = self._scorer.scores(outputs, ["loss", *self._metrics])
             row |= {f"val_{name}": value for name, value in scores.items()}
         self.curves.append(row)
-        # An average over fewer epochs than the others is noisier, and does not compete.
+        # The first epochs are smoothed over fewer values and are noisier, so they cannot win.
         competes = self._chooses and epoch > self._settings.smoothing
         if not competes or self._merit(epoch) > self._merit(self.best_epoch):
             self.best_epoch = epoch
@@ -126,7 +127,7 @@ class Trainer:
             self._best = {name: value.clone() for name, value in state.items()}
 
     def _merit(self, epoch: int) -> tuple[float, float]:
-        """Larger is better. The loss breaks ties, and decides where the monitor is undefined."""
+        """Rank an epoch, larger being better. The loss decides if the monitor ties or is None."""
         sign = -1 if self._monitor in LOWER_IS_BETTER else 1
         monitored, loss = self.value(self._monitor, epoch), self.value("loss", epoch)
         return sign * (monitored or 0.0), -(loss or 0.0)
@@ -157,7 +158,7 @@ class Trainer:
         return loss
 
     def checkpoint(self) -> bytes:
-        """All it takes to go on as if there had been no pause."""
+        """Return the state from which `restore` continues exactly as if training had not paused."""
         return pack(
             {
                 "learner": self._learner.state_dict(),

@@ -12,17 +12,17 @@ from data.cohort import Cohort
 
 Positions = NDArray[np.int64]
 
-# Passes over the data take this many values at once, which stay in cache.
+# A pass over the data takes this many values at once, so that they fit in the CPU's cache.
 CHUNK_VALUES = 1 << 20
 # Directions with less than this share of the largest variance hold only rounding error.
 RANK_TOLERANCE = 1e-9
 
 
 class Windows:
-    """The windows `indices` of `x`. Positions count within `indices`.
+    """The windows of `x` that `indices` selects. A "position" is an index into `indices`.
 
     With `align`, each subject is centred and whitened by their own windows in the selection
-    (Euclidean alignment). `source` names `x`, so that work on it can be kept.
+    (Euclidean alignment). `source` identifies `x`, so that its features can be cached.
     """
 
     def __init__(
@@ -59,11 +59,11 @@ class Windows:
         return len(self) * self._x[0].nbytes
 
     def whole(self) -> "Windows":
-        """Every window of `x`, as it is stored."""
+        """Select every window of `x`, without alignment."""
         return Windows(self._x, np.arange(len(self._x)), self._subjects, self.device, align=False)
 
     def reside(self) -> None:
-        """Keep a copy on the device, from which `batches` then gathers."""
+        """Copy the windows to the device, so that `batches` reads them from there."""
         resident = torch.empty((len(self), *self._x.shape[1:]), device=self.device)
         for part, chunk in zip(resident.split(self._chunk), self.chunks(), strict=True):
             part.copy_(chunk)
@@ -74,11 +74,11 @@ class Windows:
         return self._aligned(batch, self._subject[positions])
 
     def sample(self, most: int) -> Tensor:
-        """Evenly spaced windows."""
+        """Return up to `most` evenly spaced windows."""
         return self.take(np.arange(0, len(self), -(-len(self) // most)))
 
     def batches(self, parts: Sequence[Positions]) -> Iterator[tuple[Tensor, Tensor]]:
-        """Each part's windows and positions, on the device, without waiting for the device."""
+        """Yield each part's windows and positions on the device, without waiting for the copy."""
         order = np.concatenate(parts)
         table = self._send(torch.from_numpy(np.stack([order, self._subject[order]])))
         for part, (positions, subjects) in zip(
@@ -91,7 +91,7 @@ class Windows:
                 yield self._aligned(batch, subjects), positions
 
     def _send(self, values: Tensor) -> Tensor:
-        """From pinned memory a copy is queued, so the host gathers ahead while the GPU works."""
+        """Queue a copy from pinned memory, so that the CPU reads ahead while the GPU works."""
         pinned = values.pin_memory() if self.device.type == "cuda" else values
         return pinned.to(self.device, non_blocking=True)
 
@@ -106,7 +106,7 @@ class Windows:
         return max(1, CHUNK_VALUES // self._x[0].size)
 
     def chunks(self, positions: Positions | None = None, size: int = 0) -> Iterator[Tensor]:
-        """The windows in order, `size` at a time."""
+        """Yield the windows in order, `size` at a time."""
         positions = np.arange(len(self)) if positions is None else positions
         size = size or self._chunk
         for start in range(0, len(positions), size):
@@ -127,7 +127,7 @@ class Windows:
 
 
 def channel_statistics(chunks: Iterable[Tensor]) -> tuple[Tensor, Tensor]:
-    """Each channel's mean and standard deviation, as columns. It overwrites the chunks."""
+    """Return each channel's mean and standard deviation as columns. The chunks are overwritten."""
     means, variances = [], []
     for chunk in chunks:
         mean = chunk.mean(dim=2, keepdim=True)

@@ -1,1 +1,1 @@
-"""Using the winner: train it on everybody, save it, and apply it to new recordings. No Ray."""
+"""Trains the best model on all subjects, saves it and applies it to new data, without Ray."""

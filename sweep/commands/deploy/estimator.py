@@ -34,14 +34,39 @@ class Model:
     def predict(
         self, x: Any, *, sfreq: float | None = None, channels: Sequence[str] | None = None
     ) -> Array:
-        """Each trial's class, or for regression its targets on their scale from 0 to 1."""
+        """Predict each trial's class, or for regression its targets.
+
+        Args:
+            x: MNE Epochs, or an array (trials, channels, samples) in microvolts.
+            sfreq: The array's sampling rate in Hz, if it is not the model's.
+            channels: The names of the array's channels, if they are not the model's.
+
+        Returns:
+            One class name per trial, or an array (trials, targets) on the scale from 0 to 1.
+
+        Example:
+            >>> model.predict(x, sfreq=500, channels=["C3", "Cz", "C4"])
+            array(['left', 'right'], dtype='<U5')
+        """
         outputs = self._outputs(x, sfreq, channels)
         return self.classes_[outputs.argmax(axis=1)] if self._classifies else outputs
 
     def predict_proba(
         self, x: Any, *, sfreq: float | None = None, channels: Sequence[str] | None = None
     ) -> Array:
-        """A row a trial, and a column for each of `classes_`."""
+        """Predict the probability of each class.
+
+        Args:
+            x: MNE Epochs, or an array (trials, channels, samples) in microvolts.
+            sfreq: The array's sampling rate in Hz, if it is not the model's.
+            channels: The names of the array's channels, if they are not the model's.
+
+        Returns:
+            An array with one row per trial, and one column for each of `classes_`.
+
+        Example:
+            >>> pandas.DataFrame(model.predict_proba(epochs), columns=model.classes_)
+        """
         if not self._classifies:
             raise InputError("This model predicts targets, and has no probabilities. Use predict.")
         return self._outputs(x, sfreq, channels)

@@ -30,7 +30,7 @@ from sweep.training.trainer import Trainer
 
 
 def fit(settings: Settings, destination: Path | None) -> int:
-    """Return the exit status."""
+    """Train the chosen model, save it, log it to MLflow, and return the exit status."""
     study, best = Study(settings.folder), read_best(settings, None)
     design = Design.create(settings, load_cohort(settings), tuned=best is not None)
     check_continues(study, design)
@@ -58,7 +58,7 @@ def fit(settings: Settings, destination: Path | None) -> int:
         except Diverged as error:
             say(f"{label} failed: {error}.")
             return 1
-        (folder / DESCRIPTION).unlink(missing_ok=True)  # never an old model with new members
+        (folder / DESCRIPTION).unlink(missing_ok=True)  # It must not describe new members.
         for place, (job, weights) in enumerate(zip(jobs, trained, strict=True)):
             own = folder if alone else member_folder(folder, place)
             save_model(own, design.cohort, job, weights.read_bytes())
@@ -75,7 +75,7 @@ def fit(settings: Settings, destination: Path | None) -> int:
 
 
 def _train(design: Design, job: Job, study: Study, device: torch.device) -> Path:
-    """The file that holds the trained weights until the whole model is saved."""
+    """Train one job, and return the file that holds its weights until the model is saved."""
     resources = design.settings.resources
     key = digest(job.network.identity, job.params, job.split.train, job.split.val)
     saved = study.path / "models" / f".{key}.checkpoint"

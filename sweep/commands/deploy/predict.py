@@ -33,9 +33,9 @@ def predict_files(
     calibrate: Sequence[Path] = (),
     labelled: bool = False,
 ) -> pd.DataFrame:
-    """A row a window: its recording, its times in seconds, and the prediction.
+    """Return one row per window: its recording, its times in seconds, and the prediction.
 
-    If `labelled`, a row also has its subject and label, and only windows that can be scored do.
+    If `labelled`, only the windows that can be scored have a row, with their subject and label.
     """
     task, names = TASKS[model.info["task"]], model.info["outputs"]
     if model.info["simulated"]:
@@ -56,7 +56,7 @@ def predict_files(
 
 
 def scores(model: SavedModel, predictions: pd.DataFrame) -> ScoreTable:
-    """Labelled predictions, scored as a cross-subject study would score them."""
+    """Score labelled predictions as a cross-subject study would score them."""
     labels = predictions.reindex(columns=["label"])["label"].groupby(predictions["subject"])
     subjects = {name: own.value_counts().to_dict() for name, own in labels}
     data = {"task": model.info["task"], "outputs": model.info["outputs"], "subjects": subjects}
@@ -87,7 +87,7 @@ def _prepared(
 def _calibrated(
     model: SavedModel, cohort: Cohort, outputs: Array, known: Cohort, warn: Warn
 ) -> Array:
-    """Each subject is calibrated by their own windows. If no name matches, all are one person."""
+    """Calibrate each subject on their own windows. If no name matches, all count as one person."""
     subjects, owners = cohort.meta.subject, known.meta.subject
     if not np.isin(subjects, owners).any():
         if len(everyone := np.union1d(subjects, owners).tolist()) > 2:
@@ -108,7 +108,7 @@ def _calibrated(
 
 
 def _trained_on(model: SavedModel, cohort: Cohort) -> list[str]:
-    """The subjects whose signal the model knows. Names would not do: every data set has an s01."""
+    """Find the training subjects by their signal, since names such as s01 recur in data sets."""
     lineage = filter(None, model.info.get("trained_on", []))
     known = {mark for past in lineage for mark in past["subjects"].values()}
     marks = trained_on(cohort, np.arange(len(cohort.meta)))["subjects"]
@@ -116,7 +116,7 @@ def _trained_on(model: SavedModel, cohort: Cohort) -> list[str]:
 
 
 def _scorable(cohort: Cohort, known: Cohort | None, warn: Warn) -> Array:
-    """The labelled windows, less any that the calibration read."""
+    """Select the labelled windows, except any that the calibration used."""
 
     def digests(x: Array) -> list[str]:
         return [hashlib.sha256(window).hexdigest() for window in x]
@@ -134,7 +134,7 @@ def _scorable(cohort: Cohort, known: Cohort | None, warn: Warn) -> Array:
 
 
 def write_predictions(predictions: pd.DataFrame, path: Path | None) -> None:
-    """As Parquet or CSV by the path's extension, or as CSV to the standard output."""
+    """Write Parquet or CSV according to the path's extension, or print CSV if there is no path."""
     if path is not None and path.suffix.lower() == ".parquet":
         write_table(path, predictions)
         return
