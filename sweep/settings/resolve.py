@@ -8,6 +8,7 @@ from typing import Any
 from data.validation import merge, validate
 from sweep.settings.schema import DEFAULT_MODELS, Settings
 from sweep.settings.sources import NAMED_DATA, normalise, read_study
+from sweep.settings.version import added_keys
 
 RAW = Path("data/raw")
 # Under --minutes a search runs until its time is up, or until it has this many trials.
@@ -53,9 +54,9 @@ def _continue(recorded: dict[str, Any], flags: tuple[Mapping[str, Any], ...]) ->
 def _inherit(settings: Settings, recorded: dict[str, Any]) -> Settings:
     """Keep the stored study's way of splitting and searching, unless the study file gives one."""
     update = {}
-    for name, keys in (("split", {"stratify"}), ("search", {"splits", "portfolio"})):
+    for name in ("split", "search"):
         section = getattr(settings, name)
-        kept = {key: recorded[name][key] for key in keys - section.model_fields_set}
+        kept = {key: recorded[name][key] for key in added_keys(name) - section.model_fields_set}
         update[name] = section.model_copy(update=kept)
     return settings.model_copy(update=update)
 
