@@ -1,4 +1,4 @@
-"""The commands."""
+"""The command line's subcommands. Each parses its options and calls `sweep.commands`."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -88,7 +88,7 @@ def inspect(
         Path | None, Option(metavar="FILE", help="Draw a window's wavelet transform.")
     ] = None,
     stationarity: Annotated[
-        bool, Option("--stationarity", help="Test by ADF, KPSS and moving variance.")
+        bool, Option("--stationarity", help="Test stationarity: ADF, KPSS, moving variance.")
     ] = False,
 ) -> None:
     """Show the cohort as it will be used. For a folder that needs a recipe, draft one."""
@@ -105,15 +105,15 @@ def inspect(
 
 @app.command(cls=Subcommand)
 def status(folder: Folder = None, out: Out = None) -> None:
-    """Show where a study stands."""
+    """Show a study's progress, and what to run next."""
     from sweep import remote
     from sweep.commands.status import show_status
     from sweep.record.lock import is_running
     from sweep.record.study import Study
 
     path = folder or out or _latest()
-    away = remote.refresh(path)
-    show_status(Study(path), running=away or is_running(path))
+    runs_remotely = remote.refresh(path)
+    show_status(Study(path), running=runs_remotely or is_running(path))
 
 
 @app.command(cls=Subcommand)
@@ -148,7 +148,9 @@ def ui(
     folder: Folder = None,
     out: Out = None,
     tracking_uri: TrackingUri = None,
-    port: Annotated[int, Option(metavar="N", help="The port, on this machine alone.")] = 5000,
+    port: Annotated[
+        int, Option(metavar="N", help="The port. Only this machine can connect.")
+    ] = 5000,
 ) -> None:
     """Open the MLflow UI, after bringing the study's runs up to date."""
     from sweep import tracking
@@ -157,7 +159,7 @@ def ui(
 
     path = folder or out
     study = Study(path) if path else None
-    with suppress(KeyboardInterrupt):  # the way to close it
+    with suppress(KeyboardInterrupt):  # Ctrl-C is how the user closes the UI
         uri = _sync(study, tracking_uri) if study else tracking_uri
         tracking.open_ui(uri, port, say=say, study=study)
 
@@ -206,7 +208,7 @@ app.command(cls=SeveralFiles)(predict)
 
 
 def _sync(study: "Study", uri: str | None) -> str | None:
-    """Bring MLflow up to date, unless the study's own driver is at it. Return the store's URI."""
+    """Update MLflow, unless a running study is doing so itself, and return the store's URI."""
     from sweep import tracking
     from sweep.record.lock import is_running
 

@@ -1,4 +1,4 @@
-"""The program's way in and out: the default command, signals, and errors as exit statuses."""
+"""The entry point. It picks the default command, handles signals and sets the exit status."""
 
 import atexit
 import errno
@@ -25,8 +25,8 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         arguments.insert(0, "run")
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     if argv is None:
-        # Collecting cycles among the libraries' objects takes a fifth of the time to import
-        # them, and most of the time to exit.
+        # Garbage collection of the libraries' objects takes a fifth of their import time, and
+        # most of the time that Python needs to exit.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     where = " on the cluster's head" if os.environ.get("EEG_SWEEP_SUBMITTED") else ""
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         with OURS:
             app(arguments, prog_name="eeg-sweep")
     except BaseException as error:
-        # Typer and Ray both turn an interruption into something else on its way up.
+        # Typer and Ray both replace KeyboardInterrupt with exceptions of their own.
         if received and getattr(error, "code", None) != 0:
             _exit(128 + received[0], f"Stopped. {AGAIN}")
         if isinstance(error, InputError | ModelError):

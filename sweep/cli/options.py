@@ -47,7 +47,7 @@ class DataOptions:
         return {"data": self.data, "recipe": self.recipe, "sfreq": self.sfreq, "out": self.out}
 
     def settings(self, *stages: str, **defaults: Any) -> "Settings":
-        """`stages` are those that --epochs caps."""
+        """Resolve the options into settings. --epochs limits only the given `stages`."""
         from data.validation import merge
         from sweep.settings.resolve import recorded_caps, resolve
         from sweep.settings.sources import parse_assignments
@@ -75,14 +75,14 @@ class StudyOptions(DataOptions):
     trials: Annotated[
         int | None, _option("Study", "N", "Trials in each search. 0 uses the default settings.")
     ] = None
-    epochs: Annotated[int | None, _option("Study", "N", "The most epochs of a trial or fold.")] = (
+    epochs: Annotated[int | None, _option("Study", "N", "The epoch limit of a trial or fold.")] = (
         None
     )
     minutes: Annotated[
         float | None, _option("Study", "N", "Fit the whole study into about this time.")
     ] = None
     seed: Annotated[int | None, _option("Study", "N", "Seeds splits, search and training.")] = None
-    parallel: Annotated[int | None, _option("Where", "N", "The most jobs at a time.")] = None
+    parallel: Annotated[int | None, _option("Where", "N", "The limit on simultaneous jobs.")] = None
     gpus_per_trial: Annotated[
         str | None, _option("Where", "SHARE", "A job's fraction of a GPU, or auto (the default).")
     ] = None
@@ -116,7 +116,7 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def spread(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of a command's first parameter, a dataclass, as options."""
+    """Turn each field of a command's first parameter, a dataclass, into a Typer option."""
     first, *own = inspect.signature(command).parameters.values()
     shared = [
         inspect.Parameter(field.name, first.KEYWORD_ONLY, default=None, annotation=field.type)

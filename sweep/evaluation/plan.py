@@ -1,4 +1,4 @@
-"""Lists the folds of an evaluation. A fold's key is a digest of all that decides its result."""
+"""Lists the folds of an evaluation. A fold's key is a hash of all that decides its result."""
 
 import json
 from collections.abc import Iterator
@@ -28,13 +28,14 @@ ENSEMBLE = "+ensemble"
 
 @dataclass(frozen=True)
 class Fold:
-    # Its description in the fold table.
+    # The fold's description in the fold table.
     row: FoldRow
     job: Job
-    # A blend or an ensemble trains nothing, and averages these folds by their shares. A member
-    # need not be a row of the table. `job` is then a member's. A calibrated fold has one member.
+    # A blend or an ensemble trains nothing itself: it averages these folds with these weights, and
+    # its `job` is that of its first member. A member need not have a row in the fold table. A
+    # calibrated fold has one member, whose outputs it shifts.
     members: tuple[tuple[float, "Fold"], ...] = ()
-    # Whether to measure what it relies on.
+    # Whether to measure the model's reliance on channels and frequency bands.
     examined: bool = False
 
     @property
@@ -42,7 +43,7 @@ class Fold:
         return self.row["key"]
 
     def needs(self) -> Iterator["Fold"]:
-        """Itself, after all that it is made from."""
+        """Yield the folds that this one is made from, and then this fold."""
         for _, member in self.members:
             yield from member.needs()
         yield self
@@ -52,7 +53,11 @@ class Fold:
 
 
 def plan_folds(design: Design, best: Best | None, earlier: list[FoldRow]) -> list[Fold]:
-    """Tuned folds where `best` has settings; default ones otherwise, on request, or as before."""
+    """List every fold of the evaluation.
+
+    A model is evaluated with its settings in `best`. It is evaluated with its defaults if `best`
+    has none for it, if the user asks for that too, or if the `earlier` plan did so.
+    """
     had_defaults = {(r["model"], r["protocol"]) for r in earlier if r["variant"] == "default"}
     wants_defaults = design.settings.evaluate.defaults or design.settings.search.trials == 0
     folds: list[Fold] = []
@@ -146,7 +151,7 @@ def _blended(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any])
 
 
 def _labelled_alike(folds: list[Fold]) -> Iterator[Fold]:
-    """A model is adapted in all of its folds if one group's settings make it so."""
+    """Label all of a model's folds as adapted if any group's settings make it read its batch."""
 
     def entry(fold: Fold) -> tuple[str, ...]:
         return fold.row["model"], fold.row["protocol"], fold.row["variant"]
@@ -198,7 +203,7 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
 
 
 def _work(row: FoldRow) -> tuple[str, ...]:
-    """A fold that is only labelled anew is the same work."""
+    """Identify a fold's work. A fold whose labels alone have changed is the same work."""
     return row["model"], row["variant"], row["key"]
 
 
@@ -212,6 +217,6 @@ def _difference(row: FoldRow, folds: list[Fold]) -> str:
 
 
 def unfinished(folds: list[Fold], study: Study) -> list[tuple[str, Job]]:
-    """The label and the job of all that is still to be trained for these folds."""
+    """List the model name and the job of every training run that these folds still need."""
     needed = {one.key: one for fold in folds for one in fold.needs() if not one.members}
     return [(one.row["model"], one.job) for key, one in needed.items() if not study.is_done(key)]

@@ -1,4 +1,4 @@
-"""Writes a fold's folder. result.json comes last, and marks the fold as ended."""
+"""Writes a fold's folder. result.json is written last, and marks the fold as ended."""
 
 import shutil
 from typing import Any
@@ -53,7 +53,7 @@ def record_mixture(study: Study, cohort: Cohort, fold: Fold) -> None:
 
 
 def record_calibrated(study: Study, cohort: Cohort, fold: Fold, most: int) -> None:
-    """Score its member's outputs on each person's later windows, shifted by their first ones."""
+    """Calibrate a fold's outputs on each subject's first trials, and score their later ones."""
     ((_, member),), k = fold.members, fold.row["calibration"]
     if not study.is_done(member.key):
         record_failure(study, cohort, fold, f"the fold of {member.row['model']} failed")
@@ -67,7 +67,7 @@ def record_calibrated(study: Study, cohort: Cohort, fold: Fold, most: int) -> No
 
 
 def record_reliance(study: Study, cohort: Cohort, fold: Fold) -> None:
-    """Add it to a finished fold, from its members' tables or else from its saved model."""
+    """Add reliance to a finished fold, from its members' tables or else from its saved model."""
     if fold.members:
         shares, members = zip(*fold.members, strict=True)
         table = reliance.mixed([read_table(study.reliance(m.key)) for m in members], shares, cohort)

@@ -1,1 +1,1 @@
-"""The study folder: the one record, of which MLflow and the report are views."""
+"""Reads and writes the study folder. MLflow and the report are built from that folder alone."""

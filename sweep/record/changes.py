@@ -1,4 +1,4 @@
-"""Finds what keeps a command from continuing a study: changes that would mix unlike results."""
+"""Finds the changes of data or settings that would make a study's results incomparable."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ def conflicts(study: Study, info: StudyInfo) -> list[str]:
 
 
 def _is_harmless(change: Change) -> bool:
-    """More trials extend a study. Initial weights are known by their digest, wherever they lie."""
+    """More trials only extend a study, and initial weights are compared by hash, not by path."""
     more_trials = change.path == ("search", "trials")
     return more_trials or change.path[-2:] in (("train", "init"), ("settings", "init"))
 

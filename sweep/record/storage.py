@@ -56,13 +56,13 @@ def read_table(path: Path) -> pd.DataFrame:
 
 
 def sweep_up(folder: Path) -> None:
-    """Remove half-written files from a study folder, which nothing may be writing to."""
+    """Remove half-written files from a study folder. The caller must hold the folder's lock."""
     for leftover in folder.rglob(".*.partial*"):
         leftover.unlink(missing_ok=True)
 
 
 def digest(*parts: Any) -> str:
-    """A short name for index arrays and JSON values, the same on every machine."""
+    """Hash index arrays and JSON values into a short string that is the same on every machine."""
     total = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):

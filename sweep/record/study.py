@@ -16,14 +16,33 @@ if TYPE_CHECKING:
 
     from sweep.design import SearchId
 
-# What tells one row of the fold table from another, and what it carries into the predictions.
+# The columns that identify a row of the fold table. The predictions table repeats them.
 IDENTITY = ["model", "protocol", "variant", "adaptation", "fold", "seed"]
 _DESCRIPTION = ["network", "group", "subject", "optimistic", "caveats", "calibration"]
 _DESCRIPTION += ["simulated", "key", "state", "error"]
 
 
 class Study:
-    """A study's results. The tables are read from the record, so they are always current."""
+    """The results in a study folder.
+
+    Each method reads the folder when it is called, so it also works while the study is running.
+    docs/study-folder.md describes the tables' columns.
+
+    Args:
+        path: The folder that a run wrote, which is its `--out`.
+
+    Attributes:
+        path: The folder, as an absolute path.
+        info: The content of study.yaml: the `settings`, a description of the `data`, and the
+            libraries' `versions`.
+
+    Raises:
+        InputError: The folder holds no study, is damaged, or was written by a newer release.
+
+    Example:
+        >>> study = sweep.Study("runs/paper")
+        >>> study.folds().groupby("model")["auc"].mean()
+    """
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).absolute()
@@ -37,16 +56,33 @@ class Study:
 
     @property
     def name(self) -> str:
+        """The study's name, which MLflow and the report show."""
         return str(self.info["name"])
 
     def trials(self) -> pd.DataFrame:
-        """A row a trial."""
+        """Read the trials of all searches.
+
+        Returns:
+            One row per trial, with its `model`, `protocol`, `group`, `state`, validation score
+            (`value`), preset (`recipe`) and one `param_<name>` column per setting that it chose.
+
+        Example:
+            >>> study.trials().query("state == 'complete'").nlargest(5, "value")
+        """
         from sweep.record.trials import trial_table
 
         return trial_table(self.optuna_studies())
 
     def folds(self) -> pd.DataFrame:
-        """A row a fold that has ended, well or badly."""
+        """Read the scores of the evaluation.
+
+        Returns:
+            One row per fold that has finished or failed, with its `model`, `protocol`, test
+            scores, labels and `key`. Other methods take that key.
+
+        Example:
+            >>> study.folds().pivot_table(index="fold", columns="model", values="auc")
+        """
         rows = [
             {**row, **result["row"]}
             for row in self.planned()
@@ -61,7 +97,16 @@ class Study:
         return frame.astype({name: float for name in middle if frame[name].isna().all()})
 
     def predictions(self) -> pd.DataFrame:
-        """A row a test window."""
+        """Read the test predictions of all finished folds.
+
+        Returns:
+            One row per test window and fold, with the `subject`, the `window`'s index in the
+            cohort, its `label`, the `predicted` class and one `p_<class>` column per class.
+
+        Example:
+            >>> own = study.predictions().query("model == 'eegnet'")
+            >>> pandas.crosstab(own["label"], own["predicted"])
+        """
         parts = [
             read_table(self.fold_dir(row["key"]) / "predictions.parquet").assign(
                 **{name: row.get(name) for name in IDENTITY}
@@ -75,24 +120,54 @@ class Study:
         return frame[IDENTITY + [name for name in frame if name not in IDENTITY]]
 
     def planned(self) -> list[FoldRow]:
-        """The folds that the evaluation consists of, ended or not."""
+        """List the folds that the evaluation consists of, whether or not they have run.
+
+        Returns:
+            One dictionary per fold, with the columns of `folds()` that are known before training.
+            The list is empty until the study is first evaluated.
+
+        Example:
+            >>> waiting = [row for row in study.planned() if not study.is_done(row["key"])]
+        """
         path = self.path / "plan.json"
         return read_document(path)["folds"] if path.exists() else []
 
     def fold_dir(self, key: str) -> Path:
+        """Locate a fold's folder, which holds its result, predictions and model.
+
+        Args:
+            key: The fold's `key` in `folds()`.
+
+        Example:
+            >>> model = sweep.load_model(study.fold_dir(key) / "model")
+        """
         return self.path / "folds" / key
 
     def reliance(self, key: str) -> Path:
+        """Locate the Parquet file of what the model of the fold `key` relies on."""
         return self.fold_dir(key) / "reliance.parquet"
 
     def controls(self, protocol: str) -> Path:
+        """Locate the Parquet file of the artefact controls' predictions under `protocol`."""
         return self.path / "controls" / f"{protocol}.parquet"
 
     def checkpoint(self, key: str) -> Path:
+        """Locate the checkpoint of the fold `key`. It exists only while the fold is unfinished."""
         return self.fold_dir(key) / "checkpoint.safetensors"
 
     def result(self, key: str) -> dict[str, Any] | None:
-        """A fold's `row` and `curves`, or None if it has not ended."""
+        """Read one fold's result.
+
+        Args:
+            key: The fold's `key` in `planned()`.
+
+        Returns:
+            A dictionary of its scores (`row`) and training history (`curves`), or None if the
+            fold has neither finished nor failed.
+
+        Example:
+            >>> study.result(key)["row"]["auc"]
+        """
         if key in self._finished:
             return self._finished[key]
         try:
@@ -104,19 +179,41 @@ class Study:
         return result
 
     def is_done(self, key: str) -> bool:
+        """Tell whether the fold `key` has finished. A failed fold has not."""
         return self.result(key) is not None and key in self._finished
 
     def curves(self, key: str) -> pd.DataFrame:
-        """A row an epoch of a fold's training against its validation set."""
+        """Read a fold's training history.
+
+        Args:
+            key: The fold's `key` in `folds()`.
+
+        Returns:
+            One row per epoch, with the training loss and the validation scores. The table is
+            empty for a fold that trained nothing itself, such as a blend's.
+
+        Example:
+            >>> study.curves(study.folds()["key"][0]).plot(x="epoch", y="val_loss")
+        """
         return pd.DataFrame((self.result(key) or {}).get("curves", []))
 
     def optuna_studies(self) -> "dict[SearchId, optuna.Study]":
+        """Open the searches in Optuna, for its plots for example.
+
+        Returns:
+            One `optuna.Study` per search, keyed by model, protocol and group.
+
+        Example:
+            >>> search = study.optuna_studies()["eegnet", "loso", 0]
+            >>> optuna.importance.get_param_importances(search)
+        """
         from sweep.record.trials import load_studies
 
         return load_studies(self.storage) if (self.path / "optuna.db").exists() else {}
 
     @cached_property
     def storage(self) -> "optuna.storages.RDBStorage":
+        """Optuna's storage in optuna.db, which is created if there is none."""
         from sweep.record.trials import open_storage
 
         return open_storage(self.path / "optuna.db")

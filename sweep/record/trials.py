@@ -1,4 +1,4 @@
-"""The searches' record: one Optuna study a model, protocol and group, in one SQLite file."""
+"""Stores the searches in one SQLite file, as one Optuna study per model, protocol and group."""
 
 import json
 import sqlite3
@@ -20,7 +20,7 @@ from sweep.tasks.catalogue import Array
 
 COLUMNS = ["model", "protocol", "group", "trial", "state", "value", "error", "epochs", "seconds"]
 COLUMNS += ["splits", "recipe"]
-# The presets that no portfolio lists: the default settings, and Optuna's own.
+# Two preset names that no portfolio lists: the model's defaults, and a draw by Optuna's sampler.
 PUBLISHED, DRAWN = "published", "drawn"
 STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
 
@@ -28,7 +28,7 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
 def open_storage(path: Path) -> optuna.storages.RDBStorage:
-    """Open the database. A new one appears whole, so that no reader sees half a schema."""
+    """Open the database. A new one is created atomically, so no reader sees half a schema."""
     if not path.exists():
         with atomic(path) as temporary:
             _connect(temporary).engine.dispose()
@@ -56,12 +56,12 @@ def load_studies(storage: optuna.storages.BaseStorage) -> dict[SearchId, optuna.
 
 
 def preset_of(trial: optuna.trial.BaseTrial) -> str:
-    """Format 1 names none, and began with the published settings."""
+    """Name a trial's preset. Format 1 stored none, and its trial 0 had the published settings."""
     return str(trial.user_attrs.get("recipe", DRAWN if trial.number else PUBLISHED))
 
 
 def chosen_by(trial: optuna.trial.FrozenTrial) -> dict[str, Any]:
-    """The settings that a trial put on top of its model's defaults."""
+    """Return the settings with which a trial overrode its model's defaults."""
     return dict(trial.user_attrs.get("settings", trial.params))
 
 
@@ -78,7 +78,7 @@ def write_out_of_fold(
 
 
 def read_out_of_fold(folder: Path, search: SearchId, number: int, cohort: Cohort) -> Array | None:
-    """A trial's outputs on the windows that it was judged on. Format 1 kept none."""
+    """Read a trial's outputs on the windows that it was scored on. Format 1 stored none."""
     path = search_dir(folder, search) / f"{number}.parquet"
     return outputs_in(read_table(path), cohort) if path.exists() else None
 

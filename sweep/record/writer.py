@@ -1,4 +1,4 @@
-"""Starts a study folder or takes it up again, and leaves its tables current."""
+"""Creates or reopens a study folder for writing, and keeps its tables up to date."""
 
 import platform
 import uuid
@@ -26,7 +26,7 @@ LIBRARIES = (
 
 @contextmanager
 def open_study(design: Design) -> Iterator[Study]:
-    """The study, locked. It is refused if its results would not go with this design's."""
+    """Lock and yield the study. Refuse one whose results are for other data or settings."""
     folder = design.settings.folder
     with exclusive(folder):
         refuse_if_away(folder)
@@ -84,7 +84,7 @@ def _info(design: Design) -> StudyInfo:
 
 
 def _continue(study: Study, info: StudyInfo) -> StudyInfo:
-    """`info`, extended by the models, protocols and trials that the study already has."""
+    """Extend `info` with the models, protocols and trials that the study already has."""
     before, old, new = study.info, study.info["settings"], info["settings"]
     for library, version in info["versions"].items():
         if (earlier := before["versions"].get(library, version)) != version:

@@ -8,7 +8,7 @@ from sweep.record.schema import FoldRow
 
 Row = Mapping[Any, Any]
 
-# Each ends the sentence "The scores of <models> ...".
+# The leakage flags. Each text completes the sentence "The scores of <models> ...".
 TEXTS = {
     "search": "are optimistic: the search saw the subjects that were then tested. Set "
     "search.groups to 2 or more for a blind search.",
@@ -29,7 +29,7 @@ ADAPTED = ("signal", "batch")
 
 
 def columns(found: Iterable[str]) -> FoldRow:
-    """What a fold's row says, given the keys of TEXTS that apply to it."""
+    """Turn the keys of TEXTS that apply to a fold into the columns of its row."""
     own = set(found)
     return {
         "adaptation": "strict" if own.isdisjoint(ADAPTED) else "adapted",
@@ -48,7 +48,7 @@ def shares_thresholds(recipe: Mapping[str, Any], protocol: str) -> bool:
 
 
 def reasons(data: Mapping[str, Any], row: Row) -> list[str]:
-    """The keys of TEXTS that apply to a fold. A row of format 1 names none, so they are derived."""
+    """List the keys of TEXTS that apply to a fold. Format 1 stored none, so they are derived."""
     found = set(row["caveats"].split()) if isinstance(row.get("caveats"), str) else set()
     if row["optimistic"] and found.isdisjoint(OPTIMISTIC):
         found.add("search")
@@ -64,6 +64,6 @@ def is_optimistic(data: Mapping[str, Any], row: Row) -> bool:
 
 
 def words(data: Mapping[str, Any], row: Row) -> list[str]:
-    """What must stand beside a fold's score."""
+    """List the labels that must be shown beside a fold's score."""
     kind = [] if row["adaptation"] == "strict" else [str(row["adaptation"])]
     return kind + ["optimistic"] * is_optimistic(data, row)

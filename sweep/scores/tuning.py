@@ -24,7 +24,7 @@ def blends(entries: list[Entry]) -> list[Entry]:
 
 
 def members(blend: Entry) -> pd.DataFrame:
-    """A row a member of each group's blend: its group, model, preset and weight."""
+    """Return one row per member of each group's blend: its group, model, preset and weight."""
     groups = blend.done.drop_duplicates("group").sort_values("group")
     return pd.DataFrame(
         {"group": group, **member}
