@@ -73,11 +73,11 @@ head_start_ray_commands:
   - >-
     source ~/.eeg-sweep/venv/bin/activate && ulimit -n "$(ulimit -Hn)" &&
     RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
-    ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats
-    --autoscaling-config=~/ray_bootstrap_config.yaml
+    python -P -m sweep.cluster.nvidia ray start --head --port=6379
+    --dashboard-host=127.0.0.1 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ~/.eeg-sweep/venv/bin/ray stop
   - >-
     source ~/.eeg-sweep/venv/bin/activate && ulimit -n "$(ulimit -Hn)" &&
-    RAY_USAGE_STATS_ENABLED=0 ray start --address=$RAY_HEAD_IP:6379
+    RAY_USAGE_STATS_ENABLED=0 python -P -m sweep.cluster.nvidia ray start --address=$RAY_HEAD_IP:6379

@@ -3,6 +3,7 @@
 import gc
 import math
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from data.errors import InputError
 from sweep.cluster.capacity import Capacity, Node
-from sweep.cluster.gpus import GIB, Gpu
+from sweep.cluster.gpus import GIB, UNAVAILABLE, Gpu
 
 if TYPE_CHECKING:
     import torch
@@ -22,6 +23,8 @@ _HEADROOM = 1.3
 _MOST_JOBS_PER_GPU = 16
 # GPUs whose free memory is within this factor count as equally large.
 _ALIKE = 1.1
+# How long a job waits for the previous process to leave a GPU in exclusive-process mode.
+_HANDOVER_SECONDS = 60
 _NODE = "ray.io/node-id"
 
 
@@ -53,7 +56,9 @@ class ResourceRequest:
         if gpu.problem or gpu.free < max(self.least, _CUDA_CONTEXT) or node.cpus < self.cpus:
             return 0
         if self.gpus is not None:
-            return self.gpus
+            return 1 if self.gpus and gpu.exclusive else self.gpus
+        if gpu.exclusive:
+            return 1
         by_memory = int(gpu.free / (self.step * _HEADROOM + _CUDA_CONTEXT))
         # Ray fills one GPU before the next. If a GPU took more jobs than this, the node's CPUs
         # would run out while other GPUs were still idle.
@@ -65,7 +70,7 @@ class ResourceRequest:
 class Allocation:
     """CPUs, and a fraction of one GPU on the nodes that Ray's label selector `nodes` admits.
 
-    Ray chooses the GPU, unless a node's GPUs differ. In that case `gpu` names the one to use.
+    Ray chooses the GPU, unless a node's GPUs differ or are MIG devices. Then `gpu` names it.
     """
 
     cpus: float
@@ -159,7 +164,8 @@ def offers(capacity: Capacity, request: ResourceRequest) -> list[Allocation]:
     with_gpus = [node for node in capacity.nodes if node.gpus]
     for node in with_gpus:
         fractions = [request.on(node, gpu) for gpu in node.gpus]
-        if len(set(fractions)) == 1:
+        # A Ray that was not told of MIG devices would hand out their physical GPUs.
+        if len(set(fractions)) == 1 and not node.has_mig:
             alike.setdefault(fractions[0], []).append(node)
             continue
         for gpu, gpus in zip(node.gpus, fractions, strict=True):
@@ -227,15 +233,34 @@ def claim(allocation: Allocation) -> "torch.device":
     torch.set_num_threads(threads)
     if not allocation.gpus or not torch.cuda.is_available():
         return torch.device("cpu")
+    if any(gpu.exclusive for _, gpu in allocation.among):
+        _await_exclusive_gpu()
     # A worker sees only its own GPU. Ray does not enforce fractions, so the memory is capped here.
     about = torch.cuda.get_device_properties(0)
-    known = (gpu.free for _, gpu in allocation.among if gpu.uuid == str(about.uuid))
-    part = allocation.gpus * next(known, about.total_memory)
-    cap = 1.0 if allocation.gpus == 1 else max(part - _CUDA_CONTEXT, part / 2) / about.total_memory
+    own = (gpu for _, gpu in allocation.among if allocation.gpu or gpu.uuid == str(about.uuid))
+    part = allocation.gpus * next((gpu.free for gpu in own), about.total_memory)
+    # MIG devices may share their memory, so even the whole of one is capped.
+    whole = allocation.gpus == 1 and not any(gpu.mig_mode for _, gpu in allocation.among)
+    cap = 1.0 if whole else max(part - _CUDA_CONTEXT, part / 2) / about.total_memory
     gc.collect()  # Free the tensors that the last job in this process left.
     torch.cuda.empty_cache()
     torch.cuda.set_per_process_memory_fraction(cap, 0)
     return torch.device("cuda", 0)
+
+
+def _await_exclusive_gpu() -> None:
+    """Ray hands a GPU to the next worker while the previous one's process is still exiting."""
+    import torch
+
+    deadline = time.monotonic() + _HANDOVER_SECONDS
+    while True:
+        try:
+            torch.cuda.mem_get_info(0)  # This creates the process's CUDA context.
+            return
+        except RuntimeError as error:
+            if UNAVAILABLE not in str(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.2)
 
 
 def own_device(machine: Node) -> "torch.device":
@@ -247,7 +272,11 @@ def own_device(machine: Node) -> "torch.device":
         if torch.version.cuda:  # as in `claim`
             os.environ["CUDA_VISIBLE_DEVICES"] = ""
         return torch.device("cpu")
-    device = torch.device("cuda", machine.gpus.index(max(real, key=lambda gpu: gpu.free)))
+    chosen = max(real, key=lambda gpu: gpu.free)
+    device = torch.device("cuda", machine.gpus.index(chosen))
+    if machine.has_mig:
+        os.environ["CUDA_VISIBLE_DEVICES"] = chosen.id
+        device = torch.device("cuda", 0)
     torch.cuda.set_device(device)
     return device
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from data.errors import InputError
 from sweep.cluster.autoscaler import AutoscalerLimits, wanted
 from sweep.cluster.cpus import usable_cpus
-from sweep.cluster.gpus import GIB, Gpu, detect_gpus, simulated_gpus
+from sweep.cluster.gpus import GIB, HELD, Gpu, detect_gpus, simulated_gpus
 
 if TYPE_CHECKING:
     from sweep.cluster.requirements import Requirement
@@ -33,6 +33,11 @@ class Node:
     def usable(self) -> tuple[Gpu, ...]:
         return tuple(gpu for gpu in self.gpus if not gpu.problem)
 
+    @property
+    def has_mig(self) -> bool:
+        """Whether a GPU is in MIG mode. CUDA's indices then do not follow the order of `gpus`."""
+        return any(gpu.mig_mode for gpu in self.gpus)
+
     def warnings(self) -> Iterator[str]:
         yield from self.notes
         for problem in dict.fromkeys(gpu.problem for gpu in self.gpus if gpu.problem):
@@ -40,6 +45,8 @@ class Node:
             ids = ", ".join(gpu.id for gpu in which)
             name = f" ({which[0].name})" if which[0].name else ""
             yield f"GPU {ids} of {self.host}{name} is set aside: {problem}"
+        if whole := ", ".join(gpu.id for gpu in self.usable if gpu.exclusive):
+            yield f"GPU {whole} of {self.host} is in exclusive-process mode: one job runs on each."
         for gpu in self.usable:
             if gpu.free < gpu.total / 2:
                 yield (
@@ -171,14 +178,21 @@ def _examine(
     ]
     if problems:
         return replace(node, problems=tuple(problems))
-    found = detect_gpus()[:gpus] if gpus else ()
-    notes = []
+    detected, notes = detect_gpus() if gpus else (), []
+    found = detected[:gpus]
+    if any(gpu.mig_mode for gpu in detected[gpus:]):
+        notes.append(
+            f"Ray counts {gpus} of the {len(detected)} GPUs and MIG devices of {node.host}. To use "
+            "them all, start Ray there with `python -m sweep.cluster.nvidia ray start ...`."
+        )
     if gpus and not found and wanted != "auto":  # Ray was given GPUs to try out a fraction.
         found = simulated_gpus(gpus)
         notes.append(f"Ray counts GPUs on {node.host} that CUDA lacks, so its jobs train on CPUs.")
     found += tuple(Gpu(str(index), problem=_NO_CUDA) for index in range(len(found), gpus))
     if busy:  # Ray accounts for its own jobs, and their memory is freed when they end.
-        found = tuple(replace(gpu, free=gpu.total) for gpu in found)
+        found = tuple(
+            replace(gpu, free=gpu.total, problem=gpu.problem.removeprefix(HELD)) for gpu in found
+        )
     problems = [problem for model in models or () if (problem := model.problem(node.host))]
     notes += [note for model in models or () for note in model.differences(node.host)]
     return replace(node, gpus=found, problems=tuple(problems), notes=tuple(dict.fromkeys(notes)))

@@ -1,5 +1,6 @@
 """Copies the project's source files, to send them to machines that share no disk."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -8,6 +9,11 @@ PACKAGES = ("sweep", "models", "data")
 _SOURCE = {".py", ".yaml", ".html", ".css", ".txt", ".typed"}
 # Where a user's recordings and their class names go.
 _PRIVATE = {("data", "raw"), ("data", "class.txt")}
+
+
+def import_path() -> str:
+    """The PYTHONPATH with which another Python process imports this copy of the project."""
+    return os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 
 
 def copy_source(folder: Path) -> Path:

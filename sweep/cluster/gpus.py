@@ -4,13 +4,19 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 
 from data.errors import InputError
-from sweep.cluster import builds, code
+from sweep.cluster import builds, code, nvidia
 
 GIB = 2**30
 _PATIENCE = 180
+# CUDA's message, in part, when a GPU's compute mode keeps a process out.
+UNAVAILABLE = "busy or unavailable"
+HELD = "It is in exclusive-process mode, and another process holds it. `nvidia-smi` shows which."
+_PROHIBITED = "Its compute mode is Prohibited. An administrator can change that with nvidia-smi -c."
+_NO_MIG_DEVICE = "It is in MIG mode, and has no MIG device that this user may use."
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,10 @@ class Gpu:
     uuid: str = ""
     # Why the GPU cannot be used, and the remedy. It is empty for a GPU that works.
     problem: str = ""
+    # In exclusive-process mode, a GPU admits one process at a time.
+    exclusive: bool = False
+    # Whether it is a MIG device, or a GPU in MIG mode that has none.
+    mig_mode: bool = False
 
 
 def logical_gpus() -> int | None:
@@ -46,27 +56,57 @@ def detect_gpus() -> tuple[Gpu, ...]:
         return simulated_gpus(count)
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1", "NoDevFiles"):
         return ()
-    count = torch.cuda.device_count()  # which asks NVML, and starts no CUDA
-    driver = builds.NvidiaDriver.detect()
+    driver, devices = builds.NvidiaDriver.detect(), nvidia.list_devices()
     remedy = builds.remedy(driver, torch.__version__, torch.version.cuda)
+    if torch.version.cuda and (visible := nvidia.visible_with_mig(devices)):
+        with ThreadPoolExecutor(4) as pool:
+            return tuple(pool.map(lambda device: _probe_alone(device, remedy), visible))
+    count = torch.cuda.device_count()  # which asks NVML, and starts no CUDA
     if not count:
         cause = "PyTorch cannot see it" if torch.version.cuda else "this PyTorch has no CUDA"
         names = [name for name, _ in driver.gpus] or [""] * bool(driver.complaint)
         problem = f"{driver.complaint.rstrip('.') or cause}. {remedy}"
         return tuple(Gpu(str(index), name, problem=problem) for index, name in enumerate(names))
-    path = os.pathsep.join(filter(None, [str(code.ROOT), os.environ.get("PYTHONPATH")]))
+    by_uuid = {device.uuid.removeprefix("GPU-"): device for device in devices}
+    found = _probe([_id(index) for index in range(count)], remedy, {})
+    return tuple(_with_modes(gpu, by_uuid.get(gpu.uuid)) for gpu in found)
+
+
+def _probe(ids: list[str], remedy: str, variables: dict[str, str]) -> list[Gpu]:
+    """Try the GPUs that a new process sees with these variables. They should be those of `ids`."""
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__, remedy],
-            env={**os.environ, "PYTHONPATH": path},
+            env={**os.environ, "PYTHONPATH": code.import_path(), **variables},
             capture_output=True,
             timeout=_PATIENCE,
             check=True,
         )
     except subprocess.SubprocessError as error:
         cause = "hangs" if isinstance(error, subprocess.TimeoutExpired) else "crashes"
-        return tuple(Gpu(_id(i), problem=f"CUDA {cause} on start. {remedy}") for i in range(count))
-    return tuple(Gpu(**gpu) for gpu in json.loads(done.stdout.splitlines()[-1]))
+        return [Gpu(name, problem=f"CUDA {cause} on start. {remedy}") for name in ids]
+    found = [Gpu(**gpu) for gpu in json.loads(done.stdout.splitlines()[-1])]
+    return found or [Gpu(name, problem=f"PyTorch cannot see it. {remedy}") for name in ids]
+
+
+def _probe_alone(device: nvidia.NvidiaDevice, remedy: str) -> Gpu:
+    """CUDA may show a process only one MIG device, so each is tried in a process of its own."""
+    if device.mig_mode and device.uuid == device.parent:
+        return Gpu(device.uuid, device.name, problem=_NO_MIG_DEVICE, mig_mode=True)
+    (gpu,) = _probe([device.uuid], remedy, {"CUDA_VISIBLE_DEVICES": device.uuid})
+    total, free = (int(size * device.memory_fraction) for size in (gpu.total, gpu.free))
+    gpu = replace(gpu, name=device.name, total=total, free=free, mig_mode=device.mig_mode)
+    return _with_modes(gpu, device)
+
+
+def _with_modes(gpu: Gpu, device: nvidia.NvidiaDevice | None) -> Gpu:
+    mode = device.compute_mode if device else ""
+    if mode == "Prohibited":
+        return replace(gpu, problem=_PROHIBITED)
+    if mode.startswith("Exclusive"):
+        problem = HELD if UNAVAILABLE in gpu.problem else gpu.problem
+        return replace(gpu, exclusive=True, problem=problem)
+    return gpu
 
 
 def _id(index: int) -> str:

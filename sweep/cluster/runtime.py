@@ -1,4 +1,4 @@
-"""Starts a private Ray on this machine, or joins a cluster."""
+"""Starts a private Ray on this machine or on a SLURM job's nodes, or joins a cluster."""
 
 import logging
 import os
@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from data.errors import InputError
-from sweep.cluster import code, watchdog
+from sweep.cluster import code, nvidia, slurm, watchdog
 from sweep.cluster.autoscaler import AutoscalerLimits, await_workers
 from sweep.cluster.cpus import usable_cpus
 from sweep.cluster.gpus import logical_gpus
@@ -57,6 +57,11 @@ def connect(
     with scratch() as folder, environment(QUIET), ExitStack() as stack:
         if address is None:
             _start(stack, folder, cpus, logical_gpus() if gpus is None else gpus)
+        elif address == slurm.ADDRESS:
+            job = slurm.SlurmJob.current()
+            _start(stack, folder, cpus, logical_gpus(), job.own_ip() if job.others else None)
+            head = sys.modules["ray"].get_runtime_context().gcs_address
+            stack.enter_context(slurm.worker_nodes(job, head, folder, say))
         else:
             _join(stack, folder, address)
             await_workers(AutoscalerLimits.promised(), say)
@@ -86,8 +91,10 @@ def environment(values: Mapping[str, str | None]) -> Iterator[None]:
         apply(before)
 
 
-def _start(stack: ExitStack, folder: Path, cpus: int | None, gpus: int | None) -> None:
-    """Start a Ray that listens on loopback, behind a token that no other process knows."""
+def _start(
+    stack: ExitStack, folder: Path, cpus: int | None, gpus: int | None, ip: str | None = None
+) -> None:
+    """Start a Ray behind a token made for it. It listens on loopback, unless it has an `ip`."""
     private = {
         "RAY_ADDRESS": None,
         "RAY_AUTH_MODE": "token",
@@ -100,6 +107,26 @@ def _start(stack: ExitStack, folder: Path, cpus: int | None, gpus: int | None) -
     # Read when Ray is imported, which the caller may have done before us.
     ray_constants.ENABLE_RAY_CLUSTER = False
     stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
+    # Ahead of the standard library on the import path, site-packages could hide its modules. So
+    # workers get the project's folder on their path only if they would not find it otherwise.
+    found = code.ROOT.name in ("site-packages", "dist-packages") and not SHADOWED
+    with private_node(folder):
+        _init(
+            stack,
+            "local",
+            import_path=[] if found else [str(code.ROOT)],
+            num_cpus=cpus or usable_cpus(),
+            num_gpus=nvidia.count(nvidia.mig_environment()) if gpus is None else gpus,
+            include_dashboard=False,
+            _temp_dir=str(folder),
+            _node_ip_address=ip,
+        )
+    stack.enter_context(watchdog.watching(watchdog.processes_of(str(folder))))
+
+
+@contextmanager
+def private_node(folder: Path) -> Iterator[None]:
+    """A Ray node that starts in this block has `folder` as its HOME, and contacts no outsider."""
     # Ray asks cloud metadata addresses who hosts it unless its HOME has this file.
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     inherited: dict[str, str | None] = {
@@ -107,32 +134,20 @@ def _start(stack: ExitStack, folder: Path, cpus: int | None, gpus: int | None) -
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
         "PYTHONUSERBASE": site.getuserbase(),
         **_ONE_THREAD,
-        **({"CUDA_VISIBLE_DEVICES": None} if logical_gpus() else {}),
+        **({"CUDA_VISIBLE_DEVICES": None} if logical_gpus() else nvidia.mig_environment()),
         # These metrics and events are read only by the dashboard, which is not started.
         "RAY_enable_metrics_collection": "0",
         "RAY_task_events_report_interval_ms": "0",
     }
-    # Ahead of the standard library on the import path, site-packages could hide its modules. So
-    # workers get the project's folder on their path only if they would not find it otherwise.
-    found = code.ROOT.name in ("site-packages", "dist-packages") and not SHADOWED
     with environment(inherited), _bare():
-        _init(
-            stack,
-            "local",
-            import_path=[] if found else [str(code.ROOT)],
-            num_cpus=cpus or usable_cpus(),
-            num_gpus=gpus,
-            include_dashboard=False,
-            _temp_dir=str(folder),
-        )
-    stack.enter_context(watchdog.watching(watchdog.processes_of(str(folder))))
+        yield
 
 
 @contextmanager
 def _bare() -> Iterator[None]:
     """Leave out Ray's autoscaler, log monitor and dashboard, for which `ray.init` has no switch.
 
-    One machine has no use for them, and they would take most of the time that Ray needs to start.
+    A private Ray has no use for them, and they would take most of the time that it needs to start.
     """
     from unittest.mock import patch
 

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from sweep.record.database import local_temporary_folder
+
 _PREFIX = "eeg-ray-"
 # A socket's path holds 103 bytes. Ray's part of it takes 64, and our folder's name 17.
 _LONGEST_PARENT = 22
@@ -16,7 +18,7 @@ _LONGEST_PARENT = 22
 @contextmanager
 def scratch() -> Iterator[Path]:
     """A new folder that only this user can read. If we are killed, the next run removes it."""
-    parent = Path(tempfile.gettempdir())
+    parent = local_temporary_folder()
     if len(bytes(parent)) > _LONGEST_PARENT:
         parent = Path("/tmp")
     _remove_abandoned(parent)

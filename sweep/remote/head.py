@@ -25,7 +25,7 @@ _FETCH_LOCK = ".fetch.lock"
 # A copy of best.yaml as the head last had it, to detect an edit made here in the meantime.
 _HEADS_BEST = ".best.remote"
 # The files of a study folder that belong to one machine.
-_STAY = (remote_job.NAME, lock.NAME, _FETCH_LOCK, _HEADS_BEST)
+_STAY = (remote_job.NAME, lock.NAME, lock.LEASE, _FETCH_LOCK, _HEADS_BEST)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from data.errors import InputError
+from sweep.cluster import slurm
 from sweep.record.remote_job import RemoteJob
 from sweep.remote import launcher
 from sweep.remote.launcher import Login
@@ -86,6 +87,9 @@ def locate(address: str | None, study: Path | None = None) -> Target:
 def _named(address: str) -> Target:
     if address == "local":
         return Target("this machine")
+    if address == slurm.ADDRESS:
+        job = slurm.SlurmJob.current()
+        return Target(str(job), address=address if job.others else None)
     if address.startswith(("http://", "https://")):
         return Target(f"the cluster at {address}", head=address.rstrip("/"))
     if "://" in address:

@@ -3,6 +3,7 @@
 import platform
 import shutil
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
@@ -14,7 +15,7 @@ from sweep.cluster import builds
 from sweep.cluster.allocations import threads
 from sweep.cluster.capacity import Node
 from sweep.cluster.gpus import GIB
-from sweep.commands.doctor.step import Step, try_step
+from sweep.commands.doctor.step import Step, try_step, try_step_alone
 
 LIBRARIES = ("eeg-sweep", "torch", "ray", "optuna", "mlflow", "numpy", "numba")
 # With fewer free bytes than the first figure a study cannot run. Below the second it may not end.
@@ -54,15 +55,20 @@ def check(node: Node, folder: Path | None) -> Checkup:
             line = f"{node.host} has only {free / GIB:.1f} GiB of free {what}. {remedy}"
             (problems if free < least else warnings).append(line)
 
-    devices = {"CPU": torch.device("cpu")} if node.cpus else {}
-    for index, gpu in enumerate(node.gpus):
-        if gpu.uuid and gpu.free and not gpu.problem:
-            devices[f"GPU {gpu.id}"] = torch.device("cuda", index)
-    with threads(1):
-        steps = tuple(try_step(device, name) for name, device in devices.items())
+    steps = tuple(_steps(node))
     problems += [_diagnose(step, node, driver) for step in steps if not step.agrees]
     node, sizes = replace(node, problems=tuple(problems)), (memory.available, memory.total)
     return Checkup(node, versions, driver.version, sizes, disks, steps, tuple(warnings))
+
+
+def _steps(node: Node) -> Iterator[Step]:
+    with threads(1):
+        if node.cpus:
+            yield try_step(torch.device("cpu"), "CPU")
+        for index, gpu in enumerate(node.gpus):
+            if gpu.uuid and gpu.free and not gpu.problem:
+                device, name = torch.device("cuda", index), f"GPU {gpu.id}"
+                yield try_step_alone(gpu.id, name) if node.has_mig else try_step(device, name)
 
 
 def _version(library: str) -> str:

@@ -86,7 +86,8 @@ def _rows(checkup: Checkup) -> Iterator[tuple[str, str]]:
     yield "Driver", f"NVIDIA {checkup.driver}" if checkup.driver else "none from NVIDIA"
     for gpu in checkup.node.gpus:
         state = f"{gpu.free / GIB:.1f} of {gpu.total / GIB:.1f} GiB free"
-        parts = gpu.name, "set aside" if gpu.problem else state
+        mode = "exclusive-process mode" if gpu.exclusive else ""
+        parts = gpu.name, mode, "set aside" if gpu.problem else state
         yield f"GPU {gpu.id}", ", ".join(filter(None, parts))
     for step in checkup.steps:
         times = f"fast {1e3 * step.fast_seconds:.0f} ms, stock {1e3 * step.stock_seconds:.0f} ms"

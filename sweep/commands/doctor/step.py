@@ -1,12 +1,17 @@
 """One real training step on a device, on the fast path and in stock layers."""
 
+import json
+import os
+import subprocess
+import sys
 import timeit
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import torch
 from torch import Tensor, nn
 
 import models
+from sweep.cluster import code
 from sweep.training.gpu import half_type
 
 NETWORK, BATCH = "inceptsadnet", (16, 8, 256)
@@ -39,6 +44,21 @@ def try_step(device: torch.device, name: str) -> Step:
         return Step(name, error=f"{type(error).__name__}: {cause}")
     gaps = [(a - b).abs().max() / b.abs().max() for a, b in zip(fast, stock, strict=True)]
     return Step(name, stock_seconds, fast_seconds, torch.stack(gaps).max().item())
+
+
+def try_step_alone(gpu: str, name: str) -> Step:
+    """Take the step in a process that sees only this GPU, as a MIG device requires."""
+    variables = {**os.environ, "CUDA_VISIBLE_DEVICES": gpu, "PYTHONPATH": code.import_path()}
+    program = f"import sys, {__name__} as step; step._print_step(sys.argv[1])"
+    command = [sys.executable, "-P", "-c", program, name]
+    done = subprocess.run(command, env=variables, capture_output=True)
+    if done.returncode:
+        return Step(name, error=f"a crash (exit status {done.returncode})")
+    return Step(**json.loads(done.stdout.splitlines()[-1]))
+
+
+def _print_step(name: str) -> None:
+    print(json.dumps(asdict(try_step(torch.device("cuda", 0), name))))
 
 
 def _run(device: torch.device, fast: bool) -> tuple[list[Tensor], float]:

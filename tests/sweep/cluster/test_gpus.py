@@ -1,11 +1,27 @@
 """GPUs that do not work. The process that tries them gets a torch that replies as CUDA's does."""
 
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
 import pytest
 import torch
 
+from sweep.cluster import allocations, nvidia
+from sweep.cluster.allocations import ResourceRequest
 from sweep.cluster.capacity import Capacity, Node, _examine
 from sweep.cluster.failures import Failure
-from tests.sweep.cluster.nvidia import MISMATCH, NO_KERNEL, OLD_DRIVER, V100, path_with_smi
+from tests.sweep.cluster.nvidia import (
+    BUSY,
+    LISTING,
+    MISMATCH,
+    MODES,
+    NO_KERNEL,
+    OLD_DRIVER,
+    V100,
+    path_with_smi,
+)
 
 TORCH = """
 import os
@@ -38,10 +54,10 @@ def machine(tmp_path, monkeypatch):
     """The node whose GPUs give these errors, with PyPI's build."""
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
 
-    def make(smi, *errors):
+    def make(smi, *errors, **replies):
         (tmp_path / "torch.py").write_text(TORCH.format(errors=errors))
         monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-        monkeypatch.setenv("PATH", path_with_smi(tmp_path, smi))
+        monkeypatch.setenv("PATH", path_with_smi(tmp_path, smi, **replies))
         monkeypatch.setattr(torch.version, "cuda", "13.0")
         monkeypatch.setattr(torch.cuda, "device_count", lambda: len(errors))
         return Capacity.of_machine().nodes[0]
@@ -95,3 +111,77 @@ def test_a_failure_keeps_cudas_message_and_tells_it_from_a_full_gpu():
     assert (failure.gpu_failed, failure.out_of_memory) == (True, False)
     full = Failure.of(torch.AcceleratorError("CUDA error: out of memory"))
     assert (full.gpu_failed, full.out_of_memory) == (False, True)
+
+
+def test_a_gpu_in_exclusive_process_mode_takes_one_job_whatever_is_asked(machine, monkeypatch):
+    kinds = "Default", "Exclusive_Process", "Exclusive_Process", "Prohibited"
+    listing = "\n".join(f"GPU {i}: Tesla (UUID: GPU-u{i})" for i in range(4))
+    modes = "\n".join(f"GPU-u{i}, {kind}, [N/A]" for i, kind in enumerate(kinds))
+    node = machine(V100, "", "", BUSY, BUSY, listing=listing, modes=modes)
+    for request, packed in (ResourceRequest(1, 0.25), 0.25), (ResourceRequest(1, None), 0.125):
+        found = allocations.offers(Capacity((Node(16, node.gpus),)), request)
+        assert [(offer.gpu, offer.gpus) for offer in found] == [("0", packed), ("1", 1)]
+    held, prohibited, whole, *_ = node.warnings()
+    assert "GPU 2 of" in held and "another process holds it" in held
+    assert "GPU 3 of" in prohibited and "Prohibited" in prohibited
+    assert "GPU 1 of this machine is in exclusive-process mode" in whole
+    # When the holder is a job of the same Ray, the GPU will be free in its turn.
+    monkeypatch.setattr("sweep.cluster.capacity.detect_gpus", lambda: node.gpus)
+    assert [gpu.id for gpu in _examine(Node(8), 4, "auto", True, None).usable] == ["0", "1", "2"]
+
+    replies, about = [BUSY, BUSY], SimpleNamespace(uuid="u1", total_memory=16 << 30)
+
+    def create_context(_):
+        if replies:
+            raise torch.AcceleratorError(replies.pop())
+
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "mem_get_info", create_context)
+    monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: about)
+    monkeypatch.setattr(torch.cuda, "set_per_process_memory_fraction", lambda *_: None)
+    with allocations.threads(1):
+        assert (allocations.claim(found[1]).type, replies) == ("cuda", [])
+
+
+def test_each_mig_device_is_a_gpu_with_its_own_memory(machine, monkeypatch):
+    node = machine(V100, "", listing=LISTING, modes=MODES)
+    sizes = {gpu.id: gpu.free >> 30 for gpu in node.usable}
+    assert sizes == {"MIG-aa": 6, "MIG-bb": 3, "MIG-cc": 3, "GPU-u1": 6}
+    assert node.gpus[0].name == "A100-SXM4-40GB MIG 3g.20gb"
+    assert "no MIG device" in next(node.warnings())
+    offers = allocations.offers(Capacity((node,)), ResourceRequest(1, 0.5))
+    assert [offer.gpu for offer in offers] == list(sizes)
+
+    monkeypatch.setattr("sweep.cluster.capacity.detect_gpus", lambda: node.gpus)
+    assert "Ray counts 3 of the 5" in next(_examine(Node(8), 3, "auto", False, None).warnings())
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    monkeypatch.setattr(torch.cuda, "set_device", lambda _: None)
+    assert allocations.own_device(Node(1, node.gpus[1:])).index == 0
+    assert os.environ["CUDA_VISIBLE_DEVICES"] == "GPU-u1"
+
+
+@pytest.mark.parametrize(
+    ("visible", "expected"),
+    [
+        ("MIG-cc,MIG-aa", "MIG-cc,MIG-aa"),  # as SLURM sets it
+        ("1,0", "GPU-u1,MIG-aa,MIG-bb,MIG-cc"),
+        ("GPU-u0", "MIG-aa,MIG-bb,MIG-cc"),
+        ("1", None),
+        ("", None),
+    ],
+)
+def test_ray_is_told_of_the_visible_mig_devices_alone(tmp_path, monkeypatch, visible, expected):
+    monkeypatch.setenv("PATH", path_with_smi(tmp_path, V100, LISTING, MODES))
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
+    command = [
+        sys.executable,
+        "-I",
+        nvidia.__file__,
+        "sh",
+        "-c",
+        'echo "$CUDA_VISIBLE_DEVICES" $1',
+        "-",
+    ]
+    told = subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    assert told == (f"{expected} --num-gpus={expected.count(',') + 1}" if expected else visible)

@@ -13,6 +13,7 @@ from sweep.cluster.allocations import Allocation, claim
 from sweep.cluster.capacity import Capacity
 from sweep.cluster.runtime import connect
 from sweep.cluster.scratch import scratch
+from tests.sweep.cluster.nvidia import LISTING, MODES, V100, path_with_smi
 
 
 def test_a_private_ray_copes_with_the_users_folders_and_leaves_nothing(
@@ -99,3 +100,15 @@ def test_all_of_the_packages_travel_but_no_recordings(tmp_path, monkeypatch):
     monkeypatch.setattr(code, "ROOT", first)
     code.copy_source(second)
     assert not (second / "data/raw").exists()
+
+
+@pytest.mark.slow
+def test_a_private_ray_hands_out_mig_devices(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", path_with_smi(tmp_path, V100, LISTING, MODES))
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    with connect(None, cpus=1):
+        import ray
+
+        assert ray.cluster_resources()["GPU"] == 3
+        seen = ray.remote(num_gpus=3)(lambda: os.environ["CUDA_VISIBLE_DEVICES"]).remote()
+        assert sorted(ray.get(seen).split(",")) == ["MIG-aa", "MIG-bb", "MIG-cc"]
