@@ -56,8 +56,7 @@ class Mirror:
         With `trust`, the store is assumed to hold what the last pass wrote, and is not read again.
         The pass stops early if `proceed`, which is called before each run, returns False.
         """
-        client = store.connect(self._uri)
-        with store.writing(self._study):
+        with store.writing(self._study, self._uri) as client:
             experiment = store.experiment(client, self._study)
             runs = list(wanted(self._study, self._known))
             stale = not trust or experiment != self._experiment
@@ -71,7 +70,7 @@ class Mirror:
                 if not proceed():
                     return
                 self._write(client, experiment, run)
-            self._experiment = experiment
+        self._experiment = experiment
 
     def _run_ids(self) -> set[str]:
         return {stored.run_id for stored in self._stored.values()}

@@ -2,12 +2,15 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 
 from data.files import atomic
+from sweep.record import database, lock
 from sweep.record.study import Study
 from sweep.settings.tracking import sqlite_path, sqlite_uri
 from sweep.tracking import views
@@ -22,17 +25,66 @@ _FOLDER = "EEG_SWEEP_DATABRICKS_FOLDER"
 
 
 def connect(uri: str) -> "MlflowClient":
-    """A client of the store, which is created first if it is a SQLite file that is missing."""
+    """A client for reading the store. A SQLite file that is missing is created first."""
     quieten()
     from mlflow import MlflowClient
 
     path = sqlite_path(uri)
-    if path is not None:
-        # A connection that lives on would go on using a file that has been deleted.
-        os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOL_RECYCLE", "1")
-        if _missing(path):
-            _create(path)
+    if path is None:
+        return MlflowClient(uri)
+    # A connection that lives on would go on using a file that has been deleted.
+    os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOL_RECYCLE", "1")
+    if _missing(path):
+        _create(path)
+    if copy := database.local_copy(path):
+        copy.refresh()
+        return MlflowClient(sqlite_uri(copy.path))
     return MlflowClient(uri)
+
+
+@contextmanager
+def writing(study: Study, uri: str) -> Iterator["MlflowClient"]:
+    """A client for writing the study's runs, which one process at a time may do.
+
+    On a network file system, the client writes to a local copy of the store. One process at a
+    time may then write anything to the store, and the copy replaces it when the block ends.
+    """
+    client, path = connect(uri), sqlite_path(uri)
+    if path and (copy := database.local_copy(path)):
+        with _store_lock(path):
+            copy.refresh()
+            try:
+                yield client
+            finally:
+                copy.publish()
+    else:
+        name = f"eeg-sweep-{os.getuid()}-{study.info['id']}.lock"
+        with FileLock(database.local_temporary_folder() / name, timeout=_LOCK_SECONDS):
+            yield client
+
+
+def exchange(uri: str) -> bool:
+    """Publish this process's changes to a store on a network file system, and fetch others'.
+
+    Return False if both changed, in which case this process's changes are lost.
+    """
+    path = sqlite_path(uri)
+    if not path or not (copy := database.local_copy(path)):
+        return True
+    if not copy.changed:
+        copy.refresh()
+        return True
+    with _store_lock(path):
+        kept = not copy.outdated
+        copy.refresh()
+        copy.publish()
+    return kept
+
+
+def _store_lock(path: Path) -> BaseFileLock:
+    if database.is_on_network(path.parent):
+        return lock.lease(path.with_name(f".{path.name}{lock.LEASE}"), _LOCK_SECONDS)
+    return FileLock(path.with_name(f".{path.name}.lock"), timeout=_LOCK_SECONDS)
 
 
 def _missing(path: Path) -> bool:
@@ -44,20 +96,15 @@ def _create(path: Path) -> None:
     from mlflow import MlflowClient
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name(f".{path.name}.lock"), timeout=_LOCK_SECONDS):
+    with _store_lock(path):
         if not _missing(path):
             return
-        with tempfile.TemporaryDirectory() as scratch, atomic(path) as temporary:
+        local = database.local_temporary_folder()
+        with tempfile.TemporaryDirectory(dir=local) as scratch, atomic(path) as temporary:
             built = Path(scratch, "mlflow.db")
             MlflowClient(sqlite_uri(built))
             temporary.write_bytes(built.read_bytes())
             Path(f"{path}-journal").unlink(missing_ok=True)
-
-
-def writing(study: Study) -> FileLock:
-    """The lock that lets one process of this machine at a time write a study's runs."""
-    name = f"eeg-sweep-{os.getuid()}-{study.info['id']}.lock"
-    return FileLock(Path(tempfile.gettempdir(), name), timeout=_LOCK_SECONDS)
 
 
 def experiment(client: "MlflowClient", study: Study) -> str:
@@ -67,7 +114,9 @@ def experiment(client: "MlflowClient", study: Study) -> str:
     study_id = study.info["id"]
     path = sqlite_path(client.tracking_uri)
     # A server decides for itself where artifacts go.
-    location = (path.parent / "mlartifacts" / study_id).as_uri() if path else None
+    location = (
+        (database.original(path).parent / "mlartifacts" / study_id).as_uri() if path else None
+    )
     for found in client.search_experiments(
         ViewType.ALL, filter_string=f"tags.{_STUDY_TAG} = '{study_id}'"
     ):

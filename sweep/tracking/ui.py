@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sweep.record.study import Study
 
 _HOST = "127.0.0.1"
+_EXCHANGE_SECONDS = 1
 
 
 def open_ui(
@@ -42,15 +43,32 @@ def open_ui(
         if sys.stdout.isatty() and (sys.platform != "linux" or os.environ.get("DISPLAY")):
             webbrowser.open(address)
         with suppress(KeyboardInterrupt):
-            server.wait()
+            while server.poll() is None:
+                time.sleep(_EXCHANGE_SECONDS)
+                _exchange(uri, say)
             raise TrackingError(f"The MLflow server stopped with status {server.returncode}.")
+    _exchange(uri, say)
+
+
+def _exchange(uri: str, say: Callable[[str], None]) -> None:
+    """Keep the copy that is served in step with a store on a network file system."""
+    from sweep.tracking import store
+
+    try:
+        if not store.exchange(uri):
+            say("A study wrote to the store during your last edit in the UI. Make that edit again.")
+    except OSError as error:
+        say(f"Cannot update {shown(uri)}: {explain(error, uri)}")
 
 
 def _first_page(uri: str, study: "Study | None") -> str:
     from sweep.tracking import store, views
 
-    client = store.connect(uri)
-    experiment = store.experiment(client, study) if study else store.latest_experiment(client)
+    if study is None:
+        experiment = store.latest_experiment(store.connect(uri))
+    else:
+        with store.writing(study, uri) as client:
+            experiment = store.experiment(client, study)
     return views.link(experiment) if experiment else ""
 
 
@@ -61,7 +79,7 @@ def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
 
     _require_free(port)
     try:
-        store.connect(uri)
+        served = store.connect(uri).tracking_uri  # On NFS, that is a local copy.
     except Exception as error:  # A store fails in as many ways as there are back ends.
         raise TrackingError(f"Cannot open {shown(uri)}: {explain(error, uri)}") from None
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
@@ -75,7 +93,7 @@ def serving(uri: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
             ],
             env={
                 **os.environ,
-                "MLFLOW_BACKEND_STORE_URI": uri,
+                "MLFLOW_BACKEND_STORE_URI": served,
                 # Both are for language models, and the job runners take a process each.
                 "MLFLOW_ENABLE_AI_GATEWAY": "false",
                 "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",

@@ -12,6 +12,7 @@ import threading
 import time
 from pathlib import Path
 
+from sweep.record import database
 from sweep.record.study import Study
 from sweep.tracking.address import explain
 from sweep.tracking.mirror import Mirror
@@ -35,6 +36,7 @@ class _Orders:
         for event in (self.stop, self.finish, self.changed):
             event.set()
         time.sleep(GRACE_SECONDS)
+        database.remove_copies()
         os._exit(1)
 
 
@@ -86,4 +88,5 @@ class _MirrorProcess:
 if __name__ == "__main__":
     gc.set_threshold(50_000)  # Collecting cycles would take a third of MLflow's start.
     _MirrorProcess(Path(sys.argv[1]), os.environ["MLFLOW_TRACKING_URI"]).serve()
+    database.remove_copies()
     os._exit(0)  # Nothing is buffered, and unloading MLflow takes a second.
