@@ -26,9 +26,20 @@ class Meta:
     # Classification: (n,) int64 indices into `Cohort.outputs`, or UNLABELLED.
     # Regression: (n, targets) float32 scaled to [0, 1], NaN where unlabelled.
     y: NDArray[Any]
+    # Where the subject was recorded, or "" if that is unknown. A subject is at one site only.
+    site: NDArray[np.str_] = field(default_factory=lambda: np.empty(0, np.str_))
+
+    def __post_init__(self) -> None:
+        if not len(self.site):
+            object.__setattr__(self, "site", np.full(len(self.subject), ""))
 
     def __len__(self) -> int:
         return len(self.subject)
+
+    @property
+    def sites(self) -> list[str]:
+        """The known sites, in the order of their first windows."""
+        return [site for site in dict.fromkeys(self.site.tolist()) if site]
 
     @property
     def labelled(self) -> NDArray[np.bool_]:
@@ -62,7 +73,8 @@ class Cohort:
     task: str = "classification"
     name: str = "cohort"
     simulated: bool = False
-    # A digest of the windows and metadata. It does not depend on where the files lie.
+    # A digest of the windows and metadata. It depends neither on where the files lie nor on the
+    # sites, so naming the sites of a finished study's subjects leaves its results valid.
     fingerprint: str = ""
     # The resolved recipe as plain JSON values: enough to prepare a new recording the same way.
     recipe: dict[str, Any] = field(default_factory=dict)

@@ -4,7 +4,7 @@ from pathlib import Path, PurePosixPath
 
 from data.cohort import Drop
 from data.errors import InputError
-from data.find.bids import BIDS, sidecar
+from data.find.bids import BIDS, sidecar, with_sites
 from data.find.folder import Folder
 from data.find.formats import extension, header_of, stem
 from data.find.found import Found, Source
@@ -43,7 +43,7 @@ def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | No
     drops: list[Drop] = []
     if recipe.table and table:
         sources = with_fields(sources, recipe.table, table, drops)
-    sources = _once(_chosen(sources, recipe, drops), drops)
+    sources = _once(_chosen(with_sites(folder, sources), recipe, drops), drops)
     sources.sort(
         key=lambda s: [natural(key(t)) for t in (s.subject, s.fields.get("session", ""), s.name)]
     )

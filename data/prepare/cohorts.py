@@ -85,6 +85,7 @@ def from_arrays(
     sfreq: float,
     channels: Sequence[str] | None = None,
     sessions: ArrayLike | None = None,
+    sites: ArrayLike | None = None,
     overrides: Overrides = None,
 ) -> Cohort:
     """Make a cohort from trials that are already in memory.
@@ -97,6 +98,7 @@ def from_arrays(
         sfreq: The sampling rate in Hz.
         channels: The channels' names. By default they are ch1, ch2 and so on.
         sessions: The session of each trial. By default each subject has one.
+        sites: The lab or hospital of each trial, for `leave-one-site-out`.
         overrides: Recipe keys to apply, such as `{"read": {"unit": "V"}, "bandpass": [1, 40]}`.
 
     Returns:
@@ -111,6 +113,7 @@ def from_arrays(
     if np.ndim(x) != 3:
         raise InputError(f"x has shape {np.shape(x)}, not (trials, channels, samples).")
     variables = {"x": np.asarray(x), "y": y, "subjects": subjects, "sessions": sessions}
+    variables |= {} if sites is None else {"sites": sites}
     read = {
         "sfreq": sfreq,
         "signal": "x",
@@ -118,6 +121,7 @@ def from_arrays(
         "names": [] if channels is None else [str(name) for name in channels],
         "subject": "subjects",
         "session": None if sessions is None else "sessions",
+        "site": None if sites is None else "sites",
     }
     recipe = _in_memory({"name": "arrays", "read": read, "labels": {"variable": "y"}}, overrides)
     hints = Hints(recipe, list(recipe.read.names), recipe.named_channels)
@@ -130,6 +134,7 @@ def from_epochs(
     y: ArrayLike | None = None,
     sessions: ArrayLike | None = None,
     *,
+    sites: ArrayLike | None = None,
     overrides: Overrides = None,
 ) -> Cohort:
     """Make a cohort from MNE Epochs, with one window per epoch.
@@ -140,6 +145,7 @@ def from_epochs(
             column of the epochs' metadata.
         y: One label per epoch. By default the epochs' conditions are the classes.
         sessions: The session of each epoch. By default it is the `session` column, if any.
+        sites: The lab or hospital of each epoch. By default it is the `site` column, if any.
         overrides: Recipe keys to apply, such as `{"bandpass": [1, 40]}`.
 
     Returns:
@@ -159,7 +165,7 @@ def from_epochs(
     with quiet():
         recording = read_epochs(epochs, Hints(recipe), "The Epochs object")
     runs = recording.runs
-    for field, given in (("subject", subjects), ("session", sessions)):
+    for field, given in (("subject", subjects), ("session", sessions), ("site", sites)):
         if given is not None:
             values = np.ravel(given).tolist()
             if len(values) not in (1, len(runs)):

@@ -16,7 +16,7 @@ from data.read.channel_names import distinct
 from data.read.containers import joined, read_variables, variable
 from data.read.groups import unstated
 from data.read.onsets import events_of
-from data.read.recording import Hints, Piece, Recording, Run, Signal, numbered
+from data.read.recording import RUN_FIELDS, Hints, Piece, Recording, Run, Signal, numbered
 from data.recipes.corrections import Correction
 
 _RATES = ("sfreq", "fs", "srate", "sampling_rate", "samplingrate", "fsample")
@@ -179,9 +179,9 @@ def _rate(variables: dict[str, Any], hints: Hints, source: str, notes: list[str]
 
 
 def _fields(variables: dict[str, Any], hints: Hints, source: str, n: int) -> list[dict[str, str]]:
-    """Each trial's subject and session, where variables hold them."""
+    """Each trial's subject, session and site, where variables hold them."""
     fields: list[dict[str, str]] = [{} for _ in range(n)]
-    for field in ("subject", "session"):
+    for field in RUN_FIELDS:
         if name := hints.stated(field, variables):
             values = np.ravel(variable(variables, name, source, f"read.{field}")).tolist()
             if len(values) not in (1, n):

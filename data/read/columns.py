@@ -15,7 +15,7 @@ from data.read.clock import from_samples, in_epoch, in_order
 from data.read.delimited import holds_numbers, numbers, read_samples
 from data.read.groups import unstated
 from data.read.markers import from_markers
-from data.read.recording import Event, Hints, Piece, Recording, Run, Signal
+from data.read.recording import RUN_FIELDS, Event, Hints, Piece, Recording, Run, Signal
 from data.read.roles import Roles, roles_of
 from data.read.time_column import Timed, timed
 from data.recipes.corrections import Correction
@@ -26,7 +26,7 @@ def read(path: Path, hints: Hints) -> Recording:
     samples = read_samples(path, hints.names)
     roles, names = roles_of(path, samples, hints), list(samples.frame.columns)
     frame, remarks = _without_event_rows(samples.frame, roles)
-    grouping = {r: name for r, name in roles.columns.items() if r in ("subject", "session")}
+    grouping = {r: name for r, name in roles.columns.items() if r in RUN_FIELDS}
     bounds = _changes(frame, list(grouping.values()))
     notes: list[str] = []
     time = timed(path, frame, roles, bounds, hints, notes)

@@ -11,7 +11,7 @@ from data.errors import InputError
 from data.names import tidy
 from data.read.clock import in_epoch
 from data.read.raws import not_eeg
-from data.read.recording import Event, Hints, Piece, Recording, Run, Signal
+from data.read.recording import RUN_FIELDS, Event, Hints, Piece, Recording, Run, Signal
 
 
 def from_epochs(
@@ -30,7 +30,7 @@ def from_epochs(
         own = events[index] if events else [Event(zero, 0, tidy(names[epochs.events[index, 2]]))]
         fields = {
             field: tidy(metadata[column][index])
-            for field in ("subject", "session")
+            for field in RUN_FIELDS
             if (column := getattr(hints.read, field) or field) in metadata
         }
         piece = Piece(n_times, partial(_scaled, x[index], 1e6 * hints.read.scale))

@@ -12,6 +12,8 @@ from data.names import key
 from data.recipes.corrections import Correction
 from data.recipes.schema import Read, Recipe
 
+# The fields that a file may give for each of its runs or trials.
+RUN_FIELDS = ("subject", "session", "site")
 Signal = NDArray[np.float32]
 # Reads the channels at these positions, as (channels, samples) in microvolts.
 Load = Callable[[list[int]], Signal]
@@ -52,7 +54,7 @@ class Run:
     events: list[Event] = field(default_factory=list)
     # Seconds from the start of the file.
     origin: float = 0.0
-    # `subject` and `session`, where the file itself says them.
+    # `subject`, `session` and `site`, where the file itself says them.
     fields: dict[str, str] = field(default_factory=dict)
     # For an epoch that has one: the time of its event.
     zero: float | None = None

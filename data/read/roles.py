@@ -12,7 +12,7 @@ from data.names import listed
 from data.read.delimited import Samples, holds_numbers
 from data.read.event_tables import LABEL_COLUMNS
 from data.read.groups import GROUPS, NUMBERED
-from data.read.recording import Hints
+from data.read.recording import RUN_FIELDS, Hints
 from data.tables import column_key
 
 _UNIT = r"[(\[]?(s|secs?|seconds|ms)?[)\]]?"
@@ -70,7 +70,7 @@ def roles_of(path: Path, samples: Samples, hints: Hints) -> Roles:
     labels = hints.recipe.labels
     if labels.column and not labels.file and column_key(labels.column) in keys.values():
         roles.columns["marker"] = _named(path, names, labels.column, "marker")
-    for role in ("time", "marker", "subject", "session"):
+    for role in ("time", "marker", *RUN_FIELDS):
         if stated := hints.stated(role, names):
             roles.columns[role] = _named(path, names, stated, role)
     roles.other.update(roles.columns.values())

@@ -63,6 +63,7 @@ class Read(Section):
     marker: Text | None = None
     subject: Text | None = None
     session: Text | None = None
+    site: Text | None = None
     events: Texts = []
     onsets: Text | None = None
     onsets_in: Literal["samples-from-0", "samples-from-1", "seconds"] | None = None

@@ -53,7 +53,12 @@ def write(cohort: Cohort, blocks: Iterable[NDArray[Any]], sums: list[bytes]) -> 
     Of `cohort.x` only the shape is read, so the windows are never in memory together.
     """
     columns = _columns(cohort)
-    description = json.dumps(_describe(cohort, columns, sums))
+    about = _describe(cohort, columns, sums)
+    if cohort.meta.sites:  # They change the file's name, but not the fingerprint.
+        sites = cohort.meta.site.tolist()
+        columns["site"] = pa.array(sites, pa.string())
+        about["sites"] = hashlib.sha256(json.dumps(sites).encode()).hexdigest()[:32]
+    description = json.dumps(about)
     name = hashlib.sha256(description.encode()).hexdigest()[:32]
     path = cache_dir() / "cohorts" / f"{name}.arrow"
     try:
@@ -177,7 +182,9 @@ def _cohort(batch: pa.RecordBatch, about: dict[str, Any], path: Path) -> Cohort:
         return array
 
     columns: dict[str, Any] = {
-        name: np.array(batch[name].to_pylist(), dtype=np.str_) for name in _TEXT
+        name: np.array(batch[name].to_pylist(), dtype=np.str_)
+        for name in (*_TEXT, "site")
+        if name in batch.schema.names
     }
     columns |= {name: numbers(batch[name]).copy() for name in (*_NUMBERS, "y")}
     n_chans = len(about["channels"])

@@ -33,7 +33,8 @@ def assemble(
 
     `known` are the outputs of a saved model, which the cohort then has too.
     """
-    warnings = checks.notes(parts) + finalize.spell_subjects_alike(parts)
+    warnings = checks.notes(parts) + finalize.separate_sites(parts)
+    warnings += finalize.spell_subjects_alike(parts)
     finalize.label_reactions(parts, recipe)
     outputs = list(recipe.labels.targets)
     texts = {value for part in parts for value in part.values if isinstance(value, str)}
@@ -51,7 +52,7 @@ def assemble(
     meta = _meta(rows, outputs, recipe, shape.n_times / shape.sfreq)
     digests = [row.window.digest for row in rows]
     warnings += checks.amplitudes(parts) + checks.duplicates(meta, digests)
-    warnings += checks.code_pages(parts, found, {*texts, *outputs})
+    warnings += checks.sites(meta) + checks.code_pages(parts, found, {*texts, *outputs})
     if labelled and known is None:
         warnings += checks.subjects(meta, outputs, drops, recipe)
     cohort = Cohort(
@@ -160,11 +161,12 @@ def _meta(rows: list[_Row], outputs: list[str], recipe: Recipe, duration: float)
     else:
         index = {name: at for at, name in enumerate(outputs)}
         y = np.array([index[r.value] if isinstance(r.value, str) else UNLABELLED for r in rows])
-    subject, session, recording = map(np.array, zip(*(row.origin for row in rows), strict=True))
+    subject, session, recording, site = map(np.array, zip(*(r.origin for r in rows), strict=True))
     start = np.array([row.window.start for row in rows])
     trial = np.unique([row.trial for row in rows], return_inverse=True)[1]
     # Rounded, so that one window's end equals its neighbour's start and they do not overlap.
-    return Meta(subject, session, recording, start.round(7), (start + duration).round(7), trial, y)
+    stop = (start + duration).round(7)
+    return Meta(subject, session, recording, start.round(7), stop, trial, y, site)
 
 
 def _blocks(parts: list[Part], masks: list[list[bool]]) -> Iterator[NDArray[np.float32]]:

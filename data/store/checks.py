@@ -79,6 +79,12 @@ def amplitudes(parts: list[Part]) -> list[str]:
     return warnings
 
 
+def sites(meta: Meta) -> list[str]:
+    """Subjects with no site, in a cohort where others have one."""
+    lacking = list(dict.fromkeys(meta.subject[meta.site == ""].tolist()))
+    return [f"These subjects have no site: {listed(lacking)}."] * bool(lacking and meta.sites)
+
+
 def duplicates(meta: Meta, digests: list[bytes]) -> list[str]:
     """Recordings that share windows, sample for sample."""
     first: dict[bytes, int] = {}
@@ -117,6 +123,7 @@ def subjects(meta: Meta, classes: list[str], drops: list[Drop], recipe: Recipe) 
                 who = "Subject {} lacks" if len(lacking) == 1 else "Subjects {} lack"
                 warnings.append(f"{who.format(listed(lacking))} the class '{name}'.")
     present = {key(subject) for subject in everyone}
+    present |= {key(subject.partition("/")[2]) for subject in everyone if meta.sites}
     expected = recipe.subjects or dict.fromkeys(drop.subject for drop in drops if drop.subject)
     if absent := [subject for subject in expected if key(subject) not in present]:
         warnings.append(f"These subjects have no window: {listed(absent)}.")

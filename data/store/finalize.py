@@ -1,6 +1,6 @@
 """What depends on all files together: who is one subject, and which the classes are."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from data.find.found import Found
@@ -9,7 +9,37 @@ from data.label.classes import among, classify
 from data.label.values import Missing
 from data.names import key, listed
 from data.recipes.schema import Recipe
-from data.store.spool import Part
+from data.store.spool import Origin, Part
+
+
+def separate_sites(parts: list[Part]) -> list[str]:
+    """Give each subject one site. If an id occurs at two sites, all ids become `site/id`."""
+    spelt: dict[str, str] = {}
+    sites: dict[str, set[str]] = defaultdict(set)
+    origins = dict.fromkeys(origin for part in parts for origin in part.origins)
+    for origin in (origin for origin in origins if origin.site):
+        sites[key(origin.subject)].add(spelt.setdefault(key(origin.site), origin.site))
+    shared = list({o.subject: None for o in origins if len(sites[key(o.subject)]) > 1})
+
+    def placed(origin: Origin) -> Origin:
+        own = sites[key(origin.subject)]
+        site = spelt.get(key(origin.site), min(own) if len(own) == 1 else "")
+        if not (shared and site):
+            return origin._replace(site=site)
+        recording = origin.recording.replace("#", f"#{site}/", 1)
+        return Origin(f"{site}/{origin.subject}", origin.session, recording, site)
+
+    for part in parts if spelt else ():
+        part.origins = [*map(placed, part.origins)]
+        part.drops, part.unused = (
+            Counter({(placed(origin), reason): n for (origin, reason), n in counts.items()})
+            for counts in (part.drops, part.unused)
+        )
+    return [
+        f"The subject ids {listed(shared, 4)} occur at several sites. They are taken for different "
+        "people, and subjects are named SITE/ID. If the same people visited several sites, name "
+        "the place as `session` and not as `site`, or one person will be in two folds."
+    ] * bool(shared)
 
 
 def spell_subjects_alike(parts: list[Part]) -> list[str]:

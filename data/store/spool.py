@@ -14,7 +14,7 @@ from data.errors import InputError
 from data.find.found import Source
 from data.label.event_log import EventLog
 from data.label.values import Value
-from data.names import key, listed
+from data.names import is_blank, key, listed
 from data.read.recording import Recording, Run, Signal
 from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
@@ -29,6 +29,7 @@ class Origin(NamedTuple):
     subject: str
     session: str
     recording: str
+    site: str
 
 
 class Window(NamedTuple):
@@ -149,5 +150,7 @@ def _signal(
 
 def _origin(source: Source, run: Run) -> Origin:
     fields = source.fields | run.fields
-    within = f"#{'/'.join(run.fields.values())}" if run.fields else ""
-    return Origin(fields.get("subject", "1"), fields.get("session", "1"), source.name + within)
+    own = [value for name, value in run.fields.items() if name != "site"]
+    recording = f"{source.name}#{'/'.join(own)}" if own else source.name
+    site = "" if is_blank(site := fields.get("site", "")) else site
+    return Origin(fields.get("subject", "1"), fields.get("session", "1"), recording, site)

@@ -48,7 +48,13 @@ def inspect_cohort(
     console = Console(stderr=as_json, markup=False, emoji=False, highlight=False)
     if as_json:
         described = dict(describe(cohort))
-        print(json.dumps({key: described[key] for key in JSON_KEYS}))
+        shown = {key: described[key] for key in JSON_KEYS}
+        if (meta := cohort.meta).sites:
+            shown["sites"] = {
+                site: list(dict.fromkeys(meta.subject[meta.site == site].tolist()))
+                for site in meta.sites
+            }
+        print(json.dumps(shown))
     else:
         display.overview(cohort, console)
     display.drops_and_warnings(cohort, console)

@@ -1,8 +1,8 @@
 """A cohort in the terminal."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rich import box
@@ -35,14 +35,42 @@ def overview(cohort: Cohort, console: Console) -> None:
         console,
     )
     line(f"Channels ({len(cohort.channels)}): {', '.join(cohort.channels)}", console)
+    if tiling := describe_tiling(cohort.recipe, int(np.bincount(meta.trial).max())):
+        line(tiling, console)
     if meta.y.ndim > 1:
         line("Regression: each target's mean (standard deviation), on a scale of 0 to 1", console)
     rows = [[name, *_cells(cohort, np.flatnonzero(meta.subject == name))] for name in subjects]
     rows.append(["all", *_cells(cohort, np.arange(len(meta)))])
-    extra = [] if meta.labelled.all() else ["unlabelled"]
-    _table(["subject", "sessions", "windows", *cohort.outputs, *extra], rows, console, footer=True)
+    heads = ["sessions", "windows", *cohort.outputs, *["unlabelled"] * (not meta.labelled.all())]
+    if not meta.sites:
+        _table(["subject", *heads], rows, console, footer=True)
+    else:
+        site_of = dict(zip(meta.subject.tolist(), meta.site.tolist(), strict=True))
+        rows = [[name, site_of.get(name, ""), *cells] for name, *cells in rows]
+        _table(["subject", "site", *heads], rows, console, footer=True)
+        sizes = Counter(site_of.values())
+        rows = [
+            [site, str(sizes[site]), *_cells(cohort, np.flatnonzero(meta.site == site))]
+            for site in meta.sites
+        ]
+        _table(["site", "subjects", *heads], rows, console)
     if not cohort.drops:
         line("Nothing was dropped.", console)
+
+
+def describe_tiling(recipe: Mapping[str, Any], most: int) -> str | None:
+    """Say that trials were cut into up to `most` windows each, and how to select one range."""
+    windows = recipe.get("windows", {})
+    if most < 2 or not windows.get("length"):
+        return None
+    length, offset = windows["length"], windows.get("offset")
+    text = f"Each trial is tiled with up to {most:,} windows of {length:g} s"
+    if offset is None or windows.get("span"):
+        return f"{text}."
+    return (
+        f"{text}, from {offset:g} s to its end. To select only {offset:g} to {offset + length:g} "
+        f"s, add --set prepare.windows.span={length:g}."
+    )
 
 
 def drops_and_warnings(cohort: Cohort, console: Console) -> None:

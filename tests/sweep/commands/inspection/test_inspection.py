@@ -6,6 +6,7 @@ import pytest
 
 from data.cohort import UNLABELLED, Drop
 from data.errors import InputError
+from data.prepare import from_arrays
 from data.simulate import Simulation, simulate
 from sweep.commands.inspection import inspect_cohort
 from sweep.commands.inspection.pictures import scalograms, traces_and_spectra
@@ -102,3 +103,17 @@ def test_refusals(cohort, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             inspect_cohort(made, **options)
+
+
+def test_sites_and_tiling_are_shown(capsys):
+    x = np.random.default_rng(0).normal(0, 10, (4, 2, 400))
+    options = {"y": [0, 1] * 2, "subjects": [1, 1, 2, 2], "sites": [*"AABB"], "sfreq": 100}
+    windows = {"offset": 0.5, "length": 1}
+    inspect_cohort(from_arrays(x, **options, overrides={"windows": windows}))
+    out = capsys.readouterr().out
+    assert ["B", "1", "1", "6", "3", "3"] in [line.split() for line in out.splitlines()]
+    assert "up to 3 windows of 1 s" in out and "prepare.windows.span=1" in out
+    selected = from_arrays(x, **options, overrides={"windows": windows | {"span": 1}})
+    np.testing.assert_allclose(selected.x, x[:, :, 50:150], rtol=1e-6)
+    inspect_cohort(selected)
+    assert "tiled" not in capsys.readouterr().out
