@@ -1,12 +1,12 @@
 """The tasks. Each defines its loss, output, metrics and columns in a table of predictions."""
 
-import warnings
 from collections.abc import Callable, Collection, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from sweep.tasks import metrics
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 Array = NDArray[Any]
 # Metrics by name. An undefined one is None, and the entry "undefined" then says why.
 Scores = dict[str, Any]
+# Metrics by name, each with one value per group of windows. An undefined value is NaN.
+GroupScores = dict[str, Array]
+Only = Collection[str] | None
 
 LOWER_IS_BETTER = {"loss", "rmse"}
 
@@ -33,10 +36,18 @@ class Task(Protocol):
     def output(self, raw: "Tensor") -> "Tensor":
         """Convert the network's raw values to probabilities or to predicted targets."""
 
-    def score(
-        self, y: Array, outputs: Array, names: Sequence[str], only: Collection[str] | None = None
-    ) -> Scores:
+    def score(self, y: Array, outputs: Array, names: Sequence[str], only: Only = None) -> Scores:
         """Compute every metric, or at least those in `only`."""
+
+    def scores_by_group(
+        self, y: Array, outputs: Array, groups: Array, names: Sequence[str], only: Only = None
+    ) -> GroupScores:
+        """Score each group's windows. `groups` holds one code per window, counted from 0."""
+
+    def scores_without_group(
+        self, y: Array, outputs: Array, groups: Array, names: Sequence[str], only: Only = None
+    ) -> GroupScores:
+        """Score all windows together, leaving out each group in turn, as a jackknife does."""
 
     def loss(self, y: Array, outputs: Array) -> float:
         """The mean loss of `outputs`, with the classes balanced."""
@@ -53,7 +64,7 @@ class Classification:
     headline = ("f1", "auc")
     metrics: tuple[str, ...] = (
         *("f1", "f1_weighted", "auc", "auc_weighted"),
-        *("accuracy", "balanced_accuracy", "mcc"),
+        *("accuracy", "balanced_accuracy", "mcc", "kappa"),
     )
     criterion = "auc"
 
@@ -69,39 +80,46 @@ class Classification:
     def output(self, raw: "Tensor") -> "Tensor":
         return raw.double().softmax(dim=1)
 
-    def score(
-        self, y: Array, outputs: Array, names: Sequence[str], only: Collection[str] | None = None
-    ) -> Scores:
-        from sklearn import metrics
-
-        predicted = outputs.argmax(axis=1)
-        f1 = partial(metrics.f1_score, y, predicted, zero_division=0)
-        formulas: dict[str, Callable[[], float]] = {
-            "f1": partial(f1, average="macro"),
-            "f1_weighted": partial(f1, average="weighted"),
-            "auc": partial(_auc, y, outputs, weighted=False),
-            "auc_weighted": partial(_auc, y, outputs, weighted=True),
-            "accuracy": partial(metrics.accuracy_score, y, predicted),
-            "balanced_accuracy": partial(metrics.balanced_accuracy_score, y, predicted),
-            "mcc": partial(metrics.matthews_corrcoef, y, predicted),
+    def score(self, y: Array, outputs: Array, names: Sequence[str], only: Only = None) -> Scores:
+        found = self.scores_by_group(y, outputs, np.zeros(len(y), dtype=int), names, only)
+        scores: Scores = {
+            name: None if np.isnan(v[0]) else float(v[0]) for name, v in found.items()
         }
-        reasons = {}
-        if len(np.unique(y)) < 2:
-            reason = f"every test window is '{names[y[0]]}'"
-            reasons = dict.fromkeys(("auc", "auc_weighted", "mcc"), reason)
-        for index, name in enumerate(names):
-            column = class_column(name)
-            formulas[column] = partial(f1, labels=[index], average="macro")
-            if index not in y and index not in predicted:
-                reasons[column] = f"no window is labelled or predicted '{name}'"
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of absent classes
-            scores: Scores = {
-                name: None if name in reasons else float(formula())
-                for name, formula in formulas.items()
-                if only is None or name in only
-            }
-        scores["undefined"] = "; ".join(dict.fromkeys(reasons.values())) or None
-        return scores
+        reasons = [f"every test window is '{names[y[0]]}'"] if (y == y[0]).all() else []
+        reasons += [
+            f"no window is labelled or predicted '{name}'"
+            for name in names
+            if scores.get(class_column(name), 0) is None
+        ]
+        return scores | {"undefined": "; ".join(reasons) or None}
+
+    def scores_by_group(
+        self, y: Array, outputs: Array, groups: Array, names: Sequence[str], only: Only = None
+    ) -> GroupScores:
+        counts = metrics.confusions(y, outputs.argmax(axis=1), groups, len(names))
+        return self._scores(counts, lambda: metrics.areas(y, outputs, groups), names, only)
+
+    def scores_without_group(
+        self, y: Array, outputs: Array, groups: Array, names: Sequence[str], only: Only = None
+    ) -> GroupScores:
+        counts = metrics.confusions(y, outputs.argmax(axis=1), groups, len(names))
+        rest = counts.sum(axis=0) - counts
+        return self._scores(rest, lambda: metrics.areas_without(y, outputs, groups), names, only)
+
+    def _scores(
+        self, counts: Array, areas: Callable[[], Array], names: Sequence[str], only: Only
+    ) -> GroupScores:
+        """Derive the wanted metrics from confusion matrices and from each class's AUC."""
+        every = [*self.metrics, *map(class_column, names)]
+        wanted = [name for name in every if only is None or name in only]
+        ranked, found = {"auc", "auc_weighted"}, {}
+        if not ranked.issuperset(wanted):
+            found, f1 = metrics.of_confusions(counts)
+            found |= dict(zip(map(class_column, names), f1.T, strict=True))
+        if not ranked.isdisjoint(wanted):
+            found["auc"] = metrics.average(by_class := areas())
+            found["auc_weighted"] = metrics.average(by_class, counts.sum(axis=2))
+        return {name: found[name] for name in wanted}
 
     def loss(self, y: Array, outputs: Array) -> float:
         given = np.maximum(outputs[np.arange(len(y)), y], np.finfo(float).tiny)
@@ -123,20 +141,6 @@ def class_column(name: str) -> str:
     return "f1_class_weighted" if name == "weighted" else f"f1_{name}"
 
 
-def _auc(y: Array, probabilities: Array, *, weighted: bool) -> float:
-    """One-vs-rest AUC over the classes that occur in `y`, as Mann and Whitney's statistic.
-
-    A blend scores thousands of mixtures, and scikit-learn takes fifty times as long for each.
-    """
-    present, counts = np.unique(y, return_counts=True)
-    areas = []
-    for index in present:
-        own, others = probabilities[y == index, index], np.sort(probabilities[y != index, index])
-        below = np.searchsorted(others, own, "left") + np.searchsorted(others, own, "right")
-        areas.append(below.mean() / 2 / len(others))
-    return float(np.average(areas, weights=counts if weighted else None))
-
-
 class Regression:
     """Targets lie in [0, 1]. SAGR is the share of predictions on the truth's side of 0.5."""
 
@@ -153,19 +157,34 @@ class Regression:
     def output(self, raw: "Tensor") -> "Tensor":
         return raw.double()
 
-    def score(
-        self, y: Array, outputs: Array, names: Sequence[str], only: Collection[str] | None = None
-    ) -> Scores:
-        from sklearn.metrics import root_mean_squared_error
+    def score(self, y: Array, outputs: Array, names: Sequence[str], only: Only = None) -> Scores:
+        found = self.scores_by_group(y, outputs, np.zeros(len(y), dtype=int), names)
+        return {name: float(values[0]) for name, values in found.items()} | {"undefined": None}
 
-        by_target = {
-            "rmse": root_mean_squared_error(y, outputs, multioutput="raw_values"),
-            "sagr": ((y >= 0.5) == (outputs >= 0.5)).mean(axis=0),
-        }
-        scores: Scores = {metric: float(values.mean()) for metric, values in by_target.items()}
+    def scores_by_group(
+        self, y: Array, outputs: Array, groups: Array, names: Sequence[str], only: Only = None
+    ) -> GroupScores:
+        return self._scores(self._totals(y, outputs, groups), names)
+
+    def scores_without_group(
+        self, y: Array, outputs: Array, groups: Array, names: Sequence[str], only: Only = None
+    ) -> GroupScores:
+        totals = self._totals(y, outputs, groups)
+        return self._scores(totals.sum(axis=0) - totals, names)
+
+    def _totals(self, y: Array, outputs: Array, groups: Array) -> Array:
+        """Per group: the number of windows, then each target's squared errors and agreements."""
+        terms = np.ones((len(y), 1)), np.square(outputs - y), (y >= 0.5) == (outputs >= 0.5)
+        return metrics.sums(np.hstack(terms), groups)
+
+    def _scores(self, totals: Array, names: Sequence[str]) -> GroupScores:
+        with np.errstate(invalid="ignore"):
+            squared, agreed = np.hsplit(totals[:, 1:] / totals[:, :1], 2)
+        by_target = {"rmse": np.sqrt(squared), "sagr": agreed}
+        scores = {metric: values.mean(axis=1) for metric, values in by_target.items()}
         for metric, values in by_target.items():
-            scores |= {f"{metric}_{n}": float(v) for n, v in zip(names, values, strict=True)}
-        return scores | {"undefined": None}
+            scores |= {f"{metric}_{n}": column for n, column in zip(names, values.T, strict=True)}
+        return scores
 
     def loss(self, y: Array, outputs: Array) -> float:
         return float(np.square(outputs - y).mean())

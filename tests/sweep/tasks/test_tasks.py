@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn import metrics
 
 from sweep.tasks.catalogue import TASKS
 
@@ -24,3 +25,46 @@ def test_regression_scores_each_target():
     assert scores["rmse_valence"] == pytest.approx(0.2)
     assert scores["rmse_arousal"] == pytest.approx(0.13**0.5)
     assert (scores["sagr_valence"], scores["sagr_arousal"], scores["sagr"]) == (1, 0.5, 0.75)
+
+
+def by_scikit_learn(y, outputs):
+    predicted, present = outputs.argmax(axis=1), np.unique(y)
+    areas = [metrics.roc_auc_score(y == c, outputs[:, c]) for c in present]
+    return {
+        "f1": metrics.f1_score(y, predicted, average="macro"),
+        "f1_weighted": metrics.f1_score(y, predicted, average="weighted"),
+        "f1_a": metrics.f1_score(y == 0, predicted == 0),
+        "auc": np.mean(areas),
+        "auc_weighted": np.average(areas, weights=np.bincount(y)[present]),
+        "accuracy": metrics.accuracy_score(y, predicted),
+        "balanced_accuracy": metrics.balanced_accuracy_score(y, predicted),
+        "mcc": metrics.matthews_corrcoef(y, predicted),
+        "kappa": metrics.cohen_kappa_score(y, predicted),
+    }
+
+
+@pytest.mark.filterwarnings("ignore:y_pred contains classes")
+@pytest.mark.parametrize("seed", range(4))
+def test_scores_within_and_without_each_group_are_scikit_learns(seed):
+    rng, task = np.random.default_rng(seed), TASKS["classification"]
+    groups, y = rng.permutation(60) % 4, rng.integers(3, size=60)
+    outputs = rng.multinomial(6, [1 / 3] * 3, size=60) / 6  # with ties
+    y[groups == 0] %= 2  # One group lacks a class, and another gets a constant output.
+    outputs[groups == 1] = outputs[0]
+    for method, rows in (
+        (task.scores_by_group, np.equal),
+        (task.scores_without_group, np.not_equal),
+    ):
+        found = method(y, outputs, groups, NAMES)
+        for group in range(4):
+            expected = by_scikit_learn(y[rows(groups, group)], outputs[rows(groups, group)])
+            assert {name: found[name][group] for name in expected} == pytest.approx(expected)
+
+
+def test_regression_without_each_group():
+    (y, outputs), groups = np.random.default_rng(0).random((2, 30, 2)), np.arange(30) % 3
+    found = TASKS["regression"].scores_without_group(y, outputs, groups, ("u", "v"))["rmse"]
+    expected = [
+        metrics.root_mean_squared_error(y[groups != g], outputs[groups != g]) for g in range(3)
+    ]
+    assert found.tolist() == pytest.approx(expected)
