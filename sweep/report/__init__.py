@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from sweep.record.study import Study
 
-__all__ = ["ranking_html", "summary", "write"]
+__all__ = ["conclude", "ranking_html", "summary", "write"]
 
 
 def write(studies: Sequence["Study"], out: Path | None = None) -> Path:
@@ -19,15 +19,30 @@ def write(studies: Sequence["Study"], out: Path | None = None) -> Path:
     and a comparison of several into `comparison/` beside the first.
     """
     from sweep.report.files import write_report
+    from sweep.scores.rankings import rankings_of
 
-    return write_report(studies, out)
+    studies = list({study.path.resolve(): study for study in studies}.values())
+    return write_report(studies, rankings_of(studies), out)
 
 
 def summary(study: "Study") -> "RenderableType":
     """The ranking and its warnings, for the terminal."""
     from sweep.report.terminal import summarise
+    from sweep.scores.rankings import rankings_of
 
-    return summarise(study)
+    return summarise(rankings_of([study]))
+
+
+def conclude(study: "Study", out: Path | None = None) -> Path:
+    """Print the summary and then write the report, computing their scores only once."""
+    from sweep.display.terminal import console
+    from sweep.report.files import write_report
+    from sweep.report.terminal import summarise
+    from sweep.scores.rankings import rankings_of
+
+    rankings = rankings_of([study])
+    console.print(summarise(rankings))
+    return write_report([study], rankings, out)
 
 
 def ranking_html(study: "Study") -> str:

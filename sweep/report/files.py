@@ -13,15 +13,15 @@ from sweep.record.study import Study
 from sweep.report import outline
 from sweep.report.document import Figure, Table
 from sweep.report.exports import FORMATS
+from sweep.scores.rankings import Ranking
 
 # Lists what the last report wrote into a folder, so that nothing else there is ever removed.
 _INDEX = ".written"
 
 
-def write_report(studies: Sequence[Study], out: Path | None) -> Path:
-    studies = list({study.path.resolve(): study for study in studies}.values())
+def write_report(studies: Sequence[Study], rankings: list[Ranking], out: Path | None) -> Path:
     page = _page_path(studies, out)
-    report = outline.build(studies)
+    report = outline.build(studies, rankings)
     tables, figures = {}, {}
     for section in report.sections:
         for block in section.blocks:

@@ -7,7 +7,7 @@ from sweep.display.text import count
 from sweep.record.study import Study
 from sweep.report import calibration, contrasts, evaluation, methods, searches
 from sweep.report.document import Block, Figure, Paragraphs, ReportSection, Table, slug
-from sweep.scores.rankings import Ranking, origins_of, rankings_of
+from sweep.scores.rankings import Ranking, origins_of
 from sweep.scores.warnings import all_warnings
 
 
@@ -21,8 +21,8 @@ class Report:
     sections: list[ReportSection]
 
 
-def build(studies: Sequence[Study]) -> Report:
-    rankings, origins = rankings_of(studies), origins_of(studies)
+def build(studies: Sequence[Study], rankings: list[Ranking]) -> Report:
+    origins = origins_of(studies)
     sections = [*map(evaluation.section, rankings), *contrasts.between_rankings(rankings)]
     sections += [section for ranking in rankings for section in calibration.sections(ranking)]
     written = []

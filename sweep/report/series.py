@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sweep.scores import metrics
 from sweep.scores.entries import Entry
+from sweep.tasks.metrics import members
 
 if TYPE_CHECKING:
     import optuna
@@ -28,30 +29,35 @@ def roc(entry: Entry) -> Array | None:
     Where scores are pooled, so are the windows of each seed.
     """
     parts = entry.predictions.groupby(["seed"] if entry.pooled else ["subject", "fold", "seed"])
-    curves = {key: curve for key, part in parts if (curve := _macro_roc(part)) is not None}
-    if not curves:
-        return None
-    return pd.DataFrame(curves).T.groupby(level=0).mean().mean().to_numpy()
-
-
-def _macro_roc(windows: pd.DataFrame) -> Array | None:
-    from sklearn.metrics import roc_curve
-
-    labels = windows["label"].to_numpy(dtype=object)
-    if len(classes := set(labels)) < 2:
-        return None
     curves = [
-        roc_curve(labels == name, windows[f"p_{name}"].to_numpy()) for name in sorted(classes)
+        _macro_roc(entry.y[own], entry.outputs[own]) for own in members(parts.ngroup().to_numpy())
     ]
-    return np.mean([np.interp(FALSE_POSITIVE_RATES, fpr, tpr) for fpr, tpr, _ in curves], axis=0)
+    mean = pd.DataFrame(curves, index=parts.size().index).groupby(level=0).mean().mean()
+    return None if mean.isna().all() else mean.to_numpy()
+
+
+def _macro_roc(y: NDArray[np.intp], outputs: Array) -> Array:
+    """The mean of the classes' one-vs-rest curves. It is NaN if there is only one class."""
+    if len(classes := np.unique(y)) < 2:
+        return np.full(len(FALSE_POSITIVE_RATES), np.nan)
+    curves = []
+    for index in classes:
+        order = np.argsort(-outputs[:, index])
+        # Windows with equal outputs pass the threshold together.
+        ends = np.flatnonzero(np.diff(outputs[order, index], append=-np.inf))
+        hits = np.append(0, (y[order] == index).cumsum()[ends])
+        alarms = np.append(0, ends + 1) - hits
+        curves.append(np.interp(FALSE_POSITIVE_RATES, alarms / alarms[-1], hits / hits[-1]))
+    return np.asarray(np.mean(curves, axis=0))
 
 
 def learning(entry: Entry) -> pd.DataFrame:
     """The mean curves per epoch, for as long as at least half of the folds are still training."""
-    curves = [curve for key in entry.done["key"] if len(curve := entry.study.curves(key))]
+    results = (entry.study.result(key) or {} for key in entry.done["key"])
+    curves = [curve for result in results if (curve := result.get("curves"))]
     if not curves:
         return pd.DataFrame()
-    epochs = pd.concat(curves).astype(float).groupby("epoch")
+    epochs = pd.DataFrame(row for curve in curves for row in curve).astype(float).groupby("epoch")
     mean = epochs.mean()[epochs.size() >= len(curves) / 2]
     # A model solved in closed form has no training loss, and no curve.
     return mean if mean["train_loss"].notna().any() else pd.DataFrame()

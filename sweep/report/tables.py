@@ -71,8 +71,8 @@ def by_fold(ranking: Ranking) -> Rows:
     for entry in ranking.scored:
         alone = len(entry.names) == 1 and entry.done["fold"].nunique() > 1
         if alone or entry.done["subject"].isna().any():
-            folds = entry.done.reindex(columns=metrics).astype(float).groupby(entry.done["fold"])
-            spreads = {metric_title(m): _spread(folds.mean()[m]) for m in metrics}
+            folds = entry.scores_by(["fold", "seed"]).groupby("fold")[metrics].mean()
+            spreads = {metric_title(m): _spread(folds[m]) for m in metrics}
             rows.append({"Model": entry.label, **spreads})
     return rows
 

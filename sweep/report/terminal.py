@@ -9,17 +9,15 @@ from rich.text import Text
 
 from data.names import natural
 from sweep.display.text import Spread, cell_text, count, number, plain
-from sweep.record.study import Study
 from sweep.scores import calibration, summary
 from sweep.scores.entries import Entry
 from sweep.scores.metrics import metric_title
-from sweep.scores.rankings import Ranking, rankings_of
+from sweep.scores.rankings import Ranking
 from sweep.scores.score_table import ScoreTable
 from sweep.scores.warnings import all_warnings
 
 
-def summarise(study: Study) -> RenderableType:
-    rankings = rankings_of([study])
+def summarise(rankings: list[Ranking]) -> RenderableType:
     if not rankings:
         return Text("No fold has ended yet.")
     parts = [part for ranking in rankings for part in _ranking(ranking)]

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sweep.record.storage import read_table
@@ -29,15 +31,17 @@ class Entry(ScoreTable):
             pooled=is_pooled(data, self["protocol"]) and not calibrated,
         )
 
-    def gather(self, name: str) -> pd.DataFrame:
+    def gather(self, name: str, *, optional: bool = False) -> pd.DataFrame:
         """Concatenate the file `name` of all finished folds, adding each fold's name and seed."""
-        parts = [
-            read_table(path).assign(fold=fold, seed=seed)
-            for key, fold, seed in self.done[["key", "fold", "seed"]].to_numpy()
-            if (path := self.study.fold_dir(key) / name).exists()
-        ]
-        empty = pd.DataFrame(columns=["subject", "fold", "seed"])
-        return pd.concat(parts, ignore_index=True) if parts else empty
+        paths = [self.study.fold_dir(key) / name for key in self.done["key"]]
+        held = [not optional or path.exists() for path in paths]
+        parts = [read_table(path) for path in compress(paths, held)]
+        if not parts:
+            return pd.DataFrame(columns=["subject", "fold", "seed"])
+        owners = self.done.loc[held, ["fold", "seed"]]
+        owners = owners.iloc[np.repeat(range(len(parts)), list(map(len, parts)))]
+        table = pd.concat(parts, ignore_index=True)
+        return table.assign(fold=owners["fold"].array, seed=owners["seed"].array)
 
     def __getitem__(self, column: str) -> Any:
         """The value of a column of the fold table that is the same in all of the entry's folds."""
@@ -82,24 +86,6 @@ class Entry(ScoreTable):
     def refitted(self) -> bool:
         """Whether folds were trained again, on training and validation windows together."""
         return "refitted" in self.done and bool(self.done["refitted"].any())
-
-    @cached_property
-    def rounds(self) -> pd.DataFrame:
-        """A fold of one subject is scored already. Folds of several are scored apart here."""
-        if self.folds["subject"].isna().any():
-            return self._table(["subject", "fold", "seed"])
-        rows = self.done.reindex(columns=["subject", "fold", "seed", *self.metrics])
-        return rows.astype(dict.fromkeys(self.metrics, float))
-
-    @cached_property
-    def constant(self) -> bool:
-        """Whether the model ignores the signal, giving all of a fold's windows the same outputs."""
-        if self.predictions.empty:
-            return False
-        outputs = self.task.output_names(self.data["outputs"])
-        folds = self.predictions.groupby(["fold", "seed"])[outputs]
-        flat = (folds.max() - folds.min()).to_numpy().max() < 1e-9
-        return bool(flat and len(self.predictions) > folds.ngroups)
 
 
 def entries_of(study: Study, origin: str = "") -> Iterator[Entry]:

@@ -19,6 +19,7 @@ _TITLES = {
     "auc_weighted": "Weighted AUC",
     "accuracy": "Accuracy",
     "balanced_accuracy": "Balanced accuracy",
+    "kappa": "Cohen's kappa",
     "loss": "loss",
 }
 
@@ -55,10 +56,14 @@ def planned_counts(study: Study) -> Counter[Any]:
     return Counter(tuple(fold.get(name) for name in ENTRY) for fold in study.planned())
 
 
+def codes(values: "pd.Series[Any]", names: Sequence[str]) -> NDArray[np.intp]:
+    """The position of each value in `names`. Only the distinct values are looked up."""
+    own, distinct = pd.factorize(values)
+    return pd.Index(names).get_indexer(distinct)[own]
+
+
 def confusion(predictions: pd.DataFrame, classes: Sequence[str]) -> NDArray[np.int64]:
     """Count windows, with one row per true class and one column per predicted class."""
-    true, predicted = (
-        pd.Index(classes).get_indexer(predictions[c]) for c in ("label", "predicted")
-    )
+    true, predicted = (codes(predictions[column], classes) for column in ("label", "predicted"))
     size = len(classes)
     return np.bincount(true * size + predicted, minlength=size**2).reshape(size, size)

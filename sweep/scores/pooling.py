@@ -1,121 +1,132 @@
-"""Scores over everybody's windows together, with people as the unit of their uncertainty."""
+"""The uncertainty of scores over all people's windows together, with people as the unit."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.scores.stats import ALPHA
+from sweep.tasks import metrics
 from sweep.tasks.catalogue import Array
 
 RESAMPLES = 1999
-# In cross-validation each of two people trains the model that scores the other, so their chance
-# likeness counts twice. Permuting or resampling fixed predictions then shows too little spread.
-# These factors give about the stated rates on label-permuted simulations (docs/report.md).
-_WIDENING, _RESAMPLED = 1.2, 1.5
+# In cross-validation, each of two people trains the model that scores the other, so any chance
+# similarity between them counts twice. Permuting or resampling fixed predictions then shows too
+# little spread. These factors widen it, and give about the stated error rates in simulations with
+# permuted labels (docs/report.md).
+PERMUTATION_WIDENING, RESAMPLING_WIDENING = 1.2, 1.5
+# While resampling, AUC is computed from outputs that are rounded to this many quantiles.
+LEVELS = 256
+# The number of resamples that are held in memory at once.
+_BATCH = 250
 
 Floats = NDArray[np.float64]
 
 
 class PooledScores:
-    """Windows reduced to cells, one for each class of each person.
+    """Resamples and permutes people, in time linear in their number.
 
-    Resampling people gives cells other weights, and permuting them gives cells other classes.
-    Either way F1 and AUC follow from tables of the cells. Seeds are scored apart and averaged.
+    The windows are reduced to cells, one per class of each person. Resampling people changes the
+    cells' weights, and permuting them changes the cells' classes. Either way, F1 and AUC follow
+    from histograms of the cells. Each seed is scored separately, and the seeds are averaged.
     """
 
-    def __init__(self, subjects: Array, y: Array, outputs: Array, seeds: Array) -> None:
-        self.people, person = np.unique(subjects, return_inverse=True)
-        self._size = outputs.shape[1]
+    def __init__(self, person: Array, y: Array, outputs: Array, seeds: Array) -> None:
+        """`person` holds one code per window, counted from 0."""
+        self._people, self._size = person.max() + 1, outputs.shape[1]
         codes, cell = np.unique(person * self._size + y, return_inverse=True)
         self._person, self._class = np.divmod(codes, self._size)
         self._seeds = [
-            _Tables(cell[own], outputs[own], len(codes))
+            _Histograms(cell[own], outputs[own], len(codes))
             for own in seeds == np.unique(seeds)[:, None]
         ]
         self._alone = np.bincount(self._person)[self._person] == 1
 
-    def interval(self, metric: str) -> tuple[float, float]:
-        """A widened percentile bootstrap. People of one class are drawn from among that class."""
+    def margins(self, metric: str) -> tuple[float, float]:
+        """The ends of a widened percentile bootstrap interval, relative to the score.
+
+        People who have one class are resampled within that class.
+        """
         holders = np.bincount(self._class)
         if holders[holders > 0].min() < 2:
             return math.nan, math.nan
-        stratum = np.full(len(self.people), -1)
+        stratum = np.full(self._people, -1)
         stratum[self._person[self._alone]] = self._class[self._alone]
-        random, weights = np.random.default_rng(0), np.zeros((RESAMPLES, len(self.people)))
+        random, weights = np.random.default_rng(0), np.zeros((RESAMPLES, self._people))
         for own in stratum == np.unique(stratum)[:, None]:
             n = own.sum()
             weights[:, own] = random.multinomial(n, np.full(n, 1 / n), RESAMPLES)
-        scores = self._scores(metric, weights, self._class)
+        scores = np.concatenate([self._scores(metric, w, self._class) for w in _batches(weights)])
         if np.isnan(scores).all():
             return math.nan, math.nan
-        seen = self._scores(metric, np.ones((1, len(self.people))), self._class)[0]
         ends = np.nanquantile(scores, [ALPHA / 2, 1 - ALPHA / 2])
-        low, high = (seen + _RESAMPLED * (ends - seen)).clip(0, 1)
+        low, high = RESAMPLING_WIDENING * (ends - self.score(metric))
         return float(low), float(high)
 
-    def shares(self, metric: str, among: NDArray[np.bool_]) -> Floats:
-        """Each person's part in the score of those `among`: jackknife values, with it as mean."""
-        n = int(among.sum())
-        weights = np.vstack([among, among & ~np.eye(len(among), dtype=bool)[among]])
-        scores = self._scores(metric, weights, self._class)
-        without = np.where(np.isnan(scores[1:]), scores[0], scores[1:])
-        return np.asarray(scores[0] + _RESAMPLED * (n - 1) * (without.mean() - without))
-
     def p_chance(self, metric: str) -> float:
-        """One-sided. People of one class exchange classes, and others permute their own."""
-        random, classes = np.random.default_rng(0), np.tile(self._class, (RESAMPLES, 1))
-        family = np.where(self._alone, -1, self._person)
-        for own in family == np.unique(family)[:, None]:
-            classes[:, own] = random.permuted(classes[:, own], axis=1)
-        everybody = np.ones((1, len(self.people)))
-        seen = self._scores(metric, everybody, self._class)[0]
-        null = self._scores(metric, everybody, classes)
-        if np.isnan(seen):
+        """The one-sided p-value of the score, from permuted labels.
+
+        People who have one class exchange classes, and the others permute their own classes.
+        """
+        if math.isnan(seen := self.score(metric)):
             return math.nan
-        as_high = _WIDENING * (null - null.mean()) >= seen - null.mean() - 1e-12
+        random, classes = np.random.default_rng(0), np.tile(self._class, (RESAMPLES, 1))
+        family = np.unique(np.where(self._alone, -1, self._person), return_inverse=True)[1]
+        for own in metrics.members(family):
+            classes[:, own] = random.permuted(classes[:, own], axis=1)
+        everybody = np.ones((1, self._people))
+        null = np.concatenate([self._scores(metric, everybody, c) for c in _batches(classes)])
+        as_high = PERMUTATION_WIDENING * (null - null.mean()) >= seen - null.mean() - 1e-12
         return float((as_high.sum() + 1) / (RESAMPLES + 1))
 
+    def score(self, metric: str) -> float:
+        """The score of all people, computed in the same way as that of a resample."""
+        return float(self._scores(metric, np.ones((1, self._people)), self._class)[0])
+
     def _scores(self, metric: str, weights: Array, classes: Array) -> Floats:
-        """A score for each row of people's `weights` or of cells' `classes`."""
+        """One score per row of people's `weights`, or per row of cells' `classes`."""
         members = (classes == np.arange(self._size)[:, None, None]) * weights[:, self._person]
         with np.errstate(invalid="ignore", divide="ignore"):
-            by_seed = [getattr(tables, metric)(members.astype(float)) for tables in self._seeds]
-            return _mean_of_defined(np.array(by_seed))
+            by_seed = [getattr(histograms, metric)(members) for histograms in self._seeds]
+        return metrics.average(np.transpose(by_seed))
 
 
-class _Tables:
-    """One seed's cells. A metric takes each cell's weight by class: (classes, draws, cells)."""
+class _Histograms:
+    """One seed's cells. A metric takes each cell's weight per class: (classes, draws, cells)."""
 
     def __init__(self, cell: Array, outputs: Array, n_cells: int) -> None:
-        self._cell, self._outputs = cell, outputs
-        self._predicted = np.zeros((n_cells, outputs.shape[1]))
-        np.add.at(self._predicted, (cell, outputs.argmax(axis=1)), 1)
-        self._windows = self._predicted.sum(axis=1)
+        self._cell, self._outputs, self._n_cells = cell, outputs, n_cells
+        self._predicted = self._count(outputs.argmax(axis=1), outputs.shape[1])
 
     def f1(self, members: Floats) -> Floats:
-        confusion = members @ self._predicted
-        hits = np.einsum("cdc->cd", confusion)
-        return _mean_of_defined(2 * hits / (confusion.sum(axis=2) + confusion.sum(axis=0).T))
+        return metrics.of_confusions((members @ self._predicted).swapaxes(0, 1))[0]["f1"]
 
     def auc(self, members: Floats) -> Floats:
-        others = members.sum(axis=0) - members
-        won = ((members @ self._wins) * others).sum(axis=2)
-        return _mean_of_defined(won / ((members @ self._windows) * (others @ self._windows)))
+        everybody, areas = members.sum(axis=0), []
+        for own, (counts, below) in zip(members, self._levels, strict=True):
+            positive, rest = own @ counts, everybody - own
+            pairs = positive.sum(axis=1) * (rest @ counts.sum(axis=1))
+            areas.append(np.einsum("dl,dl->d", positive, rest @ below) / pairs)
+        return metrics.average(np.transpose(areas))
 
     @cached_property
-    def _wins(self) -> Floats:
-        """For each output, how often a window of one cell has more of it than one of another."""
-        n = len(self._windows)
-        wins = np.empty((self._outputs.shape[1], n, n))
-        for table, values in zip(wins, self._outputs.T, strict=True):
-            levels, rank = np.unique(values, return_inverse=True)
-            for other in range(n):
-                tied = np.bincount(rank[self._cell == other], minlength=len(levels))
-                table[:, other] = np.bincount(self._cell, (tied.cumsum() - tied / 2)[rank], n)
-        return wins
+    def _levels(self) -> list[tuple[Floats, Floats]]:
+        """For each output: each cell's windows at each level, and below it (ties count half)."""
+        found = []
+        for values in self._outputs.T:
+            _, level, ties = np.unique(values, return_inverse=True, return_counts=True)
+            if len(ties) > LEVELS:
+                level = ((ties.cumsum() - ties / 2) * LEVELS // len(values)).astype(int)[level]
+            counts = self._count(level, level.max() + 1)
+            found.append((counts, counts.cumsum(axis=1) - counts / 2))
+        return found
+
+    def _count(self, codes: Array, size: int) -> Floats:
+        counts = np.bincount(self._cell * size + codes, minlength=self._n_cells * size)
+        return counts.reshape(-1, size).astype(float)
 
 
-def _mean_of_defined(values: Floats) -> Floats:
-    return np.asarray(np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0))
+def _batches(draws: Array) -> Iterator[Array]:
+    return (draws[start : start + _BATCH] for start in range(0, len(draws), _BATCH))

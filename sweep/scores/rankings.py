@@ -55,7 +55,7 @@ class Ranking:
     def scored(self) -> list[Entry]:
         return [entry for entry in self.entries if len(entry.done)]
 
-    @property
+    @cached_property
     def subjects(self) -> list[str]:
         names = {name for entry in self.entries for name in entry.names}
         return sorted(names, key=natural)

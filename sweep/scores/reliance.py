@@ -27,7 +27,7 @@ class Importance:
 
 def losses(entry: Entry) -> list[Importance]:
     """The importance of each region and then of each band, or nothing if it was not measured."""
-    table, metric = entry.gather("reliance.parquet"), entry.task.criterion
+    table, metric = entry.gather("reliance.parquet", optional=True), entry.task.criterion
     if table.empty:
         return []
     whole, *without = (

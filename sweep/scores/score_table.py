@@ -1,7 +1,7 @@
 """Turns outputs on test windows into scores. Every view takes its scores from here."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,10 @@ import pandas as pd
 
 from data.protocols import PROTOCOLS
 from sweep.display.text import Interval
-from sweep.scores import stats
-from sweep.scores.pooling import PooledScores
+from sweep.scores import metrics, stats
+from sweep.scores.pooling import RESAMPLING_WIDENING, PooledScores
 from sweep.tasks.catalogue import TASKS, Array
+from sweep.tasks.metrics import average
 
 
 def one_class(data: Mapping[str, Any]) -> dict[str, str]:
@@ -52,12 +53,14 @@ class ScoreTable:
         self.data, self.predictions, self.pooled = data, predictions, pooled
         self.metrics, self.task = list(metrics), TASKS[data["task"]]
         self._intervals: dict[str, Interval] = {}
+        self._above_chance: dict[str, bool] = {}
+        self._pseudo_values: dict[tuple[str, tuple[str, ...]], Array] = {}
 
     @cached_property
     def y(self) -> Array:
         names = self.data["outputs"]
         if "label" in self.predictions:
-            return pd.Index(names).get_indexer(self.predictions["label"])
+            return metrics.codes(self.predictions["label"], names)
         return self.predictions[[f"label_{name}" for name in names]].to_numpy()
 
     @cached_property
@@ -67,7 +70,7 @@ class ScoreTable:
     @cached_property
     def rounds(self) -> pd.DataFrame:
         """The scores of each round. A round is one test of one subject, in one fold and seed."""
-        return self._table(["subject", "fold", "seed"])
+        return self.scores_by(["subject", "fold", "seed"])
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
@@ -82,8 +85,18 @@ class ScoreTable:
     def seeds(self) -> pd.DataFrame:
         """One row per seed, with the score that this seed alone would give."""
         if self.pooled:
-            return self._table(["seed"]).set_index("seed")
+            return self.scores_by(["seed"]).set_index("seed")
         return self.rounds.groupby(["seed", "subject"])[self.metrics].mean().groupby("seed").mean()
+
+    @cached_property
+    def constant(self) -> bool:
+        """Whether the model ignores the signal, giving all of a fold's windows the same outputs."""
+        if self.predictions.empty:
+            return False
+        outputs = self.task.output_names(self.data["outputs"])
+        folds = self.predictions.groupby(["fold", "seed"])[outputs]
+        flat = (folds.max() - folds.min()).to_numpy().max() < 1e-9
+        return bool(flat and len(self.predictions) > folds.ngroups)
 
     def score(self, metric: str) -> float:
         return float((self.seeds if self.pooled else self.subjects)[metric].mean())
@@ -101,7 +114,9 @@ class ScoreTable:
         if not self.pooled or not self.names:
             return stats.interval(self.subjects[metric])
         if metric not in self._intervals:
-            self._intervals[metric] = Interval(self.score(metric), *self._pool.interval(metric))
+            score = self.score(metric)
+            low, high = np.clip(np.add(score, self._pool.margins(metric)), 0, 1).tolist()
+            self._intervals[metric] = Interval(score, low, high)
         return self._intervals[metric]
 
     def points(self, metric: str) -> Array:
@@ -112,7 +127,11 @@ class ScoreTable:
         """Whether the score is significantly above chance, by a one-sided test at 2.5%."""
         if not self.pooled:
             return self.interval(metric).low > chance
-        return self.score(metric) > chance and self._pool.p_chance(metric) < stats.ALPHA / 2
+        if not self.score(metric) > chance:
+            return False
+        if metric not in self._above_chance:
+            self._above_chance[metric] = self._pool.p_chance(metric) < stats.ALPHA / 2
+        return self._above_chance[metric]
 
     def beside(self, other: "ScoreTable", metric: str) -> pd.DataFrame:
         """Both tables' values for each shared subject, in columns whose means are the scores."""
@@ -125,22 +144,48 @@ class ScoreTable:
         both = self.beside(other, metric)
         return (both["a"] - both["b"]).to_numpy()
 
+    def scores_by(self, columns: list[str]) -> pd.DataFrame:
+        """Score the windows that share each combination of values in `columns`."""
+        if self.predictions.empty:
+            empty = pd.DataFrame(columns=[*columns, *self.metrics])
+            return empty.astype(dict.fromkeys(self.metrics, float))
+        groups = self.predictions.groupby(columns)
+        scores = self.task.scores_by_group(
+            self.y, self.outputs, groups.ngroup().to_numpy(), self.data["outputs"], self.metrics
+        )
+        table = pd.DataFrame(scores, index=groups.size().index)
+        return table.reindex(columns=self.metrics).reset_index()
+
     def _shares(self, metric: str, subjects: list[str]) -> Array:
+        """One value per subject, whose mean is the score of those subjects."""
         if not self.pooled or not subjects:
             return self.subjects[metric].reindex(subjects).to_numpy()
-        return self._pool.shares(metric, np.isin(self._pool.people, subjects))
+        if (key := (metric, tuple(subjects))) not in self._pseudo_values:
+            self._pseudo_values[key] = self._jackknife(metric, subjects)
+        return self._pseudo_values[key]
+
+    def _jackknife(self, metric: str, subjects: list[str]) -> Array:
+        """Jackknife pseudo-values, centred on the pooled score and widened like its interval."""
+        person = pd.Index(subjects).get_indexer(pd.Index(self.names))[self._person]
+        seeds, names = self.predictions["seed"].to_numpy(), self.data["outputs"]
+        whole, without = [], []
+        for seed in np.unique(seeds[person >= 0]):
+            own = (seeds == seed) & (person >= 0)
+            y, outputs = self.y[own], self.outputs[own]
+            whole.append(self.task.score(y, outputs, names, [metric])[metric])
+            scores = self.task.scores_without_group(y, outputs, person[own], names, [metric])[
+                metric
+            ]
+            # Leaving out a subject whom this seed did not test changes nothing.
+            without.append([*scores, *[whole[-1]] * (len(subjects) - len(scores))])
+        score, rest = average(np.array(whole, dtype=float)), average(np.array(without, float).T)
+        rest = np.where(np.isnan(rest), score, rest)
+        return np.asarray(score + RESAMPLING_WIDENING * (len(subjects) - 1) * (rest.mean() - rest))
+
+    @cached_property
+    def _person(self) -> Array:
+        return metrics.codes(self.predictions["subject"], self.names)
 
     @cached_property
     def _pool(self) -> PooledScores:
-        subjects, seeds = self.predictions["subject"], self.predictions["seed"]
-        return PooledScores(subjects.to_numpy(dtype=str), self.y, self.outputs, seeds.to_numpy())
-
-    def _table(self, by: list[str]) -> pd.DataFrame:
-        rows = pd.DataFrame(self._rows(by)).reindex(columns=[*by, *self.metrics])
-        return rows.astype(dict.fromkeys(self.metrics, float))
-
-    def _rows(self, by: list[str]) -> Iterator[dict[str, Any]]:
-        for key, own in self.predictions.groupby(by).indices.items():
-            where = dict(zip(by, key if isinstance(key, tuple) else [key], strict=True))
-            names = self.data["outputs"]
-            yield where | self.task.score(self.y[own], self.outputs[own], names, self.metrics)
+        return PooledScores(self._person, self.y, self.outputs, self.predictions["seed"].to_numpy())

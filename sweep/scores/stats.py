@@ -96,8 +96,10 @@ def _sign_flip(sample: NDArray[np.float64]) -> float:
         return float((np.abs(sums) >= seen).mean())
     random = np.random.default_rng(0)
     sums = np.zeros(RESAMPLES)
-    for value in sample:
-        sums += value * (2 * random.integers(2, size=RESAMPLES, dtype=np.int8) - 1)
+    # One random byte picks the signs of eight values, from a table of their 256 possible sums.
+    signs = 2.0 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1) - 1
+    for eight in np.pad(sample, (0, -len(sample) % 8)).reshape(-1, 8):
+        sums += (signs @ eight)[np.frombuffer(random.bytes(RESAMPLES), dtype=np.uint8)]
     return float(((np.abs(sums) >= seen).sum() + 1) / (RESAMPLES + 1))
 
 

@@ -10,7 +10,7 @@ from sklearn import metrics
 
 from data.simulate import Simulation, simulate
 from sweep.design.study import Design
-from sweep.scores import people, stats, warnings
+from sweep.scores import people, pooling, stats, warnings
 from sweep.scores.pooling import PooledScores
 from sweep.scores.score_table import ScoreTable
 from sweep.settings import Settings
@@ -46,14 +46,28 @@ def test_the_cells_give_the_scores_of_the_windows(seed):
     rng = np.random.default_rng(seed)
     subjects, y = rng.integers(6, size=90), rng.integers(3, size=90)
     outputs = rng.multinomial(8, [1 / 3] * 3, size=90) / 8  # with ties
-    pool, among = PooledScores(subjects, y, outputs, np.zeros(90)), np.arange(6) != seed
-    y, outputs = y[subjects != seed], outputs[subjects != seed]
-    assert pool.shares("f1", among).mean() == pytest.approx(
-        metrics.f1_score(y, outputs.argmax(axis=1), average="macro")
-    )
-    assert pool.shares("auc", among).mean() == pytest.approx(
-        metrics.roc_auc_score(y, outputs, multi_class="ovr")
-    )
+    pool = PooledScores(subjects, y, outputs, np.zeros(90))
+    f1 = metrics.f1_score(y, outputs.argmax(axis=1), average="macro")
+    auc = metrics.roc_auc_score(y, outputs, multi_class="ovr")
+    assert [pool.score("f1"), pool.score("auc")] == pytest.approx([f1, auc])
+
+
+def test_rounding_to_quantiles_hardly_moves_an_interval(monkeypatch):
+    def interval():
+        return left_out_in_turn(np.random.default_rng(0), people=150, effect=0.5).interval("auc")
+
+    rounded = interval()
+    monkeypatch.setattr(pooling, "LEVELS", 10**6)
+    assert rounded == pytest.approx(interval(), abs=5e-4)
+
+
+def test_pseudo_values_are_the_jackknifes_over_the_shared_people():
+    whole = left_out_in_turn(np.random.default_rng(0), people=12, effect=0.5)
+    rows = whole.predictions.query("subject != '3'")
+    found = whole.beside(ScoreTable(DATA, rows, whole.metrics, pooled=True), "auc")["a"]
+    kept = [rows[rows["subject"] != name] for name in ["nobody", *found.index]]
+    score, *without = (metrics.roc_auc_score(own["label"], own["p_b"]) for own in kept)
+    assert found.tolist() == pytest.approx(score + 1.5 * 10 * (np.mean(without) - without))
 
 
 def test_more_windows_of_the_same_people_prove_no_more():
