@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("sweep", "models", "data")
-_SOURCE = {".py", ".yaml", ".html", ".css", ".txt", ".typed"}
+_SOURCE = {".py", ".yaml", ".html", ".css", ".txt", ".typed", ".bib"}
 # Where a user's recordings and their class names go.
 _PRIVATE = {("data", "raw"), ("data", "class.txt")}
 
