@@ -22,8 +22,7 @@ def log_model(study: "Study", uri: str | None, model_folder: Path) -> str:
 
     uri = resolve(uri)
     try:
-        client = store.connect(uri)
-        with store.writing(study):
+        with store.writing(study, uri) as client:
             return _log(client, store.experiment(client, study), study, model_folder)
     except Exception as error:  # A store fails in as many ways as there are back ends.
         raise TrackingError(
