@@ -1,43 +1,189 @@
-"""A baseline's features, which a worker computes once for all of its trials and folds."""
+"""The features of a closed-form model, which a node computes once for all trials and folds.
 
-from collections.abc import Callable, Hashable
+A table of every window's features is kept in the cache folder and is memory-mapped, so the workers
+of a node share one copy. Features are read a block at a time, and a model is fitted on no more than
+a fixed number of values, so memory does not grow with the cohort.
+"""
 
+import hashlib
+import shutil
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
 import torch
+from filelock import FileLock
 from torch import Tensor
 
-from sweep.training.windows import Windows
+from data.files import atomic
+from data.store.arrow import cache_dir
+from sweep.training.windows import Positions, Windows
 
-# What a worker keeps, in bytes.
-ROOM = 1 << 30
+# The tables of a node take at most this many bytes, and at most this share of the free disk.
+ROOM, DISK_SHARE = 8 << 30, 0.25
+# The most feature values that a model is fitted on, and the most that are read at a time.
+FITTED_VALUES, BLOCK_VALUES = 1 << 28, 1 << 24
+# A feature that varies less within a subject is constant, and is not magnified.
+CONSTANT = 1e-6
 
+# From a batch of windows to their features in each view: as they are, and perhaps mirrored.
 Compute = Callable[[Tensor], list[Tensor]]
 
-# Every window's features in each view, with the table that was used longest ago first.
-_tables: dict[Hashable, list[Tensor]] = {}
+
+class Features:
+    """The features of `windows`, as tensors of shape (views, windows, features...).
+
+    Args:
+        windows: The windows to describe.
+        compute: Computes the features of a batch.
+        key: Names `compute`, if that depends on nothing but the window. Otherwise it is None, and
+            no table is kept.
+        adapt: Whether to standardise each feature within each subject of `windows`.
+    """
+
+    def __init__(
+        self, windows: Windows, compute: Compute, key: Hashable | None, *, adapt: bool = False
+    ) -> None:
+        self._windows, self._compute = windows, compute
+        self._table: np.ndarray | None = None
+        whole = windows.whole()
+        # One window is enough to tell the size, and whether the code has changed since a table.
+        first = torch.stack(compute(whole.take(np.arange(1)))).cpu()
+        self._values = first.numel()
+        if key and windows.source:
+            self._table = _table(whole, compute, first, repr((windows.source, key)))
+        self._scaling: tuple[Tensor, Tensor] | None = None
+        self._subject = np.zeros(len(windows), dtype=np.int64)
+        if adapt and first.dim() == 3:  # Matrices would not stay positive definite.
+            means, spreads = zip(*map(self._statistics, windows.by_subject), strict=True)
+            self._scaling = torch.stack(means, dim=1), torch.stack(spreads, dim=1)
+            for code, positions in enumerate(windows.by_subject):
+                self._subject[positions] = code
+
+    def blocks(self, positions: Positions | None = None) -> Iterator[Tensor]:
+        """The features at `positions`, by default all, in order and a block at a time."""
+        positions = np.arange(len(self._windows)) if positions is None else positions
+        size = max(1, BLOCK_VALUES // self._values)
+        for start in range(0, len(positions), size):
+            yield self._take(positions[start : start + size])
+
+    def to_fit(self, y: Tensor, weights: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The features, labels and weights of the windows to fit on: all of them, if they fit."""
+        positions, weights = _affordable(y, weights, max(1, FITTED_VALUES // self._values))
+        kept, filled = torch.empty(0), 0
+        for block in self.blocks(positions):
+            if not filled:
+                kept = block.new_empty(len(block), len(positions), *block.shape[2:])
+            kept[:, filled : filled + block.shape[1]] = block
+            filled += block.shape[1]
+        return kept, y[positions], weights
+
+    def _take(self, positions: Positions) -> Tensor:
+        if self._table is None:
+            parts = [torch.stack(self._compute(x)) for x in self._windows.chunks(positions)]
+            block = torch.cat(parts, dim=1)
+        else:
+            rows = self._table.take(self._windows.indices[positions], axis=1)
+            block = torch.from_numpy(rows).to(self._windows.device)
+        if self._scaling is None:
+            return block
+        mean, spread = (part[:, self._subject[positions]] for part in self._scaling)
+        return block.sub_(mean).div_(spread)
+
+    def _statistics(self, positions: Positions) -> tuple[Tensor, Tensor]:
+        """The mean and standard deviation of one subject's features. A NaN is a missing value."""
+        sums = sum(
+            torch.stack([(~b.isnan()).sum(1), b.nansum(1), b.square().nansum(1)])
+            for b in map(Tensor.double, self.blocks(positions))
+        )
+        count, total, squares = torch.as_tensor(sums)
+        mean = total / count
+        spread = (squares / count - mean.square()).relu().sqrt()
+        return mean.float(), spread.where(spread > CONSTANT, torch.inf).float()
 
 
 def of(windows: Windows, compute: Compute, key: Hashable | None) -> list[Tensor]:
-    """The features of `windows` in each view. `key` names `compute`, if it reads one window alone.
+    """All the features of `windows` at once, in each view."""
+    return list(torch.cat(list(Features(windows, compute, key).blocks()), dim=1))
 
-    A table always covers the whole cohort, so its bits do not depend on which job made it.
+
+def _affordable(y: Tensor, weights: Tensor, most: int) -> tuple[Positions, Tensor]:
+    """About `most` evenly spaced windows, with weights that keep each class's total weight.
+
+    Rare classes keep all of their windows, and the common ones share what is left.
     """
-    if not key or not windows.source:
-        return _computed(windows, compute)
-    key, whole = (windows.source, windows.device.type, key), windows.whole()
-    if key not in _tables:
-        size = len(whole) * _size(compute(whole.sample(1)))
-        if size > ROOM:
-            return _computed(windows, compute)
-        while size + sum(map(_size, _tables.values())) > ROOM:
-            del _tables[next(iter(_tables))]
-        _tables[key] = [view.cpu() for view in _computed(whole, compute)]
-    _tables[key] = table = _tables.pop(key)
-    return [view[windows.indices].to(windows.device) for view in table]
+    if len(y) <= most:
+        return np.arange(len(y)), weights
+    classes = np.zeros(len(y), dtype=np.int64) if y.is_floating_point() else y.numpy(force=True)
+    members = sorted((np.flatnonzero(classes == label) for label in np.unique(classes)), key=len)
+    factors = np.zeros(len(y), dtype=np.float32)
+    for place, own in enumerate(members):
+        count = min(len(own), max(1, most // (len(members) - place)))
+        factors[own[np.linspace(0, len(own) - 1, count).astype(int)]] = len(own) / count
+        most -= count
+    positions = np.flatnonzero(factors)
+    # The weights keep their mean, so that a penalty acts as on any training set of this size.
+    scaled = factors[positions] * len(positions) / len(y)
+    return positions, weights[positions] * torch.from_numpy(scaled).to(weights)
 
 
-def _computed(windows: Windows, compute: Compute) -> list[Tensor]:
-    return [torch.cat(parts) for parts in zip(*map(compute, windows.chunks()), strict=True)]
+def _table(whole: Windows, compute: Compute, first: Tensor, key: str) -> np.ndarray | None:
+    """Every window's features, or None if the disk has no room for them.
+
+    A table always covers the whole cohort, so its values do not depend on which job made it.
+    """
+    example = first.numpy()
+    name = hashlib.sha256(key.encode() + example.tobytes()).hexdigest()[:32]
+    path = cache_dir() / "features" / f"{name}.npy"
+    shape = len(example), len(whole), *example.shape[2:]
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            if (table := _opened(path, shape)) is not None:
+                return table
+            if _make_room(path.parent, len(whole) * example.nbytes):
+                _write(path, whole, compute, example)
+                return _opened(path, shape)
+    return None
 
 
-def _size(views: list[Tensor]) -> int:
-    return sum(view.nbytes for view in views)
+def _opened(path: Path, shape: tuple[int, ...]) -> np.ndarray | None:
+    with suppress(FileNotFoundError, EOFError, ValueError):  # It is missing or damaged.
+        table = np.asarray(np.load(path, mmap_mode="r"))
+        path.touch()
+        return table if table.shape == shape else None
+    return None
+
+
+def _write(path: Path, whole: Windows, compute: Compute, example: np.ndarray) -> None:
+    """Write with ordinary calls, since a full disk would kill a process that writes to a map."""
+    shape = len(example), len(whole), *example.shape[2:]
+    header = {"descr": example.dtype.str, "fortran_order": False, "shape": shape}
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        start, done = file.tell(), 0
+        for chunk in whole.chunks():
+            for view, values in enumerate(compute(chunk)):
+                file.seek(start + (view * len(whole) + done) * example[0].nbytes)
+                file.write(values.numpy(force=True).tobytes())
+            done += len(chunk)
+
+
+def _make_room(folder: Path, size: int) -> bool:
+    """Remove the tables that were used longest ago until one of `size` bytes fits, if it can."""
+    files = {}
+    for path in folder.iterdir():
+        with suppress(FileNotFoundError):  # Another worker has just removed it.
+            if path.suffix != ".lock":
+                files[path] = path.stat()
+    used = sum(status.st_size for status in files.values())
+    room = min(ROOM, DISK_SHARE * (shutil.disk_usage(folder).free + used))
+    if size > room:
+        return False
+    for path in sorted(files, key=lambda path: files[path].st_mtime_ns):
+        if used + size <= room:
+            break
+        path.unlink(missing_ok=True)
+        used -= files[path].st_size
+    return True
