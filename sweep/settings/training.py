@@ -211,6 +211,12 @@ class Training(Section):
         adapts=True,
         omit_from_key_if_default=False,
     )
+    adapt_features: bool = setting(
+        False,
+        "A closed-form model standardises each of its features within each subject, in training "
+        "and in testing. It has no effect on networks, nor on `riemann` with `tangent: mean`",
+        adapts=True,
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -15,7 +15,7 @@ from sweep.networks.layout import Layout
 from sweep.networks.network import Network
 from sweep.settings.training import Training
 from sweep.tasks.catalogue import TASKS, Array
-from sweep.training import features
+from sweep.training.features import Features
 from sweep.training.preparation import Preparation
 from sweep.training.windows import Positions, Windows
 
@@ -70,30 +70,33 @@ class Predictor(Preparation):
         """Fit a network that is solved at once."""
         network: Any = self.network
         count = 1 if self.opposite is None else 2
+        if isinstance(network, ClosedFormModel):
+            table, y, weights = self._features(network, windows).to_fit(y, weights)
         if self.swapped is not None:
             y = torch.cat([y, y[:, self.swapped] if y.is_floating_point() else self.swapped[y]])
             weights = weights.repeat(2) / 2
         if isinstance(network, ClosedFormModel):
-            network.fit(torch.cat(self._features(network, windows)), y, weights)
+            network.fit(table.flatten(0, 1), y, weights)
         else:
             batches = (self.views(x)[view] for view in range(count) for x in windows.chunks())
             network.solve(batches, y, weights)
 
-    def _features(self, network: ClosedFormModel, windows: Windows) -> list[Tensor]:
+    def _features(self, network: ClosedFormModel, windows: Windows) -> Features:
         """The windows' features in each view."""
 
         def compute(batch: Tensor) -> list[Tensor]:
             return [network.features(view) for view in self.views(batch)]
 
         key = self.unfitted and (self.unfitted, str(self._mirror), type(network), network.reads)
-        return features.of(windows, compute, key)
+        return Features(windows, compute, key, adapt=self.settings.adapt_features)
 
     @torch.no_grad()
     def infer(self, windows: Windows) -> Tensor:
         """The raw outputs for `windows`, in order, on the CPU."""
         self.eval()
         if isinstance(self.network, ClosedFormModel):
-            raw = self._merge(map(self.network.decide, self._features(self.network, windows))).cpu()
+            blocks = self._features(self.network, windows).blocks()
+            raw = torch.cat([self._merge(map(self.network.decide, b)) for b in blocks]).cpu()
         elif self.settings.adapt_bn:
             raw = self._infer_adapted(windows)
         else:
