@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from data.cohort import Cohort
 from data.protocols.windows import Rows
 from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS, Array
+from sweep.tasks.metrics import members
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,19 @@ class Scorer:
     def of(cls, cohort: Cohort, trained: Rows, held: Rows) -> "Scorer":
         """Windows of subjects that were also `trained` on are pooled too."""
         y, subjects = cohort.meta.y[held], cohort.meta.subject[held]
-        names = np.unique(subjects)
-        uniform = any((own == own[0]).all() for own in (y[subjects == name] for name in names))
+        names, codes = np.unique(subjects, return_inverse=True)
+        uniform = any((y[own] == y[own[0]]).all() for own in members(codes))
         pooled = uniform or np.isin(names, cohort.meta.subject[trained]).any()
         return cls(cohort.task, cohort.outputs, y, subjects, bool(pooled))
 
+    @cached_property
+    def codes(self) -> Array:
+        """Each window's subject as a number from 0."""
+        return np.unique(self.subjects, return_inverse=True)[1]
+
     def among(self, kept: Array | slice) -> "Scorer":
-        return Scorer(self.task, self.names, self.y[kept], self.subjects[kept], self.pooled)
+        """The scorer of some of the windows. Its subjects are numbers, which sort faster."""
+        return Scorer(self.task, self.names, self.y[kept], self.codes[kept], self.pooled)
 
     def scores(self, outputs: Array, metrics: Sequence[str]) -> dict[str, float | None]:
         return {metric: self.score(outputs, metric) for metric in metrics}
@@ -39,9 +47,9 @@ class Scorer:
         task = TASKS[self.task]
         if metric == "loss":
             return task.loss(self.y, outputs)
-        parts = [slice(None)] if self.pooled else self.subjects == np.unique(self.subjects)[:, None]
-        values = [task.score(self.y[p], outputs[p], self.names, [metric])[metric] for p in parts]
-        return None if None in values else float(np.mean(np.array(values)))
+        groups = np.zeros(len(self.y), dtype=int) if self.pooled else self.codes
+        mean = task.scores_by_group(self.y, outputs, groups, self.names, [metric])[metric].mean()
+        return None if np.isnan(mean) else float(mean)
 
     def merit(self, outputs: Array, metric: str) -> float:
         """The score with a sign that makes more better, or NaN."""
