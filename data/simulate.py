@@ -3,6 +3,7 @@
 A window is a mixture of sources: one with a 1/f spectrum for each channel, and three rhythms. Each
 class is named for the rhythm that it makes stronger. Subjects differ in mixing, gain, peak
 frequencies and the resting strength of each rhythm, so that crossing subjects is the hard part.
+With `sites`, the subjects of a site also share a mixing of their own.
 """
 
 import os
@@ -19,6 +20,7 @@ RHYTHMS = {"theta": 6.0, "alpha": 11.0, "beta": 20.0}  # Hz
 CLASS_SHARES = (0.5, 0.3, 0.2)
 BACKGROUND_MICROVOLTS = 10.0
 RHYTHM_MICROVOLTS = 4.0
+SITE_SPREAD = 1.0  # how far a site's mixing lies from the shared one; a subject adds 0.5
 CHUNK_SAMPLES = 2**20  # samples generated at a time, which bounds the temporary memory
 
 
@@ -30,6 +32,7 @@ class Simulation(BaseModel):
     subjects: int = Field(16, ge=1)
     windows: int = Field(60, ge=3, description="Windows per subject, over all sessions.")
     sessions: int = Field(1, ge=1)
+    sites: int = Field(0, ge=0, description="Sites that the subjects are divided among.")
     n_chans: int = Field(8, ge=1, le=1024)
     n_times: int = Field(128, ge=8)
     sfreq: float = Field(128.0, ge=50, description="Hz; the fastest rhythm is near 20 Hz.")
@@ -50,8 +53,12 @@ def simulate(settings: Simulation) -> Cohort:
     labels = []
     for subject in range(settings.subjects):
         rng = np.random.default_rng([settings.seed, subject + 1])
+        mixing = shared_mixing
+        if settings.sites:
+            site = np.random.default_rng([settings.seed, 0, 1 + subject % settings.sites])
+            mixing = shared_mixing + SITE_SPREAD * site.standard_normal(shape)
         y, drive = _labels(settings, rng)
-        _fill(x[subject * n : (subject + 1) * n], drive, shared_mixing, settings, rng)
+        _fill(x[subject * n : (subject + 1) * n], drive, mixing, settings, rng)
         labels.append(y)
     x.flags.writeable = False
     return Cohort(
@@ -141,6 +148,7 @@ def _meta(settings: Simulation, y: NDArray[Any]) -> Meta:
     session = np.arange(settings.windows) * settings.sessions // settings.windows
     position = np.arange(settings.windows) - np.searchsorted(session, session)
     sessions = [str(number + 1) for number in session]
+    sites = [f"site{n % settings.sites + 1}" if settings.sites else "" for n in range(len(ids))]
     seconds = settings.n_times / settings.sfreq
     return Meta(
         subject=np.repeat(ids, settings.windows),
@@ -150,4 +158,5 @@ def _meta(settings: Simulation, y: NDArray[Any]) -> Meta:
         stop=np.tile((position + 1) * seconds, settings.subjects),
         trial=np.arange(len(y), dtype=np.int64),
         y=y,
+        site=np.repeat(sites, settings.windows),
     )

@@ -2,16 +2,17 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from data.cohort import Meta
 from data.errors import InputError
+from data.names import listed
 from data.protocols.draws import MIXED, deal, generator, held_count, interleaved, shuffled
 from data.protocols.settings import SplitSettings
-from data.protocols.windows import Rows, by, carve, joined, purge
+from data.protocols.windows import Rows, by, carve, joined, purge, single_classes
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,7 @@ class ProtocolInput:
     @cached_property
     def strata(self) -> dict[str, int]:
         """The class of each subject who has only one. Subjects are stratified by this alone."""
-        if not self.settings.stratify or self.meta.y.ndim > 1:
-            return {}
-        classes = {
-            s: np.unique(self.meta.y[r]) for s, r in by(self.meta.subject, self.rows).items()
-        }
-        return {subject: int(own[0]) for subject, own in classes.items() if len(own) == 1}
+        return single_classes(self.meta, self.rows) if self.settings.stratify else {}
 
     def carve(self, rows: Rows, share: float, *key: str) -> tuple[Rows, Rows]:
         return carve(self.meta, rows, share, self.settings.order, generator(self.seed, *key))
@@ -60,6 +56,8 @@ class Protocol:
     # Takes the input, a pool of windows and the split's name. Returns (training, validation).
     validate: Callable[[ProtocolInput, Rows, str], tuple[Rows, Rows]]
     cross_subject: bool = False
+    # Whether the folds test whole sites. Its searches then hold out whole sites too, if they can.
+    cross_site: bool = False
     oversample: bool = False
     validation: float = 0.2
     test: float = 0.0  # the share to test, or 0 if whole subjects or sessions are tested
@@ -104,6 +102,26 @@ def _subject_folds(design: ProtocolInput) -> Iterator[Case]:
     for fold in range(folds):
         test = joined([rows for subject, rows in subjects.items() if parts[subject] == fold])
         yield _cross_subject_case(design, f"fold{fold + 1}", test)
+
+
+def _each_site(design: ProtocolInput) -> Iterator[Case]:
+    meta = design.meta
+    sites = by(meta.site, design.rows)
+    # These may come from the tested site, so no fold and no search may use them.
+    unknown = sites.pop("", design.rows[:0])
+    if len(sites) < 2:
+        found = f"only one, '{next(iter(sites))}'" if sites else "none"
+        raise InputError(
+            f"leave-one-site-out needs labelled windows from two or more sites, and the data name "
+            f"{found}. Take `site` from the paths or the participants table in the recipe, list "
+            "several `datasets` in a study file, or set --protocol loso."
+        )
+    if len(unknown):
+        subjects = listed(list(by(meta.subject, unknown)))
+        design.notes.append(f"Not used by leave-one-site-out, having no site: {subjects}.")
+    known = replace(design, rows=np.setdiff1d(design.rows, unknown))
+    for site, rows in sites.items():
+        yield replace(_cross_subject_case(known, site, rows), hidden=joined([rows, unknown]))
 
 
 def _each_session(design: ProtocolInput) -> Iterator[Case]:
@@ -189,6 +207,14 @@ PROTOCOLS = {
         _subject_folds,
         _validate_on_subjects,
         cross_subject=True,
+    ),
+    "leave-one-site-out": Protocol(
+        "Each site was tested in turn by a model trained and validated on subjects from the other "
+        "sites.",
+        _each_site,
+        _validate_on_subjects,
+        cross_subject=True,
+        cross_site=True,
     ),
     "leave-one-session-out": Protocol(
         "Each session was tested in turn by a model trained and validated on the same subject's "

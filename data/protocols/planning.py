@@ -1,11 +1,14 @@
 """Turn a protocol into folds and the searches that are blind to them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data.cohort import Meta
 from data.errors import InputError, unknown
+from data.names import listed
 from data.protocols.catalogue import PROTOCOLS, Case, Protocol, ProtocolInput
 from data.protocols.draws import deal
 from data.protocols.settings import SplitSettings
@@ -74,13 +77,16 @@ def plan(
     """
     rules, design = _resolve(meta, protocol, settings, seed)
     cases = _testable(design, list(rules.cases(design)))
-    if len(cases) == 1:
-        groups = min(groups, 1)
-    group_of = _groups(design, cases, groups)
+    if len(cases) == 1 or rules.cross_site:
+        # search.groups is shared with the study's other protocols, which may have many more folds.
+        groups = min(groups, len(cases))
+    group_of = _groups(rules, design, cases, groups)
     folds = [_split(rules, design, c.name, c.pool, c.test, group_of[c.unit]) for c in cases]
     searches = _searches(rules, design, cases, groups, splits)
     if searches is None:
         raise _too_small(rules, design, cases, groups)
+    if rules.cross_site:
+        _check_searches_across_sites(design, searches)
     optimistic = groups == 1 and len(cases) > 1
     notes = *design.notes, *_shortages(design, folds, searches)
     return Plan(folds, searches, optimistic, rules.oversample, notes)
@@ -130,9 +136,12 @@ def _testable(design: ProtocolInput, cases: list[Case]) -> list[Case]:
     return usable
 
 
-def _groups(design: ProtocolInput, cases: list[Case], groups: int) -> dict[str, int]:
+def _groups(
+    rules: Protocol, design: ProtocolInput, cases: list[Case], groups: int
+) -> dict[str, int]:
     units = (case.unit for case in cases)
-    return deal(units, max(groups, 1), design.seed, "groups", strata=design.strata)
+    strata = {} if rules.cross_site else design.strata  # A site may share its name with a subject.
+    return deal(units, max(groups, 1), design.seed, "groups", strata=strata)
 
 
 def _split(
@@ -149,7 +158,7 @@ def _searches(
     units = {case.unit: case.hidden for case in cases}
     if groups > len(units):
         return None
-    group_of = _groups(design, cases, groups)
+    group_of = _groups(rules, design, cases, groups)
     searches = []
     for group in range(groups):
         if len(cases) == 1:
@@ -170,15 +179,50 @@ def _searches(
 def _crossed(
     rules: Protocol, design: ProtocolInput, one: Split, pool: Rows, count: int
 ) -> list[Split]:
-    """Cross-validate by subject. Like a fold, each split has separate validation subjects."""
-    subjects = by(design.meta.subject, pool)
-    count = min(count, len(subjects))
-    parts = deal(subjects, count, design.seed, "splits", one.name, strata=design.strata)
-    tests = [joined([r for s, r in subjects.items() if parts[s] == part]) for part in range(count)]
+    """Cross-validate by subject or site. Like a fold, each split has its own validation part."""
+
+    def held_out(names: NDArray[np.str_], strata: Mapping[str, int]) -> list[Rows]:
+        units = by(names, pool)
+        size = min(count, len(units))
+        parts = deal(units, size, design.seed, "splits", one.name, strata=strata)
+        return [joined([r for u, r in units.items() if parts[u] == part]) for part in range(size)]
+
+    meta = design.meta
+    tests = held_out(meta.site, {}) if rules.cross_site else []
+    if len(tests) < 2 or not all(_can_learn(meta, np.setdiff1d(pool, t), t) for t in tests):
+        tests = held_out(meta.subject, design.strata)
     return [
         _split(rules, design, f"{one.name}/{part}", np.setdiff1d(pool, test), test, one.group)
         for part, test in enumerate(tests)
     ]
+
+
+def _can_learn(meta: Meta, train: Rows, test: Rows) -> bool:
+    """Whether `train` holds every class that `test` does."""
+    return meta.y.ndim > 1 or bool(np.isin(meta.y[test], meta.y[train]).all())
+
+
+def _check_searches_across_sites(design: ProtocolInput, searches: list[list[Split]]) -> None:
+    """Refuse a search that sees a single class, and note one that sees a single site."""
+    meta, lone = design.meta, []
+    for splits in searches:
+        seen = joined([part for s in splits for part in (s.train, s.val, s.test)])
+        sites = list(by(meta.site, seen))
+        if meta.y.ndim == 1 and len(np.unique(meta.y[seen])) < 2:
+            raise InputError(
+                f"A search under leave-one-site-out would see only {listed(sites)}, where every "
+                "window has the same class: the site alone predicts the class. Record each class "
+                "at several sites, raise search.groups, or use --trials 0."
+            )
+        lone += sites if len(sites) == 1 else []
+    if lone:
+        sites = list(by(meta.site, design.rows).keys() - {""})
+        remedy = f" Set search.groups={len(sites)} to avoid that." if len(sites) > 2 else ""
+        design.notes.append(
+            "Under leave-one-site-out, a search that must not see the tested site has only one "
+            f"site to work with ({' or '.join(lone)}). It chooses the settings that suit new "
+            f"subjects there, which may not be those that suit a new site.{remedy}"
+        )
 
 
 def _with_validation(rules: Protocol, design: ProtocolInput, pool: Rows) -> ProtocolInput:
@@ -213,16 +257,14 @@ def _too_small(
 
 def _shortages(design: ProtocolInput, folds: list[Split], searches: list[list[Split]]) -> list[str]:
     """Describe the splits that have no validation part, or that test a class they never saw."""
-    notes, y = [], design.meta.y
+    notes, meta = [], design.meta
     if design.validation and (names := [fold.name for fold in folds if not len(fold.val)]):
         notes.append(f"No room for validation, so no early stopping, in: {', '.join(names)}.")
-    if y.ndim == 1 and (
-        names := [fold.name for fold in folds if not np.isin(y[fold.test], y[fold.train]).all()]
-    ):
+    if names := [fold.name for fold in folds if not _can_learn(meta, fold.train, fold.test)]:
         hint = " Try split.order=time-by-class." if design.settings.order == "time" else ""
         notes.append(f"A tested class is missing from training in: {', '.join(names)}.{hint}")
     tried = [split.unvalidated() for splits in searches for split in splits if len(split.test)]
-    if y.ndim == 1 and not all(np.isin(y[split.test], y[split.train]).all() for split in tried):
+    if not all(_can_learn(meta, split.train, split.test) for split in tried):
         notes.append(
             "A search has too few subjects of a class both to train on it and to score it, so "
             "it will choose poorly. Raise search.groups, which lets each search see more subjects."

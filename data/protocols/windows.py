@@ -26,6 +26,14 @@ def joined(parts: list[Rows]) -> Rows:
     return np.unique(np.concatenate([np.empty(0, np.int64), *parts]))
 
 
+def single_classes(meta: Meta, rows: Rows) -> dict[str, int]:
+    """Return the class of each subject whose windows among `rows` all have the same class."""
+    if meta.y.ndim > 1:
+        return {}
+    classes = {subject: np.unique(meta.y[own]) for subject, own in by(meta.subject, rows).items()}
+    return {subject: int(own[0]) for subject, own in classes.items() if len(own) == 1}
+
+
 def purge(meta: Meta, rows: Rows, held: Rows) -> Rows:
     """Drop the `rows` that are in `held`, share a trial with it, or overlap it in time."""
     rows = rows[~np.isin(meta.trial[rows], meta.trial[held])]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from data.cohort import Cohort, Meta
+from data.protocols.confounding import site_warning
 from data.protocols.windows import by
 from sweep.record.schema import DataInfo
 
@@ -15,11 +16,15 @@ def describe(cohort: Cohort) -> DataInfo:
     """Summarise a cohort for the study folder."""
     meta = cohort.meta
     subjects: dict[str, dict[str, int]] = {}
-    for subject in dict.fromkeys(meta.subject.tolist()):
-        y = meta.y[(meta.subject == subject) & meta.labelled]
+    sites: dict[str, list[str]] = {site: [] for site in meta.sites}
+    labelled = meta.labelled
+    for subject, rows in by(meta.subject, np.arange(len(meta))).items():
+        if site := str(meta.site[rows[0]]):
+            sites[site].append(subject)
+        y = meta.y[rows[labelled[rows]]]
         counts = [(y == i).sum() if y.ndim == 1 else len(y) for i in range(len(cohort.outputs))]
         subjects[subject] = dict(zip(cohort.outputs, map(int, counts), strict=True))
-    return {
+    info: DataInfo = {
         "name": cohort.name,
         "fingerprint": cohort.fingerprint,
         "simulated": cohort.simulated,
@@ -33,7 +38,22 @@ def describe(cohort: Cohort) -> DataInfo:
         "recipe": cohort.recipe,
         "corrections": list(cohort.corrections),
         "in_blocks": in_blocks(meta),
+        "trial_seconds": _trial_seconds(meta),
     }
+    if sites:
+        info["sites"] = sites
+    if warning := site_warning(meta):
+        info["site_warning"] = warning
+    return info
+
+
+def _trial_seconds(meta: Meta) -> float:
+    """Return the mean time that the windows of one labelled trial span."""
+    trials, trial = np.unique(meta.trial[meta.labelled], return_inverse=True)
+    start, stop = np.full(len(trials), np.inf), np.full(len(trials), -np.inf)
+    np.minimum.at(start, trial, meta.start[meta.labelled])
+    np.maximum.at(stop, trial, meta.stop[meta.labelled])
+    return round(float((stop - start).mean()), 6) if len(trials) else 0.0
 
 
 def in_blocks(meta: Meta) -> list[str]:

@@ -5,7 +5,9 @@ import numpy as np
 from data.cohort import Meta
 
 
-def make(subjects=8, sessions=1, windows=40, *, hop=1.0, per_trial=1, seed=0, regression=False):
+def make(
+    subjects=8, sessions=1, windows=40, *, hop=1.0, per_trial=1, seed=0, regression=False, sites=2
+):
     """Make one recording per session, of 1 s windows every `hop` seconds."""
     rng = np.random.default_rng(seed)
     subject, session, place = np.indices((subjects, sessions, windows)).reshape(3, -1)
@@ -26,6 +28,7 @@ def make(subjects=8, sessions=1, windows=40, *, hop=1.0, per_trial=1, seed=0, re
         stop=place * hop + 1.0,
         trial=trial,
         y=y[trial],
+        site=np.array([f"lab{number % sites}" if sites else "" for number in subject]),
     )
 
 

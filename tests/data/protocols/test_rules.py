@@ -17,13 +17,14 @@ from tests.data.protocols.cohorts import make, parts, touch
 def draw(seed):
     rng = np.random.default_rng(seed)
     meta = make(
-        subjects=rng.integers(5, 8),
+        subjects=rng.integers(6, 9),
         sessions=rng.integers(2, 4),
         windows=rng.integers(25, 40),
         hop=rng.choice([0.3, 0.5, 1.0, 2.0]),
         per_trial=rng.choice([1, 1, 3]),
         regression=seed % 4 == 3,
         seed=seed,
+        sites=2 + seed % 3 // 2,
     )
     meta.y[rng.random(len(meta)) < 0.1] = UNLABELLED if meta.y.ndim == 1 else np.nan
     order = ["random", "time", "time-by-class"][seed % 3]
@@ -49,6 +50,9 @@ def test_parts_are_apart_and_searches_blind(protocol, seed):
         for search in made.searches[fold.group]:
             assert len(fold.test) and len(search.scored_windows)
             assert not touch(meta, np.r_[search.train, search.val, search.test], fold.test)
+            if PROTOCOLS[protocol].cross_site:
+                seen = np.r_[fold.train, fold.val, search.train, search.val, search.test]
+                assert fold.name not in meta.site[seen] and set(meta.site[fold.test]) == {fold.name}
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -68,7 +72,9 @@ def test_folds_depend_on_the_seed_and_not_on_the_groups(protocol):
     assert parts(plan(meta, protocol, settings, groups=0, seed=2).folds) != folds[0]
 
 
-@pytest.mark.parametrize("protocol", ["loso", "subject-kfold", "leave-one-session-out"])
+@pytest.mark.parametrize(
+    "protocol", ["loso", "subject-kfold", "leave-one-site-out", "leave-one-session-out"]
+)
 def test_every_labelled_window_is_tested_once(protocol):
     meta, settings = draw(1)
     tested = np.concatenate(
@@ -82,6 +88,7 @@ def test_every_labelled_window_is_tested_once(protocol):
     [
         ("loso", 6, 1, "random"),
         ("subject-kfold", 9, 1, "random"),
+        ("leave-one-site-out", 8, 1, "random"),
         ("leave-one-session-out", 1, 6, "random"),
         ("leave-one-session-out", 3, 2, "random"),
         ("within-subject", 3, 1, "time"),
