@@ -1,0 +1,1 @@
+"""Several data sets as one cohort, in which each data set is a site."""

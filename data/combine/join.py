@@ -1,0 +1,172 @@
+"""Bring data sets to their common layout, and store them as one cohort."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from data.cohort import UNLABELLED, Cohort, Drop, Meta
+from data.combine import notes
+from data.combine.common import Common, Synonyms
+from data.errors import InputError
+from data.recipes.schema import Recipe
+from data.store import arrow, checks
+from data.store.memo import remembered
+from data.window.preprocess import preprocess
+
+# Prepares one data set, with these changes to its recipe. A data set that is already prepared may
+# ignore them, and its windows are then converted as they are.
+Loader = Callable[[dict[str, Any]], Cohort]
+BLOCK_VALUES = 2**22
+
+
+def combine(loaders: Mapping[str, Loader], synonyms: Synonyms) -> Cohort:
+    """Store the data sets as one cohort, whose sites are their names.
+
+    Each data set is prepared as its recipe says, and then again with the common channels, rate and
+    window length. It is thus referenced and resampled before it is cut into windows, exactly as a
+    new recording will be for the trained model.
+    """
+    originals = {name: _load(name, loader, {}) for name, loader in loaders.items()}
+    common = Common.of(originals, synonyms)
+    parts = {
+        name: _load(name, loaders[name], changes) if (changes := _changes(name, c, common)) else c
+        for name, c in originals.items()
+    }
+    stored = [cohort.path for cohort in (*originals.values(), *parts.values()) if cohort.path]
+    files = [*stored, *sorted(Path(__file__).parent.glob("*.py"))]
+    return remembered([list(loaders), synonyms], files, lambda: _join(originals, parts, common))
+
+
+def relabelled(
+    y: NDArray[Any], own: tuple[str, ...], renamed: Mapping[str, str], outputs: list[str]
+) -> NDArray[Any]:
+    """Convert labels from the classes or targets `own` to `outputs`. Other classes lose theirs."""
+    if y.ndim > 1:
+        column = {renamed[name]: place for place, name in enumerate(own) if name in renamed}
+        return y[:, [column[output] for output in outputs]]
+    codes = [outputs.index(renamed[name]) if name in renamed else UNLABELLED for name in own]
+    return np.where(y == UNLABELLED, UNLABELLED, np.array(codes, dtype=np.int64)[y])
+
+
+def _load(name: str, loader: Loader, changes: dict[str, Any]) -> Cohort:
+    try:
+        return loader(changes)
+    except InputError as error:
+        raise InputError(f"Data set '{name}': {error}") from error
+
+
+def _changes(name: str, cohort: Cohort, common: Common) -> dict[str, Any]:
+    """Return the changes to a data set's recipe that give it the common layout."""
+    changes: dict[str, Any] = {}
+    if len(common.channels[name]) < len(cohort.channels):
+        changes["channels"] = common.channels[name]
+    if cohort.sfreq != common.sfreq:
+        changes["resample"] = common.sfreq
+    if (cohort.sfreq, cohort.n_times) != (common.sfreq, common.n_times):
+        seconds = common.n_times / common.sfreq
+        changes["windows"] = {"length": seconds}
+        if not cohort.recipe.get("windows", {}).get("length"):
+            # Each trial was one window. It stays one, so that it still begins at its event.
+            changes["windows"]["span"] = seconds
+    return changes
+
+
+def _join(originals: Mapping[str, Cohort], parts: Mapping[str, Cohort], common: Common) -> Cohort:
+    metas: list[Meta] = []
+    kept, drops, unused = {}, [], []
+    for name, part in parts.items():
+        y = relabelled(part.meta.y, part.outputs, common.renamed[name], common.outputs)
+        lost = part.meta.labelled & ~replace(part.meta, y=y).labelled
+        kept[name] = np.flatnonzero(~lost)
+        first_trial = metas[-1].trial.max() + 1 if metas else 0
+        metas.append(_meta(name, replace(part.meta, y=y), kept[name], first_trial))
+        drops += _prefixed(name, (*part.drops, *_other_classes(part, lost)))
+        unused += _prefixed(name, part.unused)
+    meta = Meta(
+        **{f.name: np.concatenate([getattr(m, f.name) for m in metas]) for f in fields(Meta)}
+    )
+
+    def blocks() -> Iterator[NDArray[np.float32]]:
+        for name, part in parts.items():
+            yield from _windows(part, kept[name], common.channels[name], common)
+
+    digests = [digest for block in blocks() for digest in arrow.digests(block)]
+    channels = next(iter(common.channels.values()))
+    recipe = notes.combined_recipe(originals, parts, common)
+    warnings = [
+        *notes.left_out(recipe),
+        *notes.differences(parts, common),
+        *(f"{name}: {warning}" for name, part in parts.items() for warning in part.warnings),
+        *_duplicates(meta, digests),
+    ]
+    cohort = Cohort(
+        x=np.broadcast_to(np.float32(0), (len(meta), len(channels), common.n_times)),
+        meta=meta,
+        channels=tuple(channels),
+        sfreq=common.sfreq,
+        outputs=tuple(common.outputs),
+        task=next(iter(parts.values())).task,
+        name="+".join(parts),
+        simulated=any(part.simulated for part in parts.values()),
+        recipe=recipe,
+        drops=tuple(drops),
+        unused=tuple(unused),
+        warnings=tuple(warnings),
+    )
+    return arrow.write(cohort, blocks(), digests)
+
+
+def _duplicates(meta: Meta, digests: list[bytes]) -> list[str]:
+    """Warn of recordings that are in two data sets. Each data set has reported its own."""
+    firsts = {pair: at for at, pair in reversed([*enumerate(zip(meta.site, digests, strict=True))])}
+    rows = np.sort([*firsts.values()])
+    return checks.duplicates(_select(meta, rows), [digests[at] for at in rows])
+
+
+def _select(meta: Meta, rows: NDArray[np.intp]) -> Meta:
+    return Meta(**{field.name: getattr(meta, field.name)[rows] for field in fields(Meta)})
+
+
+def _meta(name: str, meta: Meta, rows: NDArray[np.intp], first_trial: int) -> Meta:
+    """Keep these windows, under ids that no other data set can have: a name holds no slash."""
+    own = _select(meta, rows)
+    return replace(
+        own,
+        subject=np.char.add(f"{name}/", own.subject),
+        recording=np.char.add(f"{name}/", own.recording),
+        trial=own.trial + first_trial,
+        site=np.full(len(rows), name),
+    )
+
+
+def _other_classes(part: Cohort, lost: NDArray[np.bool_]) -> Iterator[Drop]:
+    meta = part.meta
+    windows = zip(*(v[lost].tolist() for v in (meta.subject, meta.recording, meta.y)), strict=True)
+    for (subject, recording, label), count in Counter(windows).items():
+        yield Drop(
+            subject, recording, f"not every data set has the class '{part.outputs[label]}'", count
+        )
+
+
+def _prefixed(name: str, drops: tuple[Drop, ...]) -> list[Drop]:
+    return [
+        replace(d, subject=d.subject and f"{name}/{d.subject}", recording=f"{name}/{d.recording}")
+        for d in drops
+    ]
+
+
+def _windows(
+    part: Cohort, rows: NDArray[np.intp], channels: list[str], common: Common
+) -> Iterator[NDArray[np.float32]]:
+    """Yield a data set's windows in the common layout, a block at a time."""
+    picks = [part.channels.index(name) for name in channels]
+    size = max(1, BLOCK_VALUES // part.x[0].size)
+    for first in range(0, len(rows), size):
+        signal = part.x[rows[first : first + size]][:, picks].reshape(-1, part.n_times)
+        signal = preprocess(signal, len(signal), part.sfreq, common.sfreq, Recipe())
+        yield signal[:, : common.n_times].reshape(-1, len(picks), common.n_times)
