@@ -1,0 +1,129 @@
+"""The report's sections on sites, and on the data sets that were combined into a cohort."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from data.combine.notes import left_out
+from sweep.display.text import Cell, count, listed
+from sweep.record.study import Study
+from sweep.report import plots
+from sweep.report.document import Block, Figure, ReportSection, Statements, Table
+from sweep.scores import sites
+from sweep.scores.metrics import metric_title
+from sweep.scores.rankings import Ranking
+from sweep.scores.sites import SiteChange
+
+# A longer table starts closed, and a figure shows no more sites than this.
+_OPEN_ROWS = 24
+
+
+def sections(rankings: Sequence[Ranking]) -> Iterator[ReportSection]:
+    """Yield a section for each ranking whose subjects come from several sites."""
+    for ranking in rankings:
+        if len(ranking.data.get("sites", ())) < 2 or not ranking.scored:
+            continue
+        changes = sites.changes(ranking, rankings)
+        yield ReportSection(
+            name=f"sites {ranking.title}",
+            title=f"By site: {ranking.title}",
+            lead="Subjects are the unit of every interval. The intervals therefore describe these "
+            "sites, and not how much a further site might differ from them.",
+            blocks=[_by_site(ranking), *(_cost(ranking, changes) if changes else ())],
+            labels=ranking.labels,
+            summary=list(sites.summary(ranking, rankings)),
+        )
+
+
+def datasets(study: Study, origin: str) -> Iterator[ReportSection]:
+    """Yield a section on what was left out of each data set, if the study combined several."""
+    data = study.info["data"]
+    if not (combined := data["recipe"].get("datasets")):
+        return
+    rows: list[dict[str, Cell]] = [
+        {
+            "Data set": name,
+            "Subjects": len(data["sites"][name]),
+            "Own rate": f"{own['sfreq']:g} Hz",
+            "Own window": f"{own['seconds']:.4g} s",
+            "Labels": ", ".join(_label(*pair) for pair in own["outputs"]),
+            "Channels left out": ", ".join(own["channels_left_out"]) or "none",
+        }
+        for name, own in combined.items()
+    ]
+    caption = (
+        f"All were brought to windows of {data['n_times'] / data['sfreq']:.4g} s at "
+        f"{data['sfreq']:g} Hz, with their common channels: {', '.join(data['channels'])}."
+    )
+    yield ReportSection(
+        name=f"data sets {origin}",
+        title=f"Data sets: {origin}" if origin else "Data sets",
+        lead="Each data set is a site. This is what each gave up to match the others.",
+        blocks=[Table("combined", "", caption, rows)],
+    )
+
+
+def methods(data: Mapping[str, Any]) -> Iterator[str]:
+    if len(own := data.get("sites", {})) > 1:
+        sizes = [f"{site} ({count(len(subjects), 'subject')})" for site, subjects in own.items()]
+        yield f"They came from {count(len(own), 'site')}: {listed(sizes)}."
+    yield from left_out(data.get("recipe") or {})
+
+
+def _label(own: str, common: str | None) -> str:
+    return own if own == common else f"{own} ({f'as {common}' if common else 'left out'})"
+
+
+def _by_site(ranking: Ranking) -> Table:
+    rows: list[dict[str, Cell]] = [
+        {
+            "Model": entry.label,
+            "Site": site,
+            "Subjects": len(scores.names),
+            **{f"{metric_title(m)} [95% CI]": scores.interval(m) for m in ranking.headline},
+        }
+        for entry in ranking.scored
+        for site, scores in sites.by_site(entry).items()
+    ]
+    caption = "Pooled over the windows of" if ranking.pooled else "Means over"
+    return Table("scores", "", f"{caption} each site's subjects.", rows, len(rows) > _OPEN_ROWS)
+
+
+def _cost(ranking: Ranking, changes: list[SiteChange]) -> Iterator[Block]:
+    """Describe what changing site costs each model, over all sites and at each."""
+    headline, (first, *_) = ranking.headline, changes
+    said = [change.sentence(metric) for change in changes[:6] for metric in headline]
+    yield Statements("What does changing site cost?", said)
+    sides = {entry["protocol"]: sites.by_site(entry) for entry in (first.familiar, first.new)}
+    lines = {
+        f"{site}, {protocol}": own[site]
+        for site in list(sides[ranking.protocol])[: _OPEN_ROWS // 2]
+        for protocol, own in sides.items()
+        if site in own
+    }
+    panels = {
+        metric_title(m): [(scores.points(m), scores.interval(m)) for scores in lines.values()]
+        for m in headline
+    }
+    chance = {metric_title(metric): level for metric, level in ranking.chance.items()}
+    caption = f"{first.new.label} at each site, with and without that site's other subjects in "
+    caption += "training." + " The dashed line is chance." * bool(chance)
+    svg = plots.forest(list(lines), panels, chance, ", ".join(ranking.labels))
+    yield Figure("cost", "", caption, svg)
+    rows: list[dict[str, Cell]] = []
+    for change in changes:
+        familiar, new = sites.by_site(change.familiar), sites.by_site(change.new)
+        pairs = [(site, familiar[site], new[site]) for site in new if site in familiar]
+        rows += [
+            {
+                "Model": change.new.label,
+                "Site": site,
+                **{f"Lost in {metric_title(m)} [95% CI]": sites.drop(a, b, m) for m in headline},
+            }
+            for site, a, b in [("all sites", change.familiar, change.new), *pairs]
+        ]
+    caption = (
+        f"By how much the score is worse than under {first.familiar['protocol']}, paired by "
+        "subject. A fold that leaves a site out also has fewer subjects to train on, and that is "
+        "part of the loss."
+    )
+    yield Table("cost", "", caption, rows, len(rows) > _OPEN_ROWS)

@@ -1,0 +1,72 @@
+"""Scores against the number of subjects that a model was trained on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sweep.display.text import Interval, cell_text, count
+from sweep.scores import metrics, stats
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
+
+
+@dataclass(frozen=True)
+class LearningCurve:
+    # The ranked entry, which trained on all of each fold's subjects.
+    whole: Entry
+    # The same model by the number of training subjects, ascending.
+    steps: dict[int, Entry]
+
+    def gain(self, size: int | None, metric: str) -> Interval | None:
+        """Return the improvement on the previous size, paired by subject. None stands for all."""
+        smaller = [n for n in self.steps if size is None or n < size]
+        if not smaller:
+            return None
+        entry = self.whole if size is None else self.steps[size]
+        return stats.interval(metrics.sign(metric) * entry.less(self.steps[smaller[-1]], metric))
+
+    def verdict(self, metric: str) -> str:
+        """Say whether the last step gained. A curve of one size steps from it to all subjects."""
+        sizes = list(self.steps)
+        before, last = sizes[-2:] if len(sizes) > 1 else (sizes[0], None)
+        gain, title = self.gain(last, metric), metrics.metric_title(metric)
+        assert gain is not None
+        step = f"from {before} to {last or 'all'} training subjects"
+        if gain.low > 0:
+            return f"{self.whole.label} still gained {step}: {cell_text(gain)} in {title}."
+        if gain.high < 0:
+            return f"{self.whole.label} got worse {step}: a gain of {cell_text(gain)} in {title}."
+        return (
+            f"{self.whole.label} is not shown to have gained {step}: {cell_text(gain)} in {title}."
+        )
+
+    def tuning_note(self) -> Iterator[str]:
+        if sizes := [n for n, entry in self.steps.items() if "subset" in entry.caveats]:
+            yield (
+                f"With up to {count(sizes[-1], 'subject')}, its settings were tuned on more "
+                "subjects than it trained on."
+            )
+
+
+def curves(ranking: Ranking) -> list[LearningCurve]:
+    """Return the curve of each ranked entry that has one. Unfinished points are left out."""
+    found = []
+    for entry in ranking.scored:
+        own = [form for form in ranking.learning if form.is_form_of(entry)]
+        steps = {form.train_subjects or 0: form for form in own if len(form.done) == form.planned}
+        found += [LearningCurve(entry, dict(sorted(steps.items())))] if steps else []
+    return found
+
+
+def summary(ranking: Ranking) -> Iterator[str]:
+    for curve in curves(ranking)[:1]:
+        yield from map(curve.verdict, ranking.headline)
+        yield from curve.tuning_note()
+
+
+def warnings(ranking: Ranking) -> Iterator[str]:
+    for form in ranking.learning:
+        if missing := form.planned - len(form.done):
+            yield (
+                f"{form.name} is left out of the learning curve, because {missing} of its "
+                f"{count(form.planned, 'fold')} failed or have not run. Run the study again."
+            )

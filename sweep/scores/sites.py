@@ -1,0 +1,69 @@
+"""Scores by site, and how much is lost when a model is tested at a site that it has not seen."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from data.protocols import PROTOCOLS
+from sweep.display.text import Interval, cell_text, count, number
+from sweep.scores import comparisons, metrics, stats
+from sweep.scores.entries import Entry
+from sweep.scores.rankings import Ranking
+from sweep.scores.score_table import ScoreTable
+
+
+def by_site(entry: Entry) -> dict[str, ScoreTable]:
+    """Score the subjects of each site separately, in the way that the entry scores all of them."""
+    tested = entry.predictions
+    parts = {
+        s: tested[tested["subject"].isin(own)] for s, own in entry.data.get("sites", {}).items()
+    }
+    return {
+        site: ScoreTable(entry.data, rows, entry.task.headline, pooled=entry.pooled)
+        for site, rows in parts.items()
+        if len(rows)
+    }
+
+
+def drop(familiar: ScoreTable, new: ScoreTable, metric: str) -> Interval:
+    """Return by how much `new` is worse than `familiar`, paired by subject."""
+    return stats.interval(metrics.sign(metric) * familiar.less(new, metric))
+
+
+@dataclass(frozen=True)
+class SiteChange:
+    """One model, tested on new subjects of sites that it trained on, and on a new site."""
+
+    familiar: Entry
+    new: Entry
+
+    def sentence(self, metric: str) -> str:
+        lost, title = drop(self.familiar, self.new, metric), metrics.metric_title(metric)
+        both = self.familiar.beside(self.new, metric)
+        verdict = "" if lost.low > 0 else " A loss is not established."
+        return (
+            f"Changing site costs {self.new.label} {cell_text(lost)} in {title}: from "
+            f"{number(both['a'].mean())} under {self.familiar['protocol']} to "
+            f"{number(both['b'].mean())} under {self.new['protocol']}, over "
+            f"{count(len(both), 'subject')}.{verdict}"
+        )
+
+
+def changes(ranking: Ranking, rankings: Sequence[Ranking]) -> list[SiteChange]:
+    """Pair the entries of a ranking across sites with their results across subjects, if any."""
+    if not PROTOCOLS[ranking.protocol].cross_site:
+        return []
+    others = [
+        other
+        for other in rankings
+        if (other.source, other.adapted) == (ranking.source, ranking.adapted)
+        and PROTOCOLS[other.protocol].cross_subject
+        and not PROTOCOLS[other.protocol].cross_site
+    ]
+    pairs = comparisons.between_protocols(ranking, others[0]) if others else []
+    return [SiteChange(pair.second, pair.first) for pair in pairs]
+
+
+def summary(ranking: Ranking, rankings: Sequence[Ranking]) -> Iterator[str]:
+    """Say what changing site costs the model that does best at a new site."""
+    for change in changes(ranking, rankings)[:1]:
+        yield from map(change.sentence, ranking.headline)
