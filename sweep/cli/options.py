@@ -69,7 +69,8 @@ class StudyOptions(DataOptions):
         _option(
             "Study",
             "A,B",
-            "loso (the default), within-subject, leave-one-session-out, subject-kfold or holdout.",
+            "loso (the default), subject-kfold, leave-one-site-out, within-subject, "
+            "leave-one-session-out or holdout.",
         ),
     ] = None
     trials: Annotated[

@@ -46,12 +46,16 @@ def predict(
     score: Annotated[
         bool, Option("--score", help="Read the files' labels, and print scores by subject.")
     ] = False,
+    site: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Read the files as this one of the model's data sets was."),
+    ] = None,
 ) -> None:
     """Apply a saved model, with its own preprocessing, to new recordings."""
     from sweep.commands.deploy.predict import predict_files, scores, write_predictions
     from sweep.record.model import load
 
-    saved = load(model)
+    saved = load(model, site)
     predictions = predict_files(
         saved, files, sfreq, _warn, calibrate=calibrate or (), labelled=score
     )

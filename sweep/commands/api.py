@@ -51,12 +51,14 @@ def run_study(
 
 
 @OURS
-def load_model(folder: str | Path) -> "Model":
+def load_model(folder: str | Path, *, site: str | None = None) -> "Model":
     """Open a model folder from `eeg-sweep fit`, or a fold's, to predict with it in Python.
 
     Args:
         folder: The folder that holds model.json. If the model is somebody's own, the code in that
             folder is run, so open only folders that you trust.
+        site: For a model of several data sets, the one whose preprocessing new trials get. It is
+            needed only if their recipes filter or reference differently.
 
     Returns:
         A model with `predict`, `predict_proba`, `classes_`, `channels` and `sfreq`.
@@ -72,4 +74,4 @@ def load_model(folder: str | Path) -> "Model":
     from sweep.commands.deploy.estimator import Model
     from sweep.record.model import load
 
-    return Model(load(Path(folder).expanduser()))
+    return Model(load(Path(folder).expanduser(), site))

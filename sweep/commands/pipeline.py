@@ -14,7 +14,7 @@ from sweep.design.candidates import check_names
 from sweep.design.cohorts import load_cohort, origin
 from sweep.design.study import Design
 from sweep.display.terminal import console, say
-from sweep.evaluation import calibration
+from sweep.evaluation import calibration, learning
 from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.evaluation.stage import run_evaluation
 from sweep.networks.layout import Layout
@@ -126,7 +126,7 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
     for candidate in design.candidates.values():
         if candidate.note:
             say(candidate.note)
-    for note in calibration.check(design):
+    for note in (*calibration.check(design), *learning.check(design)):
         say(f"Warning: {note}")
     if not Layout.of(cohort).mirror and any(
         c.values.get("mirror") for c in design.candidates.values()

@@ -3,12 +3,18 @@
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from data import store
 from data.cohort import Cohort
 from data.errors import InputError
+from data.protocols.confounding import site_warning
 from data.simulate import simulate
+from data.validation import merge
+from sweep.display.text import listed
 from sweep.settings import Settings
 from sweep.settings.resolve import RAW
 
@@ -17,6 +23,8 @@ QUIET_SECONDS = 10
 
 def origin(settings: Settings) -> str:
     """Return the first line that a run prints, which names its data."""
+    if settings.datasets:
+        return f"Data: the data sets {listed(list(settings.datasets))}"
     if settings.data is not None:
         return f"Data: {settings.data}"
     if settings.recipe is not None:
@@ -25,20 +33,42 @@ def origin(settings: Settings) -> str:
 
 
 def load_cohort(settings: Settings) -> Cohort:
+    """Prepare the study's cohort, or take it from the cache."""
+    cohort = _load(settings)
+    if warning := site_warning(cohort.meta):
+        return replace(cohort, warnings=(warning, *cohort.warnings))
+    return cohort
+
+
+def _load(settings: Settings) -> Cohort:
+    if settings.datasets:
+        from data.combine.join import combine
+
+        loaders = {name: partial(_one_of_several, settings, name) for name in settings.datasets}
+        return combine(loaders, settings.classes)
     if settings.data is None and settings.recipe is None:
         if settings.prepare or settings.sfreq:
             raise InputError("--sfreq and prepare.* apply to recordings. Name them with --data.")
         return store.save(simulate(settings.simulate))
+    return _prepare(settings.data, settings.recipe, settings.sfreq, settings.prepare)
+
+
+def _one_of_several(settings: Settings, name: str, changes: dict[str, Any]) -> Cohort:
+    """Prepare a data set. The study's `sfreq` and `prepare` apply unless it has its own."""
+    own = settings.datasets[name]
+    overrides = merge(settings.prepare, own.prepare)
+    if not (own.data and store.is_store(own.data)):
+        overrides = merge(overrides, changes)
+    return _prepare(own.data, own.recipe, own.sfreq or settings.sfreq, overrides)
+
+
+def _prepare(
+    data: Path | None, recipe: str | None, sfreq: float | None, overrides: dict[str, Any]
+) -> Cohort:
     from data.prepare import prepare
 
-    folder = settings.data or _default_folder(str(settings.recipe))
-    return prepare(
-        folder,
-        settings.recipe,
-        sfreq=settings.sfreq,
-        overrides=settings.prepare,
-        progress=_file_counter(),
-    )
+    folder = data or _default_folder(str(recipe))
+    return prepare(folder, recipe, sfreq=sfreq, overrides=overrides, progress=_file_counter())
 
 
 def _file_counter() -> Callable[[int, int], None]:

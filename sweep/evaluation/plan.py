@@ -11,7 +11,7 @@ from data.protocols import PROTOCOLS, Split
 from sweep.design.blend import Blend
 from sweep.design.study import Design
 from sweep.display.terminal import say
-from sweep.evaluation import calibration
+from sweep.evaluation import calibration, learning
 from sweep.networks.batch_dependence import depends_on_batch
 from sweep.networks.layout import Layout
 from sweep.record.best import Best
@@ -58,6 +58,16 @@ def plan_folds(design: Design, best: Best | None, earlier: list[FoldRow]) -> lis
     A model is evaluated with its settings in `best`. It is evaluated with its defaults if `best`
     has none for it, if the user asks for that too, or if the `earlier` plan did so.
     """
+    folds = _ranked(design, best, earlier)
+    curves = [
+        replace(fold, row=point.relabel(fold.row))
+        for point in learning.points(design)
+        for fold in _ranked(point.design, best, [])
+    ]
+    return [*folds, *_calibrated(design, folds), *curves]
+
+
+def _ranked(design: Design, best: Best | None, earlier: list[FoldRow]) -> list[Fold]:
     had_defaults = {(r["model"], r["protocol"]) for r in earlier if r["variant"] == "default"}
     wants_defaults = design.settings.evaluate.defaults or design.settings.search.trials == 0
     folds: list[Fold] = []
@@ -71,8 +81,7 @@ def plan_folds(design: Design, best: Best | None, earlier: list[FoldRow]) -> lis
     for protocol in design.plans:
         if best and design.blended and (blends := best.groups(design, AUTO, protocol)):
             folds += _folds(design, AUTO, protocol, blends, best)
-    folds = list(_labelled_alike(folds))
-    return [*folds, *_calibrated(design, folds)]
+    return list(_labelled_alike(folds))
 
 
 def _folds(

@@ -99,8 +99,11 @@ class SavedModel:
         return pd.DataFrame(task.output_columns(self.outputs(x, subjects), self.info["outputs"]))
 
 
-def load(folder: str | Path) -> SavedModel:
-    """Open a model folder. If it is of a user's own network, that runs the code in it."""
+def load(folder: str | Path, site: str | None = None) -> SavedModel:
+    """Open a model folder. If it is of a user's own network, that runs the code in it.
+
+    `site` names the data set, of several that it was trained on, whose recipe reads new data.
+    """
     folder = Path(folder)
     if not (folder / DESCRIPTION).is_file():
         raise InputError(
@@ -108,6 +111,10 @@ def load(folder: str | Path) -> SavedModel:
             "`eeg-sweep fit` writes one, and each fold has one in folds/<key>/model."
         )
     info = read_document(folder / DESCRIPTION)
+    if site is not None:
+        from data.combine.new_files import at_site
+
+        info["recipe"] = at_site(info["recipe"], site)
     if "members" in info:
         members = [
             (share * part, predictor)

@@ -26,6 +26,11 @@ class DataInfo(TypedDict):
     corrections: NotRequired[list[str]]
     # The subjects whose classes were recorded one after the other. Not in format 1.
     in_blocks: NotRequired[list[str]]
+    # The mean length of a labelled trial. Not in formats 1 and 2.
+    trial_seconds: NotRequired[float]
+    # The subjects of each site, if the data name any, and a warning if the site predicts the label.
+    sites: NotRequired[dict[str, list[str]]]
+    site_warning: NotRequired[str]
 
 
 class StudyInfo(TypedDict):
@@ -61,6 +66,7 @@ class FoldRow(TypedDict, total=False):
     optimistic: bool
     caveats: str
     calibration: int
+    train_subjects: int
     simulated: bool
     key: str
     params: str

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # The columns that identify a row of the fold table. The predictions table repeats them.
 IDENTITY = ["model", "protocol", "variant", "adaptation", "fold", "seed"]
 _DESCRIPTION = ["network", "group", "subject", "optimistic", "caveats", "calibration"]
-_DESCRIPTION += ["simulated", "key", "state", "error"]
+_DESCRIPTION += ["train_subjects", "simulated", "key", "state", "error"]
 
 
 class Study:

@@ -67,8 +67,9 @@ class Head:
         Design.create(settings, cohort, tuned=False)  # bad input is refused before the upload
         assert cohort.path is not None
         say(f"Sending {cohort.x.nbytes / 2**20:,.1f} MiB of windows, unless the head has them.")
-        # The name and the recipe are in the file, but not in the fingerprint.
-        name = digest(cohort.fingerprint, cohort.name, cohort.recipe, cohort.warnings)
+        # The name, the recipe and the sites are in the file, but not in the fingerprint.
+        sites = cohort.meta.site.tolist()
+        name = digest(cohort.fingerprint, cohort.name, cohort.recipe, cohort.warnings, sites)
         remote = HEAD_ROOT / "cohorts" / f"{name}.arrow"
         self.files.put_file(cohort.path, remote)
         return remote

@@ -11,7 +11,7 @@ from sweep.record.remote_job import RemoteJob
 from sweep.record.storage import digest, read_document, write_document
 from sweep.settings import Settings
 
-_LOCATIONS = {"out", "data", "recipe", "sfreq", "prepare", "tracking_uri"}
+_LOCATIONS = {"out", "data", "recipe", "sfreq", "prepare", "datasets", "classes", "tracking_uri"}
 # A user's file keeps its whole path below this folder, so its original path can be read off.
 _FILES = "files"
 
@@ -45,6 +45,7 @@ def write_request(
     values["resources"]["address"] = None
     if cohort is not None:
         values |= {"data": f"~/{cohort}", "recipe": None, "sfreq": None, "prepare": {}}
+        values |= {"datasets": {}, "classes": {}}
     elif settings.data is not None:
         if settings.data.is_relative_to(Path.home()):  # the shell has expanded `~` to our home
             values["data"] = f"~/{settings.data.relative_to(Path.home())}"

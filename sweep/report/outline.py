@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sweep.display.text import count
 from sweep.record.study import Study
-from sweep.report import calibration, contrasts, evaluation, methods, searches
+from sweep.report import calibration, contrasts, evaluation, learning, methods, searches, sites
 from sweep.report.document import Block, Figure, Paragraphs, ReportSection, Table, slug
 from sweep.scores.rankings import Ranking, origins_of
 from sweep.scores.warnings import all_warnings
@@ -24,11 +24,14 @@ class Report:
 def build(studies: Sequence[Study], rankings: list[Ranking]) -> Report:
     origins = origins_of(studies)
     sections = [*map(evaluation.section, rankings), *contrasts.between_rankings(rankings)]
+    sections += sites.sections(rankings)
     sections += [section for ranking in rankings for section in calibration.sections(ranking)]
+    sections += [section for ranking in rankings for section in learning.sections(ranking)]
     written = []
     for study, origin in zip(studies, origins, strict=True):
         trials = study.trials()
         own = [e for r in rankings for e in (*r.entries, *r.defaults) if e.study is study]
+        sections += sites.datasets(study, origin)
         if len(trials):
             sections.append(searches.section(study, origin, trials, own))
         written.append(Paragraphs(origin, methods.paragraphs(study, own, trials)))

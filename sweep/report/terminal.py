@@ -9,7 +9,7 @@ from rich.text import Text
 
 from data.names import natural
 from sweep.display.text import Spread, cell_text, count, number, plain
-from sweep.scores import calibration, summary
+from sweep.scores import calibration, learning, sites, summary
 from sweep.scores.entries import Entry
 from sweep.scores.metrics import metric_title
 from sweep.scores.rankings import Ranking
@@ -20,7 +20,10 @@ from sweep.scores.warnings import all_warnings
 def summarise(rankings: list[Ranking]) -> RenderableType:
     if not rankings:
         return Text("No fold has ended yet.")
-    parts = [part for ranking in rankings for part in _ranking(ranking)]
+    parts: list[RenderableType] = []
+    for ranking in rankings:
+        said = *sites.summary(ranking, rankings), *learning.summary(ranking)
+        parts += [*_ranking(ranking), *(Text(plain(text)) for text in said)]
     warnings = [Text(f"Warning: {plain(text)}") for text in all_warnings(rankings)]
     return Group(*parts, *warnings)
 

@@ -23,7 +23,7 @@ class Curve:
 def curves(ranking: Ranking) -> list[Curve]:
     found = []
     for entry in ranking.scored:
-        own = [form for form in ranking.calibrated if form.calibrates(entry) and len(form.done)]
+        own = [form for form in ranking.calibrated if form.is_form_of(entry) and len(form.done)]
         steps = {int(form["calibration"]): form for form in own}
         found += [Curve(entry.label, dict(sorted(steps.items())))] if steps else []
     return found

@@ -69,8 +69,13 @@ class Entry(ScoreTable):
     def optimistic(self) -> bool:
         return not self.caveats.isdisjoint(leakage.OPTIMISTIC)
 
-    def calibrates(self, other: "Entry") -> bool:
-        """Whether this entry is a calibrated form of `other`."""
+    @property
+    def train_subjects(self) -> int | None:
+        """The number of subjects that it trained on, if it is a point of a learning curve."""
+        return None if pd.isna(size := self["train_subjects"]) else int(size)
+
+    def is_form_of(self, other: "Entry") -> bool:
+        """Whether this entry is `other` after calibration, or trained on fewer subjects."""
         same = all(self[column] == other[column] for column in ("protocol", "variant"))
         base = self["model"].rpartition("+")[0]
         return same and self.study is other.study and base == other["model"]

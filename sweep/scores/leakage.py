@@ -23,6 +23,8 @@ TEXTS = {
     "batch": "are adapted: a window's output depends on the other windows in its batch, as with "
     "BatchNorm(track_running_stats=False). They are ranked apart, and do not hold for one window "
     "at a time.",
+    "subset": "are points of a learning curve, whose settings were tuned on more subjects than "
+    "they trained on.",
 }
 OPTIMISTIC = ("search", "init", "thresholds")
 ADAPTED = ("signal", "batch")

@@ -30,6 +30,8 @@ class Ranking:
     title: str
     # The calibrated forms of its entries, which are not ranked.
     calibrated: list[Entry]
+    # Its entries trained on fewer subjects, for learning curves. These are not ranked either.
+    learning: list[Entry]
 
     @property
     def data(self) -> Mapping[str, Any]:
@@ -109,15 +111,16 @@ def rankings_of(studies: Sequence[Study]) -> list[Ranking]:
         sources.setdefault(_source(study.info["data"]), []).extend(entries_of(study, origin))
     found = []
     for number, entries in enumerate(sources.values()):
-        calibrated = [entry for entry in entries if entry["adaptation"] == "calibrated"]
+        forms = [e for e in entries if e["adaptation"] == "calibrated" or e.train_subjects]
+        ranked = [entry for entry in entries if entry not in forms]
         for protocol in dict.fromkeys(entry["protocol"] for entry in entries):
             for adaptation in ("strict", "adapted"):
                 key = (protocol, adaptation)
-                if own := [e for e in entries if (e["protocol"], e["adaptation"]) == key]:
+                if own := [e for e in ranked if (e["protocol"], e["adaptation"]) == key]:
                     where = ", ".join(dict.fromkeys(entry.origin for entry in own))
                     data = f"{own[0].data['name']} ({where}), " if len(sources) > 1 else ""
                     title = f"{data}{protocol}, {adaptation}"
-                    found.append(_ranking(own, number, title, calibrated))
+                    found.append(_ranking(own, number, title, forms))
     return found
 
 
@@ -133,7 +136,7 @@ def _source(data: Mapping[str, Any]) -> object:
     return data["name"], data["task"], tuple(data["outputs"]), *design
 
 
-def _ranking(entries: list[Entry], source: int, title: str, calibrated: list[Entry]) -> Ranking:
+def _ranking(entries: list[Entry], source: int, title: str, forms: list[Entry]) -> Ranking:
     tuned = {entry.name for entry in entries if entry["variant"] == "tuned"}
     defaults = [e for e in entries if e["variant"] != "tuned" and e.name in tuned]
     metric = TASKS[entries[0].data["task"]].headline[0]
@@ -142,5 +145,7 @@ def _ranking(entries: list[Entry], source: int, title: str, calibrated: list[Ent
         return float(np.nan_to_num(-metrics.sign(metric) * entry.score(metric), nan=np.inf))
 
     ranked = sorted((e for e in entries if e not in defaults), key=place)
-    forms = [form for entry in ranked for form in calibrated if form.calibrates(entry)]
-    return Ranking(ranked, defaults, source, title, forms)
+    own = [form for entry in ranked for form in forms if form.is_form_of(entry)]
+    calibrated = [form for form in own if not form.train_subjects]
+    learning = [form for form in own if form.train_subjects]
+    return Ranking(ranked, defaults, source, title, calibrated, learning)

@@ -6,7 +6,7 @@ import numpy as np
 
 from data.protocols import PROTOCOLS
 from sweep.display.text import count, listed, number
-from sweep.scores import controls, leakage, metrics
+from sweep.scores import controls, leakage, learning, metrics
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 from sweep.scores.score_table import one_class
@@ -48,6 +48,8 @@ def _general(rankings: list[Ranking]) -> Iterator[str]:
 
 def _of_data(ranking: Ranking) -> Iterator[str]:
     """Warnings about the recordings and their labels."""
+    if warning := ranking.data.get("site_warning"):
+        yield warning
     if not ranking.scored:
         return
     leader = ranking.scored[0]
@@ -80,6 +82,7 @@ def _of_ranking(ranking: Ranking) -> Iterator[str]:
         for text in _missing(entry):
             yield f"{entry.name} with default settings: {text}"
     yield from _undefined(ranking)
+    yield from learning.warnings(ranking)
 
 
 def _missing(entry: Entry) -> Iterator[str]:

@@ -21,13 +21,13 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
     A list of `models` chooses among the entries, and a mapping changes or adds to them.
     """
     settings = _layer(read_study(study) if study else {}, flags, study)
-    if settings.data is None and settings.recipe is None:
+    if settings.data is None and settings.recipe is None and not settings.datasets:
         if "simulate" not in settings.model_fields_set and _holds_recordings(RAW):
             settings = settings.model_copy(update={"data": RAW.absolute()})
         elif study is None:
             settings = _layer(read_study("demo"), flags, None)
     if "name" not in settings.model_fields_set:
-        named = settings.out or settings.recipe or settings.data
+        named = settings.out or settings.recipe or settings.data or "+".join(settings.datasets)
         if str(named).startswith(NAMED_DATA):
             named = re.sub(r"\W", "-", str(named).removeprefix(NAMED_DATA))
         settings = settings.model_copy(update={"name": Path(named or "").resolve().stem or "study"})

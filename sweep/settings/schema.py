@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from data.errors import unknown
 from data.protocols import PROTOCOLS, SplitSettings
 from data.simulate import Simulation
+from sweep.settings.datasets import Classes, Datasets
 from sweep.settings.training import Section
 
 Value = bool | int | float | str | None
@@ -76,8 +77,10 @@ class Evaluate(Section):
     controls: bool = True
     # Also score each cross-subject fold after calibration on so many trials per class.
     calibration: list[Annotated[int, Field(ge=0)]] = []
+    # Also train each cross-subject fold on so many of its training subjects, for a learning curve.
+    train_subjects: list[Annotated[int, Field(ge=1)]] = []
 
-    @field_validator("calibration", mode="before")
+    @field_validator("calibration", "train_subjects", mode="before")
     @classmethod
     def _one_number(cls, trials: object) -> object:
         return [trials] if isinstance(trials, int) else trials
@@ -86,6 +89,11 @@ class Evaluate(Section):
     @classmethod
     def _from_zero(cls, trials: list[int]) -> list[int]:
         return sorted({0, *trials}) if trials else []
+
+    @field_validator("train_subjects")
+    @classmethod
+    def _ascending(cls, sizes: list[int]) -> list[int]:
+        return sorted(set(sizes))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -111,6 +119,9 @@ class Settings(Section):
     recipe: str | None = None
     sfreq: float | None = Field(None, gt=0)
     prepare: dict[str, Any] = {}
+    # Several data sets in place of `data` and `recipe`, and the names that mean the same class.
+    datasets: Datasets = {}
+    classes: Classes = {}
     simulate: Simulation = Simulation()
 
     models: dict[str, ModelSettings] = Field(
@@ -130,6 +141,13 @@ class Settings(Section):
     def _check(self) -> Self:
         if self.evaluate.blend and AUTO in self.models:
             raise ValueError(f"the blend is called '{AUTO}', so give that model another name")
+        if self.datasets and (self.data or self.recipe):
+            raise ValueError("Give either `datasets` or `data` and `recipe`, but not both")
+        if self.classes and not self.datasets:
+            raise ValueError(
+                "`classes` matches the classes of several `datasets`. To rename or merge those of "
+                "one data set, use prepare.labels.classes"
+            )
         return self
 
     @property

@@ -8,6 +8,7 @@ from data.errors import InputError, unknown
 from data.text import parse_yaml, read_yaml
 from data.validation import merge
 from sweep.settings import references
+from sweep.settings.datasets import dataset_entries
 from sweep.settings.schema import AUTO, AUTO_MODELS
 from sweep.settings.version import check_format, upgraded
 
@@ -66,6 +67,8 @@ def normalise(values: Mapping[str, Any], home: Path) -> dict[str, Any]:
     if isinstance(values.get("recipe"), str | Path):
         file = home / Path(values["recipe"]).expanduser()
         values["recipe"] = str(file.absolute() if file.suffix else values["recipe"])
+    if isinstance(values.get("datasets"), list | tuple | dict):
+        values["datasets"] = dataset_entries(values["datasets"], lambda own: normalise(own, home))
     if isinstance(values.get("protocols"), str):
         values["protocols"] = _split(values["protocols"])
     if isinstance(values.get("models"), str | list | tuple | dict):

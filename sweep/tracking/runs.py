@@ -104,12 +104,19 @@ def _controls(study: Study, protocol: str) -> Iterator[MlflowRun]:
 
 def _family(entry: Entry) -> list[MlflowRun]:
     parent, several_seeds = _evaluation(entry), entry.folds["seed"].nunique() > 1
-    if entry["adaptation"] == "calibrated":  # Its folds trained nothing, and are many.
+    if _kind(entry) != "model":  # Its folds are many, and only their mean is of interest.
         return [parent]
     return [parent] + [
         _fold(entry.study, row, entry.metrics, parent.identity, several_seeds)
         for row in entry.folds.to_dict("records")
     ]
+
+
+def _kind(entry: Entry) -> str:
+    """Return the tag by which the Models view leaves out the entries that belong in no ranking."""
+    if entry["adaptation"] == "calibrated":
+        return "calibrated"
+    return "learning-curve" if entry.train_subjects else "model"
 
 
 def _evaluation(entry: Entry) -> MlflowRun:
@@ -120,8 +127,7 @@ def _evaluation(entry: Entry) -> MlflowRun:
         identity=digest("model", params),
         name=_title(first) + _notes(entry.study, first),
         tags={
-            # The Models view ranks its runs, and calibrated ones belong in no ranking.
-            "kind": "calibrated" if entry["adaptation"] == "calibrated" else "model",
+            "kind": _kind(entry),
             **params,
             **_text(first, ("optimistic", "calibration")),
             "folds": f"{done} of {entry.planned}",

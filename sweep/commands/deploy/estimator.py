@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from data.combine.new_files import shared_recipe
 from data.errors import InputError
 from data.prepare.trials import prepare_trials
 from sweep.record.model import SavedModel
@@ -91,7 +92,7 @@ class Model:
             trials,
             names,
             sfreq or self.sfreq,
-            info["recipe"],
+            shared_recipe(info["recipe"]),
             channels=self.channels,
             sfreq=self.sfreq,
             n_times=info["shape"]["n_times"],

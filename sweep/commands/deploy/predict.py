@@ -2,17 +2,15 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from data.cohort import Cohort
+from data.combine.new_files import prepare_for_model
 from data.errors import InputError
 from data.files import atomic
-from data.prepare import prepare_labelled, prepare_unlabelled
-from data.validation import merge
 from sweep.display.text import count, inert, listed
 from sweep.networks.initial_weights import trained_on
 from sweep.record.model import SavedModel
@@ -69,10 +67,12 @@ def _prepared(
     model: SavedModel, files: Sequence[Path], sfreq: float | None, warn: Warn, *, labelled: bool
 ) -> Cohort:
     info, shape = model.info, model.info["shape"]
-    prepare = partial(prepare_labelled, outputs=info["outputs"]) if labelled else prepare_unlabelled
-    cohort = prepare(
+    cohort = prepare_for_model(
         files,
-        merge(info["recipe"], {"read": {"sfreq": sfreq}} if sfreq else {}),
+        info["recipe"],
+        outputs=info["outputs"] if labelled else None,
+        overrides={"read": {"sfreq": sfreq}} if sfreq else {},
+        warn=warn,
         channels=info["channels"],
         sfreq=shape["sfreq"],
         n_times=shape["n_times"],
