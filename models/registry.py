@@ -25,6 +25,10 @@ NAMES = {
     "bandpower": "BandPower",
     "riemann": "Riemann",
     "evoked": "Evoked",
+    "cospectra": "Cospectra",
+    "rocket": "Rocket",
+    "peaks": "Peaks",
+    "extratrees": "ExtraTrees",
     "mean": "Mean",
 }
 SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq")

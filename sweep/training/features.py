@@ -103,11 +103,6 @@ class Features:
         return mean.float(), spread.where(spread > CONSTANT, torch.inf).float()
 
 
-def of(windows: Windows, compute: Compute, key: Hashable | None) -> list[Tensor]:
-    """All the features of `windows` at once, in each view."""
-    return list(torch.cat(list(Features(windows, compute, key).blocks()), dim=1))
-
-
 def _affordable(y: Tensor, weights: Tensor, most: int) -> tuple[Positions, Tensor]:
     """About `most` evenly spaced windows, with weights that keep each class's total weight.
 
