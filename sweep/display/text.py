@@ -25,6 +25,10 @@ class Seconds(float):
     """A number that is shown as a duration."""
 
 
+class Amount(float):
+    """A positive number that is shown with three significant digits, or whole if it is large."""
+
+
 class PValue(float):
     """A number that is shown as a p-value."""
 
@@ -51,6 +55,8 @@ def cell_text(cell: Cell) -> str:
             return " / ".join(map(number, cell.values()))
         case Seconds():
             return f"{cell:,.1f}"
+        case Amount():
+            return f"{cell:,.0f}" if cell >= 100 else f"{cell:.3g}"
         case PValue() if cell < 0.001:
             return "< 0.001"
         case int():

@@ -16,7 +16,8 @@ _READING = (
 )
 _POOLED = (
     "Differences of pooled scores, with two-sided paired tests on the jackknife pseudo-values of n "
-    "people: a sign-flip permutation test, which decides the conclusion at 0.05, and Student's t."
+    "people, whose spread is widened by half: a sign-flip permutation test, which decides the "
+    "conclusion at 0.05, and Student's t."
 )
 # A table with more rows than this is collapsed until the reader opens it.
 _OPEN_ROWS = 24

@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from sweep.display.text import Cell, cell_text
+from sweep.report.citations import Reference
 
 
 @dataclass(frozen=True)
@@ -15,16 +17,17 @@ class Table:
     # Whether the table is collapsed until the reader opens it.
     folded: bool = False
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(name for row in self.rows for name in row))
 
-    @property
+    @cached_property
     def is_text(self) -> list[bool]:
         """For each column, whether it holds words and not numbers."""
         columns = [[row.get(name) for row in self.rows] for name in self.columns]
         return [any(isinstance(cell, str) and cell for cell in cells) for cells in columns]
 
+    @cached_property
     def text(self) -> list[list[str]]:
         columns = self.columns
         return [[cell_text(row.get(name)) for name in columns] for row in self.rows]
@@ -53,7 +56,13 @@ class Paragraphs:
     paragraphs: list[str]
 
 
-Block = Table | Figure | Statements | Paragraphs
+@dataclass(frozen=True)
+class References:
+    title: str
+    references: list[Reference]
+
+
+Block = Table | Figure | Statements | Paragraphs | References
 
 
 @dataclass(frozen=True)

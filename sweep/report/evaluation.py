@@ -38,7 +38,7 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
     )
     how = (
         "Subjects have one class, so scores are pooled over all folds' windows, with 95% "
-        "confidence intervals from resampling people"
+        "bootstrap intervals over people, widened by half"
         if ranking.pooled
         else "Means over subjects with 95% confidence intervals"
     )
@@ -59,9 +59,32 @@ def _ranked(ranking: Ranking) -> Iterator[Block]:
     caption = (
         "Each person of one class is given the class with the highest mean probability over their "
         "windows. Sensitivity and specificity are for the positive class against the rest. "
-        "Intervals are exact (Clopper-Pearson), and for AUC from resampling people."
+        "Intervals are exact (Clopper-Pearson), and for AUC a widened bootstrap over people."
     )
     yield Table("people", "One decision per person", caption, tables.by_person(ranking))
+    caption = (
+        f"The people to whom {ranking.entries[0].label} gives a wrong class. Every classifier has "
+        "such cases. They are no evidence of a wrong label, and dropping them would inflate the "
+        "scores."
+    )
+    rows = tables.misclassified(ranking)
+    yield Table("misclassified", "Misclassified people", caption, rows, folded=len(rows) > 10)
+    yield _by_trial(ranking)
+
+
+def _by_trial(ranking: Ranking) -> Table:
+    rows = tables.by_trial(ranking)
+    several = any(entry.trials for entry in ranking.scored)
+    caption = "A trial's output is the mean over its windows. " * several
+    caption += "Scores are pooled over all trials." if ranking.pooled else "Means over subjects."
+    if any("Seconds per trial" in row for row in rows):
+        caption += (
+            " The information transfer rate (ITR) follows Wolpaw's formula, from each subject's "
+            "balanced accuracy. It assumes one decision in the stated time, from a trial's start "
+            "to the end of its last window, with no pause between trials."
+        )
+    title = "One decision per trial" if several else "Information transfer rate"
+    return Table("per trial", title, caption, rows)
 
 
 def _metrics(ranking: Ranking) -> Iterator[Block]:
@@ -91,11 +114,14 @@ def _subjects(ranking: Ranking) -> Iterator[Block]:
     }
     svg = plots.by_subject(panels, ranking.chance, _note(ranking))
     yield Figure("subjects", "Subjects", f"Each subject's scores.{limit}", svg)
-    rows = tables.by_subject(ranking)
-    caption = f"{' / '.join(map(metric_title, metrics))} by subject and model."
-    caption += " n/a means that a score is undefined, or that its fold failed or has not run."
-    long = len(rows) > 40
-    yield Table("subjects", "Scores by subject" * long, caption, rows, folded=long)
+    listings = {"subjects": ("Scores by subject", metrics)}
+    if not ranking.pooled and "accuracy" in shown[0].metrics:
+        listings["accuracy by subject"] = "Accuracy by subject", ["accuracy", "kappa"]
+    for name, (title, own) in listings.items():
+        rows = tables.by_subject(ranking, own)
+        caption = f"{' / '.join(map(metric_title, own))} by subject and model."
+        caption += " n/a means that a score is undefined, or that its fold failed or has not run."
+        yield Table(name, title, caption, rows, folded=len(rows) > 40)
 
 
 def _errors(ranking: Ranking) -> Iterator[Block]:
@@ -129,11 +155,18 @@ def _training(ranking: Ranking) -> Iterator[Block]:
         caption = f"Means over folds, for as long as half of them were still training.{limit}"
         caption += " The refit is not drawn." * any(entry.refitted for entry in shown)
         svg = plots.learning(curves, titles, _note(ranking))
-        yield Figure("learning", "Learning curves", caption, svg)
+        yield Figure("learning", "Training curves", caption, svg)
+    rows = tables.cost(ranking)
     caption = "Ranges over folds, and the mean time that one took to train."
-    if any(entry.refitted for entry in ranking.scored):
+    if any(entry.refitted and entry.iterative for entry in ranking.scored):
         caption += " The time includes the refit, and the epochs do not."
-    yield Table("cost", "Size and time", caption, tables.cost(ranking))
+    if any("Latency, ms" in row for row in rows):
+        caption += (
+            " The size is that of the saved model. The latency is the median time to prepare and "
+            "predict one window, measured beside the other jobs of the study. A blend or an "
+            "ensemble costs the sum of its members."
+        )
+    yield Table("cost", "Size and time", caption, rows)
 
 
 def _drawn(ranking: Ranking) -> tuple[list[Entry], str]:

@@ -56,7 +56,7 @@ def as_markdown(table: Table, labels: tuple[str, ...]) -> str:
         return f"| {' | '.join(map(_markdown, cells))} |"
 
     rule = "|".join(":--" if text else "--:" for text in table.is_text)
-    lines = [line(table.columns), f"|{rule}|", *map(line, table.text())]
+    lines = [line(table.columns), f"|{rule}|", *map(line, table.text)]
     return "\n".join([*lines, "", _markdown(_caption(table, labels)), ""])
 
 
@@ -73,7 +73,7 @@ def as_latex(table: Table, labels: tuple[str, ...]) -> str:
         r"% Needs \usepackage{booktabs}",
         *(r"\begin{table}", r"\centering", rf"\caption{{{_latex(_caption(table, labels))}}}"),
         *(rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(table.columns), r"\midrule"),
-        *map(line, table.text()),
+        *map(line, table.text),
         *(r"\bottomrule", r"\end{tabular}", r"\end{table}", ""),
     ]
     return "\n".join(lines)

@@ -10,7 +10,7 @@ import jinja2
 from data.errors import InputError
 from data.files import atomic
 from sweep.record.study import Study
-from sweep.report import outline
+from sweep.report import citations, outline
 from sweep.report.document import Figure, Table
 from sweep.report.exports import FORMATS
 from sweep.scores.rankings import Ranking
@@ -31,10 +31,12 @@ def write_report(studies: Sequence[Study], rankings: list[Ranking], out: Path | 
                 for suffix, convert in FORMATS.items():
                     tables[f"{block.name}.{suffix}"] = convert(block, section.labels).encode()
     prefix = "" if page.stem == "report" else f"{page.stem}-"
+    bibliography = citations.as_bibtex(report.references).encode()
     try:
         _replace_files(page.with_name(f"{prefix}tables"), tables)
         _replace_files(page.with_name(f"{prefix}figures"), figures)
-        _write(page, _render(report, tables).encode())
+        _write(_bibliography_path(page, prefix), bibliography)
+        _write(page, _render(report, tables, bibliography).encode())
     except OSError as error:
         raise InputError(
             f"Cannot write the report {page} ({error.strerror}). Make room, or name another place."
@@ -50,7 +52,14 @@ def _page_path(studies: Sequence[Study], out: Path | None) -> Path:
     return out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
 
 
-def _render(report: outline.Report, tables: dict[str, bytes]) -> str:
+def _bibliography_path(page: Path, prefix: str) -> Path:
+    """Name the bibliography so that it never replaces the references.bib of a user's paper."""
+    path = page.with_name(f"{prefix}references.bib")
+    taken = path.is_file() and not path.read_bytes().startswith(citations.HEADER.encode())
+    return path.with_name(f"{prefix}eeg-sweep-references.bib") if taken else path
+
+
+def _render(report: outline.Report, tables: dict[str, bytes], bibliography: bytes) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -58,9 +67,8 @@ def _render(report: outline.Report, tables: dict[str, bytes]) -> str:
     environment.filters["kind"] = lambda block: type(block).__name__
     assets = resources.files(__package__)
     template = environment.from_string((assets / "page.html").read_text("utf-8"))
-    return template.render(
-        report=report, tables=tables, style=(assets / "page.css").read_text("utf-8")
-    )
+    style = (assets / "page.css").read_text("utf-8")
+    return template.render(report=report, tables=tables, bibliography=bibliography, style=style)
 
 
 def _replace_files(folder: Path, files: dict[str, bytes]) -> None:

@@ -1,4 +1,4 @@
-"""The methods section's paragraph on the search and the blend."""
+"""The Methods' paragraph on the search and the blend."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -17,75 +17,113 @@ from sweep.scores.entries import Entry
 
 
 def describe(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
-    blends = tuning.blends(entries)
-    entries = [entry for entry in entries if entry["network"] != BLEND]
-    tuned = [entry for entry in entries if entry["variant"] == "tuned" and entry["seed"] >= 0]
     ended = trials[trials["state"] != "running"]
-    given = [entry for entry in tuned if not _from_trials(entry, ended)]
     if len(ended):
-        yield from _procedure(study, ended)
-    if any("search" in entry.caveats for entry in (*tuned, *blends)):
-        yield "The search saw windows that were later tested, so the tuned scores are optimistic."
-    elif any(entry not in given for entry in tuned):
-        yield "Each fold took its settings from a search that saw none of its test windows."
-    if given:
-        yield (
-            f"Settings of {names(given)} were given in best.yaml and match no trial of this "
-            "study, so it is not known what they were chosen on."
-        )
-    if blends:
-        sizes = pd.concat([tuning.members(blend).groupby("group").size() for blend in blends])
-        yield (
-            f"{names(blends)} is a weighted mean of the outputs of {span(sizes)} of those trials' "
-            "models, chosen for each group by greedy selection with replacement (Caruana et al. "
-            "2004), from the mean of the best models, on the predictions that the group's searches "
-            "held out."
-        )
+        yield from _trials(study, ended)
+        yield from _validation(ended)
+    yield from _blends(tuning.blends(entries))
+    tuned = [entry for entry in entries if entry["variant"] == "tuned" and entry["seed"] >= 0]
+    yield from _blindness(tuned, ended)
     searched = {entry["model"] for entry in tuned}
-    if untuned := names(entry for entry in entries if entry["model"] not in searched):
-        yield f"No search was used for {untuned}."
+    plain = (e for e in entries if e["model"] not in searched and e["network"] != BLEND)
+    if untuned := names(plain):
+        yield f"The hyperparameters of {untuned} were fixed in advance, and not tuned."
 
 
-def _procedure(study: Study, ended: pd.DataFrame) -> Iterator[str]:
+def _trials(study: Study, ended: pd.DataFrame) -> Iterator[str]:
     sizes = ended.groupby(["model", "protocol", "group"]).size()
     states = listed([f"{n} {state}" for state, n in ended["state"].value_counts().items()])
     yield (
-        f"Settings of {listed(list(ended['model'].unique()))} were searched for the best "
-        f"validation {metrics.metric_title(metrics.search_metric(study))}, in "
-        f"{count(len(sizes), 'search')} of {span(sizes)} trials each ({states} in all)."
+        f"Hyperparameters of {listed(list(ended['model'].unique()), 20)} were searched with Optuna "
+        f"[@akiba2019] for the best validation "
+        f"{metrics.metric_title(metrics.search_metric(study))}, in {count(len(sizes), 'search')} "
+        f"of {span(sizes)} trials each ({states} in all)."
     )
     presets = list(ended["recipe"].unique())
-    whole = [name for name in presets if name not in (PUBLISHED, DRAWN)]
-    tried = ["the published settings"] * (PUBLISHED in presets)
-    tried += [f"a portfolio of whole presets ({', '.join(whole)})"] * bool(whole)
-    tried += ["draws of a tree-structured Parzen estimator"] * (DRAWN in presets)
-    yield f"They tried {listed(tried)}."
+    fixed = [name for name in presets if name not in (PUBLISHED, DRAWN)]
+    tried = ["the model's default hyperparameters"] * (PUBLISHED in presets)
+    tried += [f"predefined configurations ({', '.join(fixed)})"] * bool(fixed)
+    if DRAWN in presets:
+        tried.append(
+            "values drawn by a tree-structured Parzen estimator [@bergstra2011] for some or all "
+            "hyperparameters, with the others as in the best trial so far"
+            if fixed
+            else "values drawn at random at first, and then by a tree-structured Parzen estimator "
+            "[@bergstra2011]"
+        )
+    yield f"The trials tried {listed(tried)}."
+
+
+def _validation(ended: pd.DataFrame) -> Iterator[str]:
     splits = ended["splits"].fillna(1).groupby(ended["protocol"]).max()
     if raced := [str(p) for p, n in splits.items() if n > 1 and PROTOCOLS[str(p)].cross_subject]:
         yield (
-            f"Trials were cross-validated over {span(splits[raced])} splits of the search's "
-            "subjects, which all shared, and raced: one was dropped after a split if it trailed "
-            "the best by more than a standard error (jackknife over subjects)."
+            f"Trials were cross-validated on the same {span(splits[raced])} splits of the search's "
+            "subjects. After each split, a trial could be pruned if it trailed the best complete "
+            "one by more than a standard error (jackknife over subjects)."
         )
     if len(raced) < len(splits):
         where = f"Under {listed([str(p) for p in splits.index if p not in raced])}, trials"
+        yield f"{where if raced else 'Trials'} were scored on one validation set."
+    # Only successive halving prunes a trial before the end of its first split.
+    halved = (ended["state"] == "pruned") & (ended["splits"].fillna(0) == 0)
+    if n := int(halved.sum()):
+        yield f"Asynchronous successive halving [@li2020] stopped {count(n, 'trial')} early."
+
+
+def _blends(blends: list[Entry]) -> Iterator[str]:
+    if own := [blend for blend in blends if "edited" not in blend.caveats]:
+        sizes = pd.concat([tuning.members(blend).groupby("group").size() for blend in own])
         yield (
-            f"{where if raced else 'Trials'} were judged on one validation set, and stopped early "
-            "by successive halving."
+            f"{names(own)} is an ensemble: a weighted mean of the outputs of {span(sizes)} of "
+            "those trials' models. Its members were chosen for each group on the predictions that "
+            "the group's searches held out, starting from the mean of the best models, by greedy "
+            "selection with replacement [@caruana2004]."
         )
 
 
-def _from_trials(entry: Entry, trials: pd.DataFrame) -> bool:
-    """Whether each fold's settings are those of a trial, and so were not edited by hand."""
+def _blindness(tuned: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
+    """Say whose hyperparameters came from a search that never saw the test windows."""
+    seen = [entry for entry in tuned if not entry.caveats.isdisjoint({"search", "copied"})]
+    edited = [entry for entry in tuned if _is_edited(entry, trials)]
+    if blind := [entry for entry in tuned if entry not in seen and entry not in edited]:
+        whose = f" of {names(blind)}" * (len(blind) < len(tuned))
+        yield (
+            f"Each fold{whose} took its hyperparameters from a search that saw none of its test "
+            "windows."
+        )
+    if seen:
+        yield (
+            f"The hyperparameters of {names(seen)} came from a search that saw windows that were "
+            "later tested, so those scores are optimistic."
+        )
+    if edited:
+        yield (
+            f"The hyperparameters of {names(edited)} were edited: they are not those of a trial of "
+            "the fold's own search, so it cannot be vouched for that they were chosen blind to the "
+            "test data."
+        )
+
+
+def _is_edited(entry: Entry, trials: pd.DataFrame) -> bool:
+    """Formats 1 and 2 did not record edits, so their folds are compared with the trials here."""
+    if "edited" in entry.caveats:
+        return True
+    if entry["network"] == BLEND or entry.done.reindex(columns=["edited"])["edited"].notna().all():
+        return False
     own = trials[(trials["model"] == entry["model"]) & (trials["protocol"] == entry["protocol"])]
-    drawn = own.filter(regex="^param_").dropna(axis=1, how="all").to_dict("records")
-    return all(
-        any(
-            all(setting(used.get(str(k)[6:], v)) == setting(v) for k, v in t.items() if pd.notna(v))
-            for t in drawn
+    # --epochs may have overridden a trial's length.
+    own = own.drop(columns=["param_epochs", "param_min_steps"], errors="ignore")
+
+    def ran(group: int, used: dict[str, Any]) -> bool:
+        drawn = own[own["group"] == group].filter(regex="^param_").rename(columns=lambda n: n[6:])
+        return any(
+            all(used.get(name, v) == v or str(used[name]) == v for name, v in row.dropna().items())
+            for _, row in drawn.astype(object).iterrows()
         )
-        for used in map(json.loads, entry.done["params"].unique())
-    )
+
+    folds = entry.done[["group", "params"]].drop_duplicates().to_numpy()
+    return not all(ran(group, json.loads(params)) for group, params in folds)
 
 
 def span(values: "pd.Series[Any]") -> str:

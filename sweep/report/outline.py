@@ -5,8 +5,18 @@ from dataclasses import dataclass, replace
 
 from sweep.display.text import count
 from sweep.record.study import Study
-from sweep.report import calibration, contrasts, evaluation, learning, methods, searches, sites
-from sweep.report.document import Block, Figure, Paragraphs, ReportSection, Table, slug
+from sweep.report import (
+    calibration,
+    contrasts,
+    evaluation,
+    learning,
+    methods,
+    methods_statistics,
+    searches,
+    sites,
+)
+from sweep.report.citations import Bibliography, Reference
+from sweep.report.document import Block, Figure, Paragraphs, References, ReportSection, Table, slug
 from sweep.scores.rankings import Ranking, origins_of
 from sweep.scores.warnings import all_warnings
 
@@ -19,6 +29,7 @@ class Report:
     simulated: bool
     warnings: list[str]
     sections: list[ReportSection]
+    references: list[Reference]
 
 
 def build(studies: Sequence[Study], rankings: list[Ranking]) -> Report:
@@ -27,25 +38,27 @@ def build(studies: Sequence[Study], rankings: list[Ranking]) -> Report:
     sections += sites.sections(rankings)
     sections += [section for ranking in rankings for section in calibration.sections(ranking)]
     sections += [section for ranking in rankings for section in learning.sections(ranking)]
-    written = []
+    written: list[tuple[str, list[str]]] = []
     for study, origin in zip(studies, origins, strict=True):
         trials = study.trials()
         own = [e for r in rankings for e in (*r.entries, *r.defaults) if e.study is study]
         sections += sites.datasets(study, origin)
         if len(trials):
             sections.append(searches.section(study, origin, trials, own))
-        written.append(Paragraphs(origin, methods.paragraphs(study, own, trials)))
-    if rankings:
-        written.append(
-            Paragraphs("Statistics" if len(studies) > 1 else "", [methods.statistics(rankings)])
-        )
-    sections.append(ReportSection("methods", "Methods", blocks=list(written)))
+        written.append((origin, methods.paragraphs(study, rankings, trials)))
+    if statistics := " ".join(methods_statistics.describe(rankings)):
+        written.append(("Statistics" if len(studies) > 1 else "", [statistics]))
+    cited = Bibliography()
+    blocks: list[Block] = [Paragraphs(name, list(map(cited.resolve, own))) for name, own in written]
+    blocks += [References("References", cited.references)] if cited.references else []
+    sections.append(ReportSection("methods", "Methods", blocks=blocks))
     return Report(
         title=", ".join(origins) or studies[0].name,
         facts=[_facts(study, origin) for study, origin in zip(studies, origins, strict=True)],
         simulated=any(study.info["data"]["simulated"] for study in studies),
         warnings=_warnings(studies, origins, rankings),
         sections=_named(sections),
+        references=cited.references,
     )
 
 

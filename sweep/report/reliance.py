@@ -39,9 +39,9 @@ def controls(ranking: Ranking) -> Iterator[Block]:
         f"divided by that of {leader.name}. "
         "A high share shows that an artefact would suffice, not that a model used it."
     )
-    if absent := [name for name in ARTEFACTS if name not in own.score_tables]:
-        caption += f" Not run, as the band or standard channel names are missing: {listed(absent)}."
     yield Table("controls", "Controls", caption, rows)
+    if omissions := list(own.omissions()):
+        yield Statements("" if rows else "Controls", omissions)
 
 
 def of_models(ranking: Ranking) -> Iterator[Block]:

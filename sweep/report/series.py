@@ -53,14 +53,12 @@ def _macro_roc(y: NDArray[np.intp], outputs: Array) -> Array:
 
 def learning(entry: Entry) -> pd.DataFrame:
     """The mean curves per epoch, for as long as at least half of the folds are still training."""
+    if not entry.iterative:
+        return pd.DataFrame()
     results = (entry.study.result(key) or {} for key in entry.done["key"])
     curves = [curve for result in results if (curve := result.get("curves"))]
-    if not curves:
-        return pd.DataFrame()
     epochs = pd.DataFrame(row for curve in curves for row in curve).astype(float).groupby("epoch")
-    mean = epochs.mean()[epochs.size() >= len(curves) / 2]
-    # A model solved in closed form has no training loss, and no curve.
-    return mean if mean["train_loss"].notna().any() else pd.DataFrame()
+    return epochs.mean()[epochs.size() >= len(curves) / 2]
 
 
 def confusion(entry: Entry) -> Array:

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from sweep.display.text import Cell, ScoreCell, Seconds, Spread
-from sweep.scores import people
+from sweep.display.text import Amount, Cell, ScoreCell, Seconds, Spread
+from sweep.scores import people, transfer_rate
 from sweep.scores.entries import Entry
 from sweep.scores.metrics import by_output, metric_title
 from sweep.scores.rankings import Ranking
@@ -85,13 +85,13 @@ def subject_metrics(ranking: Ranking) -> list[str]:
     return ["accuracy", "auc"] if mixed else ["accuracy"]
 
 
-def by_subject(ranking: Ranking) -> Rows:
+def by_subject(ranking: Ranking, metrics: list[str]) -> Rows:
     rows: Rows = [{"Subject": name} for name in (*ranking.subjects, "Mean", "SD")]
     if ranking.pooled:
         classes = one_class(ranking.data)
         rows = [row | {"Class": classes.get(str(row["Subject"]), "")} for row in rows]
     for entry in ranking.scored:
-        own = entry.subjects.reindex(ranking.subjects)[subject_metrics(ranking)]
+        own = entry.subjects.reindex(ranking.subjects)[metrics]
         own = pd.concat([own, own.agg(["mean", "std"])]).rename(columns=metric_title)
         for row, values in zip(rows, own.to_dict("records"), strict=True):
             row[entry.label] = ScoreCell(values)
@@ -112,6 +112,41 @@ def by_person(ranking: Ranking) -> Rows:
         for entry in ranking.scored
         for found in people.diagnoses(entry)
     ]
+
+
+def misclassified(ranking: Ranking) -> Rows:
+    """The people whom the leading model gets wrong, and how many of the models do so too."""
+    wrong = [people.mistakes(entry) for entry in ranking.scored]
+    return [
+        {
+            "Subject": name,
+            "Class": wrong[0]["label"][name],
+            "Predicted": wrong[0]["predicted"][name],
+            "Probability of own class": float(wrong[0]["probability"][name]),
+            "Models that err": f"{sum(name in own.index for own in wrong)} of {len(wrong)}",
+        }
+        for name in ranking.subjects
+        if name in wrong[0].index
+    ]
+
+
+def by_trial(ranking: Ranking) -> Rows:
+    """Scores with one decision per trial, and the information transfer rate where it applies."""
+    rows: Rows = []
+    for entry in ranking.scored:
+        seconds, trials = transfer_rate.decision_time(entry), entry.trials or entry
+        if not entry.trials and not seconds:
+            continue
+        row: dict[str, Cell] = {"Model": entry.label}
+        for metric in ranking.headline if entry.trials else ():
+            row[f"{metric_title(metric)} [95% CI]"] = trials.interval(metric)
+        for metric in ("accuracy", "balanced_accuracy") if "accuracy" in trials.metrics else ():
+            row[metric_title(metric)] = _scored(trials, metric)
+        if seconds:
+            row["Seconds per trial"] = Amount(seconds)
+            row["ITR, bits/min [95% CI]"] = transfer_rate.bits_per_minute(trials, seconds)
+        rows.append(row)
+    return rows
 
 
 def rounds(ranking: Ranking) -> Rows:
@@ -141,18 +176,26 @@ def side_by_side(first: Entry, second: Entry, metric: str) -> dict[str, Cell]:
 
 
 def cost(ranking: Ranking) -> Rows:
-    return [
-        {
-            "Model": entry.label,
-            "Parameters": _range(entry.done["n_parameters"]),
-            "Epochs run": _range(entry.done.get("epochs")),
-            "Epoch kept": _range(entry.done.get("best_epoch")),
-            "Seconds per fold": Seconds(entry.done["seconds"].mean()),
-            "Device": ", ".join(entry.done["device"].dropna().unique()) or "n/a",
-        }
-        for entry in ranking.scored
-        if entry["seed"] >= 0  # An ensemble costs what its members do.
-    ]
+    rows: Rows = []
+    for entry in ranking.scored:
+        done, metric = entry.done, ranking.headline[0]
+        row: dict[str, Cell] = {"Model": entry.label, metric_title(metric): entry.score(metric)}
+        row["Parameters"] = _range(done["n_parameters"])
+        if "model_bytes" in done and done["model_bytes"].notna().any():
+            row["Size, kB"] = Amount(done["model_bytes"].mean() / 1000)
+        if "latency_ms" in done and done["latency_ms"].notna().any():
+            row["Latency, ms"] = Amount(done["latency_ms"].median())
+        trained = done if entry.iterative else done[:0]
+        rows.append(
+            row
+            | {
+                "Epochs run": _range(trained.get("epochs")),
+                "Epoch kept": _range(trained.get("best_epoch")),
+                "Seconds per fold": Seconds(done["seconds"].mean()),
+                "Device": ", ".join(done["device"].dropna().unique()) or "n/a",
+            }
+        )
+    return rows
 
 
 def _range(values: "pd.Series[int] | None") -> str:

@@ -42,6 +42,7 @@ def by_subject(score_table: ScoreTable, *, calibrated: bool) -> RenderableType:
     how += ", calibrated" * calibrated
     scores = zip(map(metric_title, score_table.task.headline), _scores(score_table), strict=True)
     lines = [f"{how}: {', '.join(map(' '.join, scores))}", *summary.of_people(score_table, "it")]
+    lines += summary.of_trials(score_table.trials, "it")
     table = _grid(["Subject", "Windows", *map(metric_title, metrics)], rows)
     return Group(table, *(Text(plain(line)) for line in lines))
 
@@ -63,7 +64,9 @@ def _ranking(ranking: Ranking) -> Iterator[RenderableType]:
     titles = ["Model", "Settings", *map(metric_title, ranking.headline), "Folds"]
     yield _grid(titles + ["Notes"] * any(row[-1] for row in rows), rows)
     for leader in ranking.scored[:1]:
-        yield from (Text(plain(text)) for text in summary.of_people(leader, leader.name))
+        lines = [*ranking.controls.omissions(), *summary.of_people(leader, leader.name)]
+        lines += summary.of_trials(leader.trials, leader.name)
+        yield from (Text(plain(line)) for line in lines)
     if curves := calibration.curves(ranking):
         metric, trials = ranking.headline[0], sorted({k for curve in curves for k in curve.steps})
         yield Text(
@@ -90,7 +93,7 @@ def _heading(ranking: Ranking, adaptation: str) -> Text:
 
 
 def _row(entry: Entry) -> list[str]:
-    notes = ["optimistic"] * entry.optimistic
+    notes = list(entry.flags)
     notes += [f"{n} failed"] if (n := len(entry.folds) - len(entry.done)) else []
     if not entry.pooled:
         nulls = entry.subjects[list(entry.task.headline)].isna().sum()

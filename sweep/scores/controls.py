@@ -1,12 +1,13 @@
 """Says what artefacts alone would score, and whether that could explain a model's score."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import NamedTuple
 
 from sweep.display.text import count, number
 from sweep.record.storage import read_table
 from sweep.record.study import Study
+from sweep.scalp import regions
 from sweep.scores import metrics, stats
 from sweep.scores.score_table import ScoreTable, is_pooled
 from sweep.tasks.catalogue import TASKS
@@ -16,6 +17,9 @@ class Artefact(NamedTuple):
     reads: str
     cause: str
     remedy: str
+    band: str
+    # Picks the channels that the control reads from all channels' names.
+    channels: Callable[[Sequence[str]], Sized]
 
 
 ARTEFACTS = {
@@ -23,16 +27,22 @@ ARTEFACTS = {
         "the mains band (50 and 60 Hz)",
         "line noise, which differs between rooms, days and electrode contacts",
         "--set train.lowpass=40, or --set 'prepare.notch=[50]' with your mains frequency",
+        "50 and 60 Hz",
+        list,
     ),
     "eyes": Artefact(
         "slow activity at the channels near the eyes",
         "eye movements or blinks",
         "--set train.highpass=4, or --set 'prepare.bandpass=[4, null]'",
+        "below 4 Hz",
+        regions.eye_side,
     ),
     "muscle": Artefact(
         "activity above 30 Hz at the edge of the scalp",
         "muscle tension",
         "--set train.lowpass=30, or --set 'prepare.bandpass=[null, 30]'",
+        "above 30 Hz",
+        regions.rim,
     ),
 }
 # A control is warned about if it has at least this share of the leader's margin over chance.
@@ -50,8 +60,22 @@ class Controls:
         self.metric, self.ran = task.criterion, path.exists()
         parts = read_table(path).assign(seed=0).groupby("control", sort=False) if self.ran else []
         found = {name: ScoreTable(data, rows, task.headline, pooled=pooled) for name, rows in parts}
-        self.score_tables = {name: found[name] for name in ARTEFACTS if name in found}
-        self._constant = found.get("constant") if metrics.sign(self.metric) < 0 else None
+        # A control whose band is empty gives every window the same output, which measures nothing.
+        self.score_tables = {n: found[n] for n in ARTEFACTS if n in found and not found[n].constant}
+        # In regression, chance is the score of this prediction of the training mean.
+        self.constant = found.get("constant") if metrics.sign(self.metric) < 0 else None
+        self._channels = data["channels"]
+
+    def omissions(self) -> Iterator[str]:
+        """Say why each control that has no score has none."""
+        for name, artefact in ARTEFACTS.items():
+            if not self.ran or name in self.score_tables:
+                continue
+            if artefact.channels(self._channels):
+                cause = f"there is no signal in its band ({artefact.band})"
+            else:
+                cause = "it found none of its channels by their standard names"
+            yield f"The {name} control has no score: {cause}."
 
     def share(self, control: ScoreTable, leader: ScoreTable) -> float:
         """The control's margin over chance, as a share of the leader's."""
@@ -75,16 +99,16 @@ class Controls:
 
     def _margin(self, score_table: ScoreTable) -> float:
         """The margin over chance, scaled so that it is 0 at chance and 1 for a perfect score."""
-        if self._constant is None:
+        if self.constant is None:
             return 2 * score_table.score(self.metric) - 1
-        return 1 - score_table.score(self.metric) / (self._constant.score(self.metric) or math.nan)
+        return 1 - score_table.score(self.metric) / (self.constant.score(self.metric) or math.nan)
 
     def _is_above_chance(self, score_table: ScoreTable) -> bool:
         if not _SMALL <= (margin := self._margin(score_table)) < _PLAIN:
             return margin >= _PLAIN
-        if self._constant is None:
+        if self.constant is None:
             return score_table.beats(self.metric, 0.5)
-        return stats.interval(self._constant.less(score_table, self.metric)).low > 0
+        return stats.interval(self.constant.less(score_table, self.metric)).low > 0
 
 
 def of_order(study: Study) -> Iterator[str]:

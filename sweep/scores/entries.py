@@ -57,13 +57,20 @@ class Entry(ScoreTable):
 
     def called(self, *words: str) -> str:
         """The entry's name, followed by `words` and by any label that its scores must carry."""
-        notes = [*words, *(["optimistic"] if self.optimistic else [])]
+        notes = [*words, *self.flags]
         return f"{self.name} ({', '.join(notes)})" if notes else self.name
 
     @cached_property
     def caveats(self) -> set[str]:
         rows = self.folds.to_dict("records")
         return {reason for row in rows for reason in leakage.reasons(self.data, row)}
+
+    @cached_property
+    def flags(self) -> list[str]:
+        """The labels that its scores carry, such as "optimistic", besides its ranking's."""
+        rows = self.folds.drop_duplicates(["optimistic", "caveats"]).to_dict("records")
+        words = dict.fromkeys(word for row in rows for word in leakage.words(self.data, row))
+        return [word for word in words if word != self["adaptation"]]
 
     @property
     def optimistic(self) -> bool:
@@ -86,6 +93,17 @@ class Entry(ScoreTable):
         return dict(
             self.study.info["settings"]["models"].get(self["model"], {}).get("settings", {})
         )
+
+    @cached_property
+    def iterative(self) -> bool:
+        """Whether it was trained in epochs, and not fitted in one step or made from other folds."""
+        curves = self.study.curves(self.done["key"].iloc[0]) if len(self.done) else pd.DataFrame()
+        return "train_loss" in curves and bool(curves["train_loss"].notna().any())
+
+    def fact(self, column: str) -> str:
+        """A text in the result of its first finished fold. Earlier formats lack some of them."""
+        value = self.done[column].iloc[0] if column in self.done else None
+        return value if isinstance(value, str) else ""
 
     @property
     def refitted(self) -> bool:

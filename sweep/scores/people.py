@@ -44,6 +44,21 @@ def decisions(score_table: ScoreTable) -> ScoreTable | None:
     return ScoreTable(score_table.data, means.assign(fold=""), ["auc"], pooled=True)
 
 
+def mistakes(score_table: ScoreTable) -> pd.DataFrame:
+    """The people who get a wrong class on average over seeds, with their own class's probability.
+
+    The columns are `label`, `predicted` and `probability`, and the index holds the subjects.
+    """
+    if (people := decisions(score_table)) is None:
+        return pd.DataFrame(columns=["label", "predicted", "probability"])
+    subjects, classes = people.predictions["subject"].to_numpy(), score_table.data["outputs"]
+    means = pd.DataFrame(people.outputs, columns=classes).groupby(subjects).mean()
+    y = pd.Series(people.y).groupby(subjects).first().to_numpy()
+    own = {"label": means.columns[y], "probability": means.to_numpy()[np.arange(len(y)), y]}
+    table = pd.DataFrame({"predicted": means.idxmax(axis=1)}).assign(**own)
+    return table[table["label"] != table["predicted"]]
+
+
 def positives(classes: Sequence[str]) -> list[str]:
     """The classes to treat as positive.
 

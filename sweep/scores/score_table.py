@@ -53,7 +53,7 @@ class ScoreTable:
         self.data, self.predictions, self.pooled = data, predictions, pooled
         self.metrics, self.task = list(metrics), TASKS[data["task"]]
         self._intervals: dict[str, Interval] = {}
-        self._above_chance: dict[str, bool] = {}
+        self._p_values: dict[str, float] = {}
         self._pseudo_values: dict[tuple[str, tuple[str, ...]], Array] = {}
 
     @cached_property
@@ -98,6 +98,29 @@ class ScoreTable:
         flat = (folds.max() - folds.min()).to_numpy().max() < 1e-9
         return bool(flat and len(self.predictions) > folds.ngroups)
 
+    @cached_property
+    def windows_per_trial(self) -> int:
+        """The most windows that a trial has. It is 0 if the folds stored no trial numbers."""
+        rows = self.predictions
+        if "trial" not in rows or rows.empty or rows["trial"].isna().any():
+            return 0
+        return int(np.bincount(rows.drop_duplicates("window")["trial"].astype(int)).max())
+
+    @cached_property
+    def trials(self) -> "ScoreTable | None":
+        """The table of the experiment's trials, each with the mean output of its windows.
+
+        It is None if every trial is a single window, or if the label changes within a trial.
+        """
+        if self.windows_per_trial < 2:
+            return None
+        labels = [str(name) for name in self.predictions if str(name).startswith("label")]
+        trials = self.predictions.groupby(["subject", "fold", "seed", "trial", *labels])
+        means = trials[self.task.output_names(self.data["outputs"])].mean().reset_index()
+        if means.duplicated(["fold", "seed", "trial"]).any():
+            return None
+        return ScoreTable(self.data, means.drop(columns="trial"), self.metrics, pooled=self.pooled)
+
     def score(self, metric: str) -> float:
         return float((self.seeds if self.pooled else self.subjects)[metric].mean())
 
@@ -123,15 +146,19 @@ class ScoreTable:
         """Each subject's own score, or nothing if scores are pooled."""
         return np.empty(0) if self.pooled else self.subjects[metric].to_numpy()
 
+    def p_chance(self, metric: str, chance: float) -> float:
+        """The one-sided p-value of a score above `chance`, or NaN if there can be no test."""
+        if not self.score(metric) > chance:
+            return 1.0
+        if not self.pooled:
+            return stats.p_above_zero(self.subjects[metric] - chance)
+        if metric not in self._p_values:
+            self._p_values[metric] = self._pool.p_chance(metric)
+        return self._p_values[metric]
+
     def beats(self, metric: str, chance: float) -> bool:
         """Whether the score is significantly above chance, by a one-sided test at 2.5%."""
-        if not self.pooled:
-            return self.interval(metric).low > chance
-        if not self.score(metric) > chance:
-            return False
-        if metric not in self._above_chance:
-            self._above_chance[metric] = self._pool.p_chance(metric) < stats.ALPHA / 2
-        return self._above_chance[metric]
+        return self.p_chance(metric, chance) < stats.ALPHA / 2
 
     def beside(self, other: "ScoreTable", metric: str) -> pd.DataFrame:
         """Both tables' values for each shared subject, in columns whose means are the scores."""
@@ -173,9 +200,8 @@ class ScoreTable:
             own = (seeds == seed) & (person >= 0)
             y, outputs = self.y[own], self.outputs[own]
             whole.append(self.task.score(y, outputs, names, [metric])[metric])
-            scores = self.task.scores_without_group(y, outputs, person[own], names, [metric])[
-                metric
-            ]
+            left_out = self.task.scores_without_group(y, outputs, person[own], names, [metric])
+            scores = left_out[metric]
             # Leaving out a subject whom this seed did not test changes nothing.
             without.append([*scores, *[whole[-1]] * (len(subjects) - len(scores))])
         score, rest = average(np.array(whole, dtype=float)), average(np.array(without, float).T)

@@ -42,6 +42,15 @@ def interval(values: ArrayLike) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
+def p_above_zero(values: ArrayLike) -> float:
+    """The one-sided p-value of Student's t-test. It is NaN with fewer than two values."""
+    sample = _defined(values)
+    if len(sample) < 2:
+        return math.nan
+    error = max(sample.std(ddof=1) / math.sqrt(len(sample)), _TINY)
+    return float(special.stdtr(len(sample) - 1, -sample.mean() / error))
+
+
 def proportion(hits: float, n: int) -> Interval:
     """A share of `n` people, with Clopper and Pearson's exact 95% interval."""
     if not n:

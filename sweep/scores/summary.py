@@ -26,6 +26,7 @@ def of_ranking(ranking: Ranking, family: list[Comparison]) -> Iterator[str]:
         verdicts = [_against_chance(leader, m, ranking.chance[m]) for m in ranking.headline]
         yield f"Its {', and its '.join(verdicts)}."
     yield from of_people(leader, leader.name)
+    yield from of_trials(leader.trials, leader.name)
     own = [c for c in family if c.pair.first is leader and c.metric == metric]
     if beaten := [c.pair.names[1] for c in own if c.established and c.first_leads]:
         yield f"It is better than {listed(beaten, 6)} in {metrics.metric_title(metric)}."
@@ -48,6 +49,14 @@ def of_people(score_table: ScoreTable, name: str) -> Iterator[str]:
             f"With one decision per person, {name} gets {own.right:g} of {own.people} "
             f"right{rates * (len(found) == 1)}."
         )
+
+
+def of_trials(trials: ScoreTable | None, name: str) -> Iterator[str]:
+    if trials is not None:
+        scores = [
+            f"{metrics.metric_title(m)} {number(trials.score(m))}" for m in trials.task.headline
+        ]
+        yield f"With one decision per trial, {name} scores {listed(scores)}."
 
 
 def _against_chance(entry: Entry, metric: str, chance: float) -> str:

@@ -6,10 +6,11 @@ import numpy as np
 
 from data.protocols import PROTOCOLS
 from sweep.display.text import count, listed, number
-from sweep.scores import controls, leakage, learning, metrics
+from sweep.scores import controls, leakage, learning, metrics, stats
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 from sweep.scores.score_table import one_class
+from sweep.tasks.metrics import confusions
 
 # A mean AUC below this suggests inverted predictions, and not merely poor ones.
 _INVERTED_AUC = 0.4
@@ -17,8 +18,6 @@ _ONE_CLASS_SHARE = 0.98
 # A subject is far below chance if their AUC is under the first value, and also lies the second
 # value's number of standard errors under 0.5.
 _SWAPPED_AUC, _SWAPPED_ERRORS = 0.25, 2.5
-# A person of one class stands out with this share of windows right, if as few people do.
-_RARE = 0.1
 
 
 def all_warnings(rankings: list[Ranking]) -> list[str]:
@@ -65,6 +64,7 @@ def _of_data(ranking: Ranking) -> Iterator[str]:
 
 
 def _of_ranking(ranking: Ranking) -> Iterator[str]:
+    yield from _at_chance(ranking)
     if len({entry.data["fingerprint"] for entry in ranking.entries}) > 1:
         yield (
             "The studies did not use the same windows. Their scores are paired by subject id, so "
@@ -83,6 +83,30 @@ def _of_ranking(ranking: Ranking) -> Iterator[str]:
             yield f"{entry.name} with default settings: {text}"
     yield from _undefined(ranking)
     yield from learning.warnings(ranking)
+
+
+def _at_chance(ranking: Ranking) -> Iterator[str]:
+    """Say so if no model beats chance, or if the best could be the luckiest of several."""
+    lucky, tried = [], len(ranking.scored)
+    for entry in ranking.scored:
+        p = np.min(_p_values(entry, ranking))
+        if np.isnan(p) or p * tried < stats.ALPHA / 2:
+            return
+        lucky += [entry.name] * bool(p < stats.ALPHA / 2)
+    if not tried:
+        return
+    text = f"No model is shown to beat chance on {count(len(ranking.subjects), 'subject')}"
+    if lucky:
+        text += f" after correcting for the {tried} that were compared (before it, {listed(lucky)})"
+    yield f"{text}." + " The order of the ranking may be noise." * (tried > 1)
+
+
+def _p_values(entry: Entry, ranking: Ranking) -> list[float]:
+    """The one-sided p-values of an entry against chance. NaN stands for an impossible test."""
+    if "label" in entry.predictions:
+        return [entry.p_chance(metric, ranking.chance[metric]) for metric in ranking.headline]
+    constant = ranking.controls.constant or next((e for e in ranking.scored if e.constant), None)
+    return [stats.p_above_zero(constant.less(entry, entry.task.criterion) if constant else [])]
 
 
 def _missing(entry: Entry) -> Iterator[str]:
@@ -109,19 +133,20 @@ def _below_chance(entry: Entry) -> Iterator[str]:
 
 
 def _swapped(leader: Entry) -> Iterator[str]:
-    """Subjects whom the best model gets the wrong way round."""
+    """Name the subjects whose own classes the best model ranks the wrong way round.
+
+    A person who has one class is never named, because one wrong diagnosis is an ordinary error.
+    """
     if "auc" not in leader.metrics or len(leader.names) < 2:
         return
-    windows = leader.predictions.drop_duplicates(["subject", "window"])
+    auc = leader.subjects["auc"]
+    windows = leader.predictions[leader.predictions["subject"].isin(auc.index[auc < _SWAPPED_AUC])]
+    windows = windows.drop_duplicates(["subject", "window"])
     sizes = windows.groupby("subject")["label"].value_counts().groupby("subject")
     few, rest = sizes.min(), sizes.sum() - sizes.min()
     error = np.sqrt((few + rest + 1) / (12 * few * rest.where(rest > 0)))  # Mann and Whitney's
-    auc, right = leader.subjects["auc"], leader.subjects["accuracy"]
-    inverted = auc[(auc < _SWAPPED_AUC) & (auc < 0.5 - _SWAPPED_ERRORS * error)]
+    inverted = auc[auc < (0.5 - _SWAPPED_ERRORS * error).reindex(auc.index)]
     named = [f"{name} (AUC {number(value)})" for name, value in inverted.sort_values().items()]
-    wrong = right[right.index.isin(list(one_class(leader.data))) & (right < _RARE)]
-    if len(wrong) <= max(2, _RARE * len(right)) and right.median() > 1 - 2 * _RARE:
-        named += [f"{name} ({value:.0%} of windows right)" for name, value in wrong.items()]
     if named:
         yield (
             f"With {leader.name}, {'subject' if len(named) == 1 else 'subjects'} {listed(named)} "
@@ -133,9 +158,10 @@ def _swapped(leader: Entry) -> Iterator[str]:
 def _one_class(entry: Entry) -> Iterator[str]:
     if "predicted" not in entry.predictions or entry.predictions.empty:
         return
-    folds = entry.predictions.groupby(["fold", "seed"])
-    varied = folds["label"].nunique() > 1
-    top = folds["predicted"].value_counts(normalize=True).groupby(["fold", "seed"]).max()
+    folds = entry.predictions.groupby(["fold", "seed"]).ngroup().to_numpy()
+    counts = confusions(entry.y, entry.outputs.argmax(axis=1), folds, entry.outputs.shape[1])
+    varied = np.count_nonzero(counts.sum(axis=2), axis=1) > 1
+    top = counts.sum(axis=1).max(axis=1) / counts.sum(axis=(1, 2))
     stuck = int(((top >= _ONE_CLASS_SHARE) & varied).sum())
     if stuck and stuck >= len(top) / 4:
         yield (
@@ -146,8 +172,8 @@ def _one_class(entry: Entry) -> Iterator[str]:
 
 def _undefined(ranking: Ranking) -> Iterator[str]:
     for metric in () if ranking.pooled else ranking.headline:
-        null = [entry.subjects.index[entry.subjects[metric].isna()] for entry in ranking.scored]
-        if subjects := [name for name in ranking.subjects if any(name in own for own in null)]:
+        null = {n for e in ranking.scored for n in e.subjects.index[e.subjects[metric].isna()]}
+        if subjects := [name for name in ranking.subjects if name in null]:
             yield (
                 f"{metrics.metric_title(metric)} is undefined for "
                 f"{count(len(subjects), 'subject')} "

@@ -35,7 +35,10 @@ class Folder:
         self.owner = np.repeat(self.subjects, windows)
         size, classes = (len(self.owner), len(outputs)), task == "classification"
         self.y = np.arange(size[0]) % size[1] if classes else np.random.default_rng(0).random(size)
-        self.plan = []
+        self.plan, self.trial = [], np.arange(size[0])
+        # What the folds' results hold besides their scores.
+        self.facts = {"epochs": 5, "best_epoch": 4, "seconds": 1.5, "n_parameters": 1234}
+        self.iterative = True
         self.info = {
             "id": uuid.uuid4().hex,
             "name": name,
@@ -101,15 +104,15 @@ class Folder:
             write_document(folder / "result.json", {"row": row, "curves": []})
             return
         outputs = self._outputs(y, skill, rng)
-        columns = {"subject": self.owner[test], "window": test}
+        columns = {"subject": self.owner[test], "window": test, "trial": self.trial[test]}
         columns |= self.task.label_columns(y, self.outputs)
         columns |= self.task.output_columns(outputs, self.outputs)
         write_table(folder / "predictions.parquet", pd.DataFrame(columns))
         write_document(folder / "model" / "model.json", {"key": key})
         row |= {"state": "done", "error": None, **self.task.score(y, outputs, self.outputs)}
-        row |= {"epochs": 5, "best_epoch": 4, "seconds": 1.5, "n_parameters": 1234}
-        row |= {"host": "here", "device": "cpu"}
-        write_document(folder / "result.json", {"row": row, "curves": self._curves(rng)})
+        row |= {"host": "here", "device": "cpu", **self.facts}
+        curves = self._curves(rng) if self.iterative else [{"epoch": 1, "train_loss": None}]
+        write_document(folder / "result.json", {"row": row, "curves": curves})
 
     def _outputs(self, y, skill, rng):
         shape = (len(y), len(self.outputs))

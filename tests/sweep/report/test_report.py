@@ -1,6 +1,5 @@
 """What the report says about planted results, read back from the files that it writes."""
 
-import json
 import re
 from xml.etree import ElementTree
 
@@ -11,8 +10,9 @@ from scipy import stats
 from sklearn import metrics
 
 from data.errors import InputError
-from sweep.report import methods, methods_data, series
+from sweep.report import series
 from sweep.scores.rankings import rankings_of
+from sweep.scores.summary import of_ranking
 from tests.sweep.report.folders import Folder
 from tests.sweep.report.views import Written, summary
 
@@ -25,6 +25,7 @@ def by_subject(folder, metric, **row):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = Folder(tmp_path_factory.mktemp("study"), subjects=10)
+    folder.facts |= {"model_bytes": 52_000, "latency_ms": 1.5}
     folder.add("net", 2.0, variant="tuned", seeds=(0, 1)).add("net", 0.5).search("net", 12)
     folder.add("twin", 1.99, variant="tuned", optimistic=True)
     folder.add("less", 0.6, network="net", settings={"layers": 0})
@@ -56,6 +57,43 @@ def test_subject_table_holds_the_folds_scores(folder, written):
     assert list(table.index) == [*folder.subjects, "Mean", "SD"]
     expected = by_subject(folder, "auc", model="inverted")[folder.subjects]
     assert table["inverted AUC"][:-2].tolist() == pytest.approx(expected.tolist(), nan_ok=True)
+
+
+def test_accuracy_and_kappa_by_subject(folder, written):
+    table = written.table("loso-strict-accuracy-by-subject").set_index("Subject")
+    own = folder.study.predictions().query("model == 'less' and subject == 's4'")
+    formulas = metrics.accuracy_score, metrics.cohen_kappa_score
+    assert table.loc["s4", ["less Accuracy", "less Cohen's kappa"]].tolist() == pytest.approx(
+        [formula(own["label"], own["predicted"]) for formula in formulas]
+    )
+
+
+def test_size_and_latency_stand_beside_the_score(written):
+    cost, ranking = (written.table(f"loso-strict-{name}").iloc[0] for name in ("cost", "ranking"))
+    assert cost[["F1", "Size, kB", "Latency, ms"]].tolist() == pytest.approx(
+        [ranking["F1"], 52, 1.5]
+    )
+
+
+@pytest.mark.parametrize("kind", ["Table", "Figure"])
+def test_numbers_have_no_gaps_while_blocks_are_collapsed(written, kind):
+    visible = re.sub(r"</summary>.*?</details>", "", written.html, flags=re.DOTALL)
+    numbers = [int(number) for number in re.findall(rf">{kind} (\d+)\.", visible)]
+    assert numbers == list(range(1, written.html.count(f'id="{kind.lower()}-') + 1))
+
+
+def test_the_bibliography_holds_what_the_methods_cite(written):
+    keys = re.findall(r"^@\w+\{(\w+),", (written.page.parent / "references.bib").read_text(), re.M)
+    assert {"he2020", "holm1979", "cohen1960"} <= set(keys) and "lawhern2018" not in keys
+    assert "(He and Wu 2020)" in written.text and "He, H., Wu, D. (2020)." in written.text
+    assert "[@" not in written.text
+
+
+def test_a_papers_own_bibliography_is_not_replaced(tmp_path):
+    (tmp_path / "references.bib").write_text("mine")
+    Written(Folder(tmp_path))
+    assert (tmp_path / "references.bib").read_text() == "mine"
+    assert (tmp_path / "eeg-sweep-references.bib").exists()
 
 
 def test_adapted_and_optimistic_scores_are_kept_apart(written):
@@ -104,7 +142,7 @@ def test_protocols_are_paired_by_subject_even_with_one_pooled_fold(folder, writt
         "2 searches of 12 trials each",
         "less is net with layers=0",
         "Euclidean alignment",
-        "Settings of net and twin were given in best.yaml",
+        "The hyperparameters of net and twin were edited",
     ],
 )
 def test_warnings_and_methods(written, words):
@@ -214,47 +252,10 @@ def test_a_place_that_cannot_be_written_is_bad_input(tmp_path):
         Written(Folder(tmp_path), out=tmp_path / "study.yaml" / "below")
 
 
-def test_methods_know_the_searchs_own_settings_and_its_ensembles(tmp_path):
-    folder = Folder(tmp_path, subjects=2).search("net", trials=1, groups=1)
-    drawn = {"lr": float(folder.study.trials()["param_lr"][0])}
-    folder.add("net", variant="tuned", settings=drawn)
-    study = folder.add("net+ensemble", variant="tuned", seeds=[-1]).study
-    text = " ".join(methods.paragraphs(study, rankings_of([study])[0].entries, study.trials()))
-    assert "a search that saw none of its test windows" in text
-    assert "best.yaml" not in text
-
-
-def test_methods_give_the_recipe(tmp_path):
-    recipe = {"bandpass": [1, None], "resample": 128, "windows": {"length": 2, "step": 1}}
-    text = " ".join(methods_data.describe(Folder(tmp_path).info["data"] | {"recipe": recipe}))
-    assert "filtered (high-pass 1 Hz; zero-phase Butterworth) and resampled to 128 Hz" in text
-    assert "A window began every 1 s." in text
-
-
-def test_methods_say_what_a_closed_form_was_solved_on(tmp_path):
-    folder = Folder(tmp_path, subjects=2).add("solved")
-    for path in tmp_path.glob("folds/*/result.json"):
-        result = json.loads(path.read_text())
-        result["row"]["refitted"] = True
-        result["curves"] = [{"epoch": 1, "train_loss": None}]
-        path.write_text(json.dumps(result))
-    study = folder.study
-    text = methods.paragraphs(study, rankings_of([study])[0].entries, study.trials())
-    assert "in one step on training and validation windows together" in " ".join(text)
-
-
-def test_methods_describe_shared_training_once(tmp_path):
-    folder = Folder(tmp_path, subjects=2).add("a", 2.0).add("b", 1.0, settings={"lr": 0.5})
-    text = Written(folder.add("c", -1.0, settings={"normalize": "window"})).text
-    assert "b was trained in the same way, with learning rate 0.5 and batch size 64." in text
-    assert text.count("trained by Adam") == 2
-
-
 def test_each_headline_metric_is_held_to_its_own_chance(tmp_path):
-    folder = Folder(tmp_path, subjects=8)
-    assert "Its F1 is above chance (0.333), and its AUC is above chance (0.500)." in (
-        Written(folder.add("net", 3.0)).text
-    )
-    assert "Its F1 is not shown to beat chance (0.333), and its AUC is not shown" in (
-        Written(folder.add("net", None)).text
-    )
+    def said(skill):
+        (ranking,) = rankings_of([Folder(tmp_path, subjects=8).add("net", skill).study])
+        return " ".join(of_ranking(ranking, []))
+
+    assert "Its F1 is above chance (0.333), and its AUC is above chance (0.500)." in said(3.0)
+    assert "Its F1 is not shown to beat chance (0.333), and its AUC is not shown" in said(None)

@@ -12,7 +12,9 @@ from sklearn import metrics
 from sweep import report
 from sweep.record.storage import read_table, write_table
 from sweep.record.study import Study
+from sweep.report import tables
 from sweep.scores.people import positives
+from sweep.scores.rankings import rankings_of
 from tests.sweep.evaluation.studies import cohort_of, evaluated, planted
 from tests.sweep.report.folders import Folder
 from tests.sweep.report.views import Written, logged, summary
@@ -86,6 +88,35 @@ def test_a_subject_with_swapped_labels_is_named(tmp_path):
     assert "Swapped labels are a possible cause" in report.ranking_html(folder.study)
 
 
+def test_a_misdiagnosed_person_is_listed_with_no_warning(tmp_path):
+    folder = clinic(tmp_path).add("net", 5.0)
+    kept = [row for row in folder.plan if row["fold"] != "s4"]
+    folder.add("net", -5.0, tests={"s4": ["s4"]}).plan.extend(kept)
+    folder.save()
+    (row,) = tables.misclassified(*rankings_of([folder.study]))
+    assert (row["Subject"], row["Class"], row["Predicted"]) == ("s4", "adhd", "control")
+    assert "s4" not in summary(folder)
+
+
+@pytest.mark.parametrize("design", ["subjects", "patients", "regression"])
+def test_the_terminal_says_when_no_model_beats_chance(tmp_path, design):
+    task = "regression" if design == "regression" else "classification"
+    folder = clinic(tmp_path, 12) if design == "patients" else Folder(tmp_path, task=task)
+    folder.add("flat", None).add("noise", 0.01)
+    assert "No model is shown to beat chance on" in summary(folder)
+    assert "beat chance" not in summary(folder.add("good", 3.0))
+
+
+def test_a_control_with_an_empty_band_gets_no_score(tmp_path):
+    folder = Folder(tmp_path, subjects=3).add("net", 2.0).add("flat", None)
+    rows = folder.study.predictions().query("model == 'flat'").drop(columns="seed")
+    write_table(folder.study.controls("loso"), rows.assign(control="mains"))
+    text = summary(folder)
+    assert "The mains control has no score: there is no signal in its band" in text
+    assert "The eyes control has no score: it found none of its channels" in text
+    assert "mains alone" not in text
+
+
 def test_reaction_time_labels_are_optimistic_unless_subjects_are_crossed(tmp_path):
     folder = Folder(tmp_path, subjects=3)
     folder.info["data"]["recipe"] = {"labels": {"reaction_time": {"response": ["253"]}}}
@@ -135,7 +166,7 @@ def test_a_model_that_started_from_weights_is_marked_by_what_they_saw(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_format_1_study_of_patients_gets_the_pooled_verdict(cli, tmp_path):
+def test_a_format_1_study_of_patients_gets_the_pooled_score(cli, tmp_path):
     """The stored study, with each subject given one class."""
     stored = Path(__file__).parents[2] / "fixtures/format-1/study"
     study = Study(shutil.copytree(stored, tmp_path / "study"))

@@ -7,6 +7,9 @@ import pandas as pd
 from rich.console import Console
 
 from sweep import report
+from sweep.report import methods, methods_statistics
+from sweep.report.citations import Bibliography
+from sweep.scores.rankings import rankings_of
 from sweep.tracking.runs import wanted
 
 
@@ -18,6 +21,13 @@ class Written:
 
     def table(self, name):
         return pd.read_csv(self.page.parent / "tables" / f"{name}.csv")
+
+
+def methods_of(folder):
+    """The text of the Methods, without drawing the report's figures."""
+    rankings = rankings_of([study := folder.study])
+    text = [*methods.paragraphs(study, rankings, study.trials())]
+    return Bibliography().resolve(" ".join([*text, *methods_statistics.describe(rankings)]))
 
 
 def summary(folder, width=400):

@@ -10,7 +10,7 @@ from sklearn import metrics
 
 from data.simulate import Simulation, simulate
 from sweep.design.study import Design
-from sweep.scores import people, pooling, stats, warnings
+from sweep.scores import people, pooling, stats
 from sweep.scores.pooling import PooledScores
 from sweep.scores.score_table import ScoreTable
 from sweep.settings import Settings
@@ -95,7 +95,7 @@ def test_intervals_and_paired_tests_err_at_about_their_stated_rate():
     assert 0.01 <= missed <= 0.09 and 0.01 <= differed <= 0.09
 
 
-def test_each_of_three_classes_has_its_own_auc_and_two_swapped_people_are_named():
+def test_each_of_three_classes_has_its_own_auc_and_misclassified_people_are_listed():
     y, names = np.arange(18) % 3, np.array(list("abc"))
     p = np.where(y[:, None] == 0, [0.9, 0.05, 0.05], [0.1, 0.45, 0.45])
     subjects = {f"s{n}": {names[own]: 1} for n, own in enumerate(y)}
@@ -105,10 +105,8 @@ def test_each_of_three_classes_has_its_own_auc_and_two_swapped_people_are_named(
     found = people.diagnoses(ScoreTable(data, rows, ["auc"], pooled=True))
     assert [diagnosis.auc.mean for diagnosis in found] == pytest.approx([1, 0.75, 0.75])
     rows[["p_a", "p_b", "p_c"]] = np.eye(3)[[1, 0, *y[2:]]]
-    leader = ScoreTable(data, rows, ["auc", "accuracy"], pooled=True)
-    leader.name = "model"
-    (warning,) = warnings._swapped(leader)
-    assert "s0 (0%" in warning and "s1 (0%" in warning
+    wrong = people.mistakes(ScoreTable(data, rows, ["auc"], pooled=True))
+    assert wrong["predicted"].to_dict() == {"s0": "b", "s1": "a"}
 
 
 @pytest.mark.slow
