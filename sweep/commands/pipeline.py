@@ -25,7 +25,6 @@ from sweep.search.stage import run_search
 from sweep.search.time_budget import TimeBudget
 from sweep.search.winners import winners
 from sweep.settings import Settings
-from sweep.settings.schema import AUTO
 
 Command = Literal["run", "search", "evaluate"]
 
@@ -110,7 +109,7 @@ def create_design(command: Command, settings: Settings, best_file: Path | None) 
         tuned = {
             f.row["model"] for f in plan_folds(design, best, []) if f.row["variant"] == "tuned"
         }
-        searched = {search[0] for search in design.searches()}
+        searched = {search[0] for search in design.searches() if not design.screened(search[0])}
         for label in sorted(label for label in searched - tuned if design.candidates[label].space):
             say(f"Warning: {best.path} has nothing for {label}, so its defaults are evaluated.")
     say(
@@ -150,7 +149,7 @@ def _has_failures(command: Command, design: Design, study: Study) -> bool:
     for label in sorted(barren):
         say(f"Every trial of a search for {label} failed. trials.parquet gives the causes.")
     folds = study.folds()
-    labels = [*design.candidates, *([AUTO] if design.blended else [])]
+    labels = [*design.candidates, *design.blends]
     own = folds["model"].isin(labels) & folds["protocol"].isin(list(design.plans))
     failed = int((own & (folds["state"] == "failed")).sum()) if command != "search" else 0
     if failed:

@@ -8,7 +8,7 @@ from rich.table import Table
 from sweep.display.terminal import console, say
 from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
-from sweep.settings.schema import AUTO
+from sweep.settings.schema import AUTO, AUTO_ADAPTED
 
 
 def show_status(study: Study, *, running: bool) -> None:
@@ -16,13 +16,17 @@ def show_status(study: Study, *, running: bool) -> None:
     table = Table("Model", "Protocol", "Trials", "Folds", box=box.SIMPLE_HEAD)
     unfinished = False
     timed_out = TimeUsed.read(study.path).stopped(settings["minutes"])
-    for model in [*settings["models"], *([AUTO] if settings["evaluate"]["blend"] else [])]:
+    blends = [AUTO] * settings["evaluate"]["blend"]
+    blends += {AUTO_ADAPTED} & {row["model"] for row in study.planned()} - settings["models"].keys()
+    for model in [*settings["models"], *blends]:
+        # The screening decides how many trials such a model gets, and whether it gets any folds.
+        screened = settings["models"].get(model, {}).get("screened")
         for protocol in settings["protocols"]:
             own = trials[(trials["model"] == model) & (trials["protocol"] == protocol)]
             searches = sum(key[:2] == (model, protocol) for key in study.optuna_studies())
             tuned = own.filter(like="param_").notna().to_numpy().any() or own.empty
             asked = searches * settings["search"]["trials"] if tuned and not timed_out else 0
-            wanted = max(asked, len(own))
+            wanted = len(own) if screened else max(asked, len(own))
             states = Counter(own["state"])
             keys = {
                 r["key"]
@@ -37,7 +41,7 @@ def show_status(study: Study, *, running: bool) -> None:
                 _count(ended, wanted, {state: states[state] for state in ("pruned", "failed")}),
                 _count(folds["done"], len(keys), {s: folds[s] for s in ("checkpointed", "failed")}),
             )
-            unfinished |= ended < wanted or not keys or folds["done"] < len(keys)
+            unfinished |= ended < wanted or not (keys or screened) or folds["done"] < len(keys)
     state = "unfinished: run its command again to continue" if unfinished else "finished"
     data = study.info["data"]
     say(f"{study.name} ({study.path}) is {'running' if running else state}.")

@@ -9,13 +9,15 @@ import numpy as np
 from data import protocols
 from data.cohort import Cohort
 from data.errors import InputError, unknown
+from models import auto
 from models.errors import ModelError
 from sweep.design import SearchId
 from sweep.design.candidates import Candidate
 from sweep.networks.batch_dependence import depends_on_batch
 from sweep.networks.layout import Layout
 from sweep.settings import Settings
-from sweep.settings.schema import AUTO_MODELS, ModelSettings
+from sweep.settings.auto import is_implied
+from sweep.settings.schema import AUTO, AUTO_ADAPTED
 from sweep.tasks.catalogue import TASKS
 from sweep.tasks.scorer import Scorer
 from sweep.training.job import Job
@@ -68,19 +70,40 @@ class Design:
         strict = [n for n, c in self.candidates.items() if not (c.adapted or self.reads_batch(n))]
         return (strict or list(self.candidates)) if self.settings.evaluate.blend else []
 
+    @property
+    def blends(self) -> dict[str, list[str]]:
+        """The models that each blend may take, by its label. Some groups may try none of them."""
+        strict = self.blended
+        adapted = [n for n, c in self.candidates.items() if c.adapted and n not in strict]
+        own = {AUTO: strict, AUTO_ADAPTED: adapted}
+        return {label: own[label] for label in self.settings.blends if own[label]}
+
+    def screened(self, label: str) -> bool:
+        """Whether the screening chooses a model's trials. It is evaluated only if it has winners.
+
+        Without trials or presets there is nothing to choose, and only the models that `auto` adds
+        for the adapted blend are still screened.
+        """
+        search, entry = self.settings.search, self.settings.models[label]
+        return entry.screened and (
+            bool(search.trials and search.portfolio) or label in auto.ADAPTED
+        )
+
     def reads_batch(self, label: str) -> bool:
         candidate = self.candidates[label]
         return depends_on_batch(candidate.network, Layout.of(self.cohort), candidate.params({}))
 
     def trials(self, label: str) -> int:
-        """The number of trials per search. A blend needs one trial even of an untuned model."""
+        """The most trials per search. A blend needs one trial even of an untuned model."""
         wanted = self.settings.search.trials if self.candidates[label].space else 0
-        return max(wanted, label in self.blended)
+        if self.screened(label):
+            wanted = min(wanted, auto.most_trials(label, wanted))
+        return max(wanted, any(label in labels for labels in self.blends.values()))
 
     def searches(self) -> Iterator[SearchId]:
         for label, candidate in self.candidates.items():
             for protocol, plan in self.plans.items():
-                if candidate.space or label in self.blended:
+                if candidate.space or self.trials(label):
                     yield from ((label, protocol, group) for group in range(len(plan.searches)))
 
     def scored_windows(self, protocol: str, group: int) -> protocols.Rows:
@@ -147,7 +170,7 @@ def _candidates(settings: Settings, cohort: Cohort, notes: list[str]) -> dict[st
         try:
             candidates[label] = Candidate.create(label, settings, cohort)
         except InputError as error:
-            implied = settings.evaluate.blend and label in AUTO_MODELS and entry == ModelSettings()
+            implied = settings.evaluate.blend and is_implied(label, entry)
             if not implied or settings.search.space or not isinstance(error.__cause__, ModelError):
                 raise
             errors.append(error)

@@ -20,7 +20,7 @@ from sweep.record.schema import FoldRow
 from sweep.record.storage import digest, write_document
 from sweep.record.study import IDENTITY, Study
 from sweep.scores import leakage
-from sweep.settings.schema import AUTO
+from sweep.settings.schema import AUTO_ADAPTED
 from sweep.training.job import Job
 
 ENSEMBLE = "+ensemble"
@@ -56,7 +56,8 @@ def plan_folds(design: Design, best: Best | None, earlier: list[FoldRow]) -> lis
     """List every fold of the evaluation.
 
     A model is evaluated with its settings in `best`. It is evaluated with its defaults if `best`
-    has none for it, if the user asks for that too, or if the `earlier` plan did so.
+    has none for it, if the user asks for that too, or if the `earlier` plan did so. A screened
+    model that has no settings in `best` is not evaluated.
     """
     folds = _ranked(design, best, earlier)
     curves = [
@@ -76,11 +77,14 @@ def _ranked(design: Design, best: Best | None, earlier: list[FoldRow]) -> list[F
             tuned = best.groups(design, label, protocol) if best else {}
             if tuned:
                 folds += _folds(design, label, protocol, tuned, best)
+            elif design.screened(label):
+                continue
             if not tuned or wants_defaults or (label, protocol) in had_defaults:
                 folds += _folds(design, label, protocol, {}, None)
-    for protocol in design.plans:
-        if best and design.blended and (blends := best.groups(design, AUTO, protocol)):
-            folds += _folds(design, AUTO, protocol, blends, best)
+    for label in design.blends:
+        for protocol in design.plans:
+            if best and (blends := best.groups(design, label, protocol)):
+                folds += _folds(design, label, protocol, blends, best)
     return list(_labelled_alike(folds))
 
 
@@ -150,8 +154,11 @@ def _blended(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any])
         f"member{place}": {"model": member.model, "recipe": member.recipe, "weight": share}
         for place, (member, share) in enumerate(zip(blend.members, blend.shares, strict=True), 1)
     }
+    reasons = [reason for fold in folds for reason in fold.row["caveats"].split()]
+    # The adapted blend is ranked as one entry, also if some group keeps to strict members.
+    reasons += ["signal"] * (row["model"] == AUTO_ADAPTED)
     own: FoldRow = {
-        **leakage.columns(reason for fold in folds for reason in fold.row["caveats"].split()),
+        **leakage.columns(reasons),
         "network": BLEND,
         "key": digest([fold.key for fold in folds], blend.shares),
         "params": json.dumps(described),

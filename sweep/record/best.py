@@ -10,6 +10,7 @@ import numpy as np
 from data.errors import InputError, unknown
 from data.protocols import PROTOCOLS, Split
 from data.text import read_yaml
+from models import auto
 from sweep.design import SearchId
 from sweep.design.blend import Blend
 from sweep.design.study import Design
@@ -17,7 +18,8 @@ from sweep.display.terminal import say
 from sweep.record.storage import digest, write_bytes, write_document
 from sweep.record.study import Study
 from sweep.record.trials import study_name
-from sweep.settings.schema import AUTO
+from sweep.settings.auto import auto_entries
+from sweep.settings.schema import AUTO, AUTO_ADAPTED
 from sweep.settings.version import check_format
 
 HEADING = """\
@@ -64,6 +66,9 @@ class Best:
             return {"models": list(self.models)}
         members = [m.get("model") for b in blends for m in b["members"] if isinstance(m, dict)]
         labels = [label for label in dict.fromkeys([*self.models, *members]) if label != AUTO]
+        if AUTO_ADAPTED in labels or (set(members) - self.models.keys()) & {*auto.NETWORKS}:
+            # Only `auto` has members that are not evaluated by themselves.
+            labels = [AUTO, *(n for n in labels if n not in {*auto_entries(), AUTO_ADAPTED})]
         return {"models": labels, "evaluate": {"blend": True}}
 
     def values(self, search: SearchId) -> Any:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from data.validation import merge, validate
+from sweep.settings.auto import under_own_rules
 from sweep.settings.schema import DEFAULT_MODELS, Settings
 from sweep.settings.sources import NAMED_DATA, normalise, read_study
 from sweep.settings.version import added_keys
@@ -40,7 +41,7 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
     if settings.minutes and "trials" not in settings.search.model_fields_set:
         search = settings.search.model_copy(update={"trials": TIMED_TRIALS})
         settings = settings.model_copy(update={"search": search})
-    return settings.model_copy(update={"out": settings.folder.absolute()})
+    return under_own_rules(settings).model_copy(update={"out": settings.folder.absolute()})
 
 
 def _continue(recorded: dict[str, Any], flags: tuple[Mapping[str, Any], ...]) -> Settings:
@@ -70,10 +71,15 @@ def _layer(
         if isinstance(given.get("models"), dict) and isinstance(known, dict):
             if not isinstance(layer["models"], dict):
                 chosen = given["models"]
-                known = {label: known[label] for label in chosen if label in known}
+                known = {label: _named(known[label]) for label in chosen if label in known}
             values = {**values, "models": known}
         values = merge(values, given)
     return validate(Settings, values, f"{study} and the options" if study else "The options")
+
+
+def _named(entry: Any) -> Any:
+    """A model that a command names is searched in full, even if `auto` added it to the study."""
+    return {k: v for k, v in entry.items() if k != "screened"} if isinstance(entry, dict) else entry
 
 
 def _recorded(folder: Path) -> dict[str, Any]:

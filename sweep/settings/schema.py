@@ -15,9 +15,9 @@ from sweep.settings.training import Section
 Value = bool | int | float | str | None
 
 DEFAULT_MODELS = ("inceptsadnet", "eegnet", "shallowconvnet", "eeginception", "interpretablecnn")
-# The blend's label. As a model's name it stands for these models and their blend.
-AUTO = "auto"
-AUTO_MODELS = ("inceptsadnet", "eegnet", "shallowconvnet", "riemann", "evoked")
+# The labels of the strict blend and of the adapted one. As a model's name, the first stands for
+# the models in `models/auto.py` and their blends.
+AUTO, AUTO_ADAPTED = "auto", "auto-adapted"
 
 
 class Range(Section):
@@ -48,9 +48,13 @@ class ModelSettings(Section):
     settings: dict[str, Value] = {}
     # Lists of choices or ranges, which replace the network's own. Null removes a range.
     space: dict[str, Any] = {}
+    # `auto` sets this on the models that it adds: the screening then chooses their trials.
+    screened: bool = False
 
 
 class Search(Section):
+    # 1 keeps the draws, the winners, the blend and the `auto` of formats 1 and 2.
+    rules: Literal[1, 2] = 2
     trials: int = Field(20, ge=0)
     groups: int = Field(2, ge=1)
     # A cross-subject search cross-validates on this many splits. With 1 it holds some subjects out.
@@ -139,8 +143,8 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.evaluate.blend and AUTO in self.models:
-            raise ValueError(f"the blend is called '{AUTO}', so give that model another name")
+        for label in self.models.keys() & self.blends:
+            raise ValueError(f"the blend is called '{label}', so give that model another name")
         if self.datasets and (self.data or self.recipe):
             raise ValueError("Give either `datasets` or `data` and `recipe`, but not both")
         if self.classes and not self.datasets:
@@ -149,6 +153,13 @@ class Settings(Section):
                 "one data set, use prepare.labels.classes"
             )
         return self
+
+    @property
+    def blends(self) -> list[str]:
+        """The labels that the study's blends may have."""
+        if not self.evaluate.blend:
+            return []
+        return [AUTO] if self.search.rules == 1 else [AUTO, AUTO_ADAPTED]
 
     @property
     def folder(self) -> Path:

@@ -8,8 +8,9 @@ from data.errors import InputError, unknown
 from data.text import parse_yaml, read_yaml
 from data.validation import merge
 from sweep.settings import references
+from sweep.settings.auto import auto_entries
 from sweep.settings.datasets import dataset_entries
-from sweep.settings.schema import AUTO, AUTO_MODELS
+from sweep.settings.schema import AUTO
 from sweep.settings.version import check_format, upgraded
 
 BUILT_IN = Path(__file__).parent / "studies"
@@ -75,7 +76,7 @@ def normalise(values: Mapping[str, Any], home: Path) -> dict[str, Any]:
         values["models"] = entries = _model_entries(values["models"], home)
         if entries.get(AUTO) == {}:
             del entries[AUTO]
-            values["models"] = {name: {} for name in AUTO_MODELS} | entries
+            values["models"] = auto_entries() | entries
             values = merge({"evaluate": {"blend": True}}, values)
     return values
 

@@ -17,7 +17,7 @@ _IMPLIED: dict[int, dict[str, Any]] = {
         "evaluate": {"blend": False},
         "minutes": None,
     },
-    2: {},
+    2: {"search": {"rules": 1}},
 }
 
 
