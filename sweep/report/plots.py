@@ -60,7 +60,8 @@ def by_subject(
             ax.plot(places + offset, frame[name], marker, color=colour, ms=size, mew=0)[0]
             for name, offset, colour, marker in zip(frame, offsets, COLOURS, MARKERS, strict=False)
         ]
-        ax.vlines(places[1:] - 0.5, 0, 1, "#e5e7eb", lw=0.8, transform=ax.get_xaxis_transform())
+        if len(frame) <= 100:  # More dividing lines than that would fill the panel.
+            ax.vlines(places[1:] - 0.5, 0, 1, "#e5e7eb", lw=0.8, transform=ax.get_xaxis_transform())
         if metric in chance:
             ax.axhline(chance[metric], color=GREY, ls="--", lw=1)
         ax.set_ylabel(metrics.metric_title(metric))

@@ -21,7 +21,7 @@ class Entry(ScoreTable):
     def __init__(self, study: Study, origin: str, folds: pd.DataFrame, planned: int) -> None:
         # `origin` is the study's name if the report has several, else empty.
         self.study, self.origin, self.folds, self.planned = study, origin, folds, planned
-        self.done = folds[folds["state"] == "done"]
+        self.done, self._first = folds[folds["state"] == "done"], folds.iloc[0].to_dict()
         data, calibrated = study.info["data"], self["adaptation"] == "calibrated"
         super().__init__(
             data,
@@ -45,7 +45,7 @@ class Entry(ScoreTable):
 
     def __getitem__(self, column: str) -> Any:
         """The value of a column of the fold table that is the same in all of the entry's folds."""
-        return self.folds[column].iloc[0]
+        return self._first[column]
 
     @property
     def name(self) -> str:
