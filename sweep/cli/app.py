@@ -133,12 +133,14 @@ def report(
     from sweep.record.study import Study
 
     studies = [Study(path) for path in folders or [out or _latest()]]
-    for study in studies:
-        console.print(report.summary(study))
     elsewhere = out if folders else None
     if len(studies) > 1:
+        for study in studies:
+            console.print(report.summary(study))
         elsewhere = elsewhere or Path("runs/comparison")
-    say(f"Report: {report.write(studies, elsewhere)}")
+        say(f"Report: {report.write(studies, elsewhere)}")
+    else:
+        say(f"Report: {report.conclude(studies[0], elsewhere)}")
     if elsewhere is None:
         _sync(studies[0], tracking_uri)
 

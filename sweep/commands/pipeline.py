@@ -13,7 +13,7 @@ from sweep.cluster.connection import Connection
 from sweep.design.candidates import check_names
 from sweep.design.cohorts import load_cohort, origin
 from sweep.design.study import Design
-from sweep.display.terminal import console, say
+from sweep.display.terminal import say
 from sweep.evaluation import calibration, learning
 from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.evaluation.stage import run_evaluation
@@ -83,8 +83,7 @@ def _drive(
         write_tables(study)
         notify()
         if command != "search":
-            console.print(report.summary(study))
-            report.write([study])
+            report.conclude(study)
         return int(_has_failures(command, design, study))
 
 

@@ -12,7 +12,8 @@ from sweep.tracking import confusion
 
 def study_files(study: Study) -> list[Path]:
     """The files that describe the whole study: its settings, report, tables and figures."""
-    named = [study.path / name for name in ("study.yaml", "best.yaml", "report.html")]
+    names = "study.yaml", "best.yaml", "report.html", "references.bib"
+    named = [study.path / name for name in names]
     parts = [*study.path.glob("tables/[!.]*"), *study.path.glob("figures/[!.]*")]
     return [path for path in named if path.is_file()] + sorted(parts)
 

@@ -39,7 +39,7 @@ def test_layout(folder, uri, tmp_path):
 
     (overview,) = runs(uri, study, "study")
     files = {file.path for file in store.connect(uri).list_artifacts(overview.info.run_id)}
-    assert files == {"report.html", "study.yaml", "tables", "figures"}
+    assert files == {"report.html", "references.bib", "study.yaml", "tables", "figures"}
     assert not list(tmp_path.rglob("mlruns"))
 
 
