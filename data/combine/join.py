@@ -165,8 +165,13 @@ def _windows(
 ) -> Iterator[NDArray[np.float32]]:
     """Yield a data set's windows in the common layout, a block at a time."""
     picks = [part.channels.index(name) for name in channels]
+    reference = [name.lower() for name in part.recipe.get("reference") or ()]
+    # A cohort that could not be prepared again still has the average of all of its channels.
+    again = len(picks) < len(part.channels) and reference == ["average"]
     size = max(1, BLOCK_VALUES // part.x[0].size)
     for first in range(0, len(rows), size):
-        signal = part.x[rows[first : first + size]][:, picks].reshape(-1, part.n_times)
+        block = part.x[rows[first : first + size]][:, picks]
+        block = block - block.mean(axis=1, keepdims=True) if again else block
+        signal = block.reshape(-1, part.n_times)
         signal = preprocess(signal, len(signal), part.sfreq, common.sfreq, Recipe())
         yield signal[:, : common.n_times].reshape(-1, len(picks), common.n_times)

@@ -11,6 +11,9 @@ from data.protocols.draws import generator
 # The site is a confounder from this share of the way from chance to a perfect prediction, provided
 # that so high a share arises in under ALPHA of the permutations of sites among subjects.
 STRONG, ALPHA, PERMUTATIONS = 0.25, 0.05, 999
+# If every subject has every class, scores are computed within subjects, where the site is constant.
+# It can then only move the threshold, so it takes a larger share to deserve a warning.
+STRONG_WITHIN_SUBJECTS = 0.5
 
 
 def site_warning(meta: Meta) -> str | None:
@@ -40,7 +43,8 @@ def site_warning(meta: Meta) -> str | None:
         return float((by_site**2 / sizes).sum(axis=0).max() / len(y))
 
     seen, chance = score(site), 1 / y.shape[1] if classifies else 0.0
-    if (seen - chance) / (1 - chance) < STRONG:
+    strong = STRONG_WITHIN_SUBJECTS if classifies and totals.all() else STRONG
+    if (seen - chance) / (1 - chance) < strong:
         return None
     random = generator("sites")
     as_high = sum(score(random.permutation(site)) >= seen - 1e-9 for _ in range(PERMUTATIONS))
@@ -55,7 +59,7 @@ def site_warning(meta: Meta) -> str | None:
     return (
         f"The site alone predicts {finding}. A model can score well by recognising the amplifier "
         "or the room, and no protocol removes that. Compare subjects within one site, or record "
-        f"{'every class' if classifies else 'the whole range'} at every site."
+        f"{'the same mix of classes' if classifies else 'the same range'} at every site."
     )
 
 

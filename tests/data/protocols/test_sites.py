@@ -86,6 +86,13 @@ def test_the_site_is_flagged_where_it_predicts_the_class(subjects, patients, fin
     assert finding in warning if finding else warning is None
 
 
+@pytest.mark.parametrize(("cuts", "flagged"), [((10, 5), False), ((18, 2), True)])
+def test_unequal_shares_within_subjects_are_flagged_only_if_extreme(cuts, flagged):
+    meta = make(16, windows=20)
+    y = meta.start < np.where(meta.site == "lab0", *cuts)
+    assert bool(site_warning(replace(meta, y=y.astype(np.int64)))) == flagged
+
+
 def test_sites_that_are_unrelated_to_the_class_are_rarely_flagged():
     meta, rng = make(20, windows=2, sites=5), np.random.default_rng(0)
     flagged = [site_warning(with_patients(meta, rng.permutation(20)[:10])) for _ in range(40)]

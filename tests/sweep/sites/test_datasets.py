@@ -91,6 +91,12 @@ def test_prepared_cohorts_are_converted_window_by_window():
     assert np.corrcoef(cohort.x[:8, :, 1:99].ravel(), smooth.ravel())[0, 1] > 0.6
 
 
+def test_prepared_cohorts_take_their_average_reference_over_the_common_channels():
+    average = {"overrides": {"reference": "average"}}
+    cohort = combined(arrays(["C3", "Cz", "C4"], **average), arrays(seed=1, **average))
+    assert np.abs(cohort.x.mean(axis=1)).max() < 1e-3 < cohort.x.std()
+
+
 def test_a_longer_trial_keeps_its_beginning_and_stays_one_window(tmp_path):
     for name, n_times in (("long", 250), ("short", 100)):
         (tmp_path / name).mkdir()
