@@ -21,6 +21,21 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
 
     A list of `models` chooses among the entries, and a mapping changes or adds to them.
     """
+    settings = requested(study, *flags)
+    if (settings.folder / "study.yaml").is_file():
+        recorded = _recorded(settings.folder)
+        if study == "demo":  # its epochs only set its length, so a stored demo keeps its own
+            caps = recorded_caps(settings.folder, ("search", "evaluate"))
+            settings = _layer(read_study(study), (caps, *flags), study)
+        settings = _inherit(settings, recorded) if study else _continue(recorded, flags)
+    if settings.minutes and "trials" not in settings.search.model_fields_set:
+        search = settings.search.model_copy(update={"trials": TIMED_TRIALS})
+        settings = settings.model_copy(update={"search": search})
+    return under_own_rules(settings).model_copy(update={"out": settings.folder.absolute()})
+
+
+def requested(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
+    """The settings that a command gives by itself. They name the folder of any stored study."""
     settings = _layer(read_study(study) if study else {}, flags, study)
     if settings.data is None and settings.recipe is None and not settings.datasets:
         if "simulate" not in settings.model_fields_set and _holds_recordings(RAW):
@@ -32,16 +47,7 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
         if str(named).startswith(NAMED_DATA):
             named = re.sub(r"\W", "-", str(named).removeprefix(NAMED_DATA))
         settings = settings.model_copy(update={"name": Path(named or "").resolve().stem or "study"})
-    if (settings.folder / "study.yaml").is_file():
-        recorded = _recorded(settings.folder)
-        if study == "demo":  # its epochs only set its length, so a stored demo keeps its own
-            caps = recorded_caps(settings.folder, ("search", "evaluate"))
-            settings = _layer(read_study(study), (caps, *flags), study)
-        settings = _inherit(settings, recorded) if study else _continue(recorded, flags)
-    if settings.minutes and "trials" not in settings.search.model_fields_set:
-        search = settings.search.model_copy(update={"trials": TIMED_TRIALS})
-        settings = settings.model_copy(update={"search": search})
-    return under_own_rules(settings).model_copy(update={"out": settings.folder.absolute()})
+    return settings
 
 
 def _continue(recorded: dict[str, Any], flags: tuple[Mapping[str, Any], ...]) -> Settings:
