@@ -8,6 +8,9 @@ from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS, Array
 from sweep.tasks.metrics import average, members
 from sweep.tasks.scorer import Scorer
 
+# A difference is clear if it exceeds this many standard errors.
+CLEAR = 2
+
 
 @dataclass(frozen=True)
 class Jackknife:
@@ -34,6 +37,11 @@ class Jackknife:
             return cls(scorer.merit(outputs, metric), sign * without)
         own = sign * task.scores_by_group(*arguments)[metric]
         return cls(float(own.mean()), (own.sum() - own) / (len(own) - 1))
+
+    @classmethod
+    def of_constant(cls, scorer: Scorer, metric: str, outputs: Array) -> "Jackknife":
+        """Score the mean of `outputs` as a prediction for every window."""
+        return cls.of(scorer, metric, np.broadcast_to(outputs.mean(axis=0), outputs.shape))
 
     def trails(self, other: "Jackknife", errors: float) -> bool:
         """Whether this score is below `other` by more than so many standard errors."""

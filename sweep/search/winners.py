@@ -1,91 +1,119 @@
-"""What the searches found: each model's best settings, and each group's blend."""
+"""What the searches found: each model's best settings, and each group's blends."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import optuna
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from data.errors import InputError
 from sweep.design import SearchId
 from sweep.design.blend import Blend, Member
 from sweep.design.study import Design
 from sweep.record.study import Study
-from sweep.record.trials import chosen_by, preset_of, read_out_of_fold
-from sweep.search.race import is_beaten
-from sweep.settings.schema import AUTO
-from sweep.tasks.catalogue import Array
+from sweep.record.trials import DRAWN, chosen_by, preset_of, read_out_of_fold
+from sweep.search import blending
+from sweep.search.race import Jackknife
+from sweep.settings.schema import AUTO, AUTO_ADAPTED
+from sweep.tasks.catalogue import LOWER_IS_BETTER, Array
 from sweep.tasks.scorer import Scorer
 
-MOST_MEMBERS = 5
-# A trial counts as good if it has this share of the best trial's lead over a constant prediction.
-NEAR = 0.5
-# A difference is clear if it exceeds this many standard errors.
-CLEAR = 2
+Searches = dict[SearchId, optuna.Study]
 
 
 def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
     """The entries of best.yaml."""
     stored = study.optuna_studies()
-    searches = {search: stored[search] for search in design.searches() if _complete(stored[search])}
-    tuned = design.settings.search.trials > 0
+    searches = {s: stored[s] for s in design.searches() if s in stored and _complete(stored[s])}
     found = {
-        search: chosen_by(own.best_trial)
+        search: chosen_by(_winner(design, study, search, own))
         for search, own in searches.items()
-        if tuned and design.candidates[search[0]].space
+        if _is_ranked(design, search, searches)
     }
-    for protocol, group in dict.fromkeys(s[1:] for s in searches if s[0] in design.blended):
-        own = {
-            s: searches[s]
-            for s in searches
-            if s[0] in design.blended and s[1:] == (protocol, group)
-        }
-        found[AUTO, protocol, group] = _blend(design, study, own).model_dump()
+    for protocol in design.plans:
+        found |= {s: blend.model_dump() for s, blend in _blends(design, study, protocol, searches)}
     return found
 
 
-def select(scorer: Scorer, metric: str, pool: Sequence[tuple[str, Array]]) -> Counter[int]:
-    """Count how often each item of `pool`, a model's name and a trial's outputs, is picked.
+def incumbent(
+    scorer: Scorer,
+    metric: str,
+    trials: Sequence[FrozenTrial],
+    outputs: Callable[[int], Array | None],
+) -> FrozenTrial:
+    """The best preset among complete `trials`, unless a draw beats it by over a standard error.
 
-    This is greedy selection with replacement from a sorted start (Caruana et al. 2004). On the few
-    subjects of a search, greed alone fits noise and loses to a plain mean of the good models. So
-    it starts from that mean, and leaves a model out or takes a step only on clear evidence.
+    On the few subjects of a search, the best of many draws is mostly the luckiest, whereas a preset
+    has proved itself on other cohorts. `outputs` reads the predictions of a trial, by its number.
     """
-
-    def mean(picks: list[int]) -> Array:
-        return np.asarray(np.mean([pool[pick][1] for pick in picks], axis=0))
-
-    def merit(picks: list[int]) -> tuple[float, float]:
-        return scorer.merit(mean(picks), metric), scorer.merit(mean(picks), "loss")
-
-    alone = {pick: merit([pick]) for pick in range(len(pool))}
-    best, *others = sorted(alone, key=alone.__getitem__, reverse=True)
-    constant = np.broadcast_to(pool[best][1].mean(axis=0), pool[best][1].shape)
-    least = alone[best][0] - (1 - NEAR) * abs(alone[best][0] - scorer.merit(constant, metric))
-    near = [best] + [
-        pick
-        for pick in others
-        if alone[pick][0] >= least
-        or not is_beaten(scorer, metric, pool[pick][1], pool[best][1], CLEAR)
-    ]
-    leaders: dict[str, int] = {}
-    for pick in near:
-        leaders.setdefault(pool[pick][0], pick)
-    picks = list(leaders.values())[:MOST_MEMBERS]
-    for _ in range(MOST_MEMBERS):
-        steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= MOST_MEMBERS)
-        step = max(steps, key=merit)
-        if not is_beaten(scorer, metric, mean(picks), mean(step), CLEAR):
-            break
-        picks = step
-    return Counter(picks)
+    sign = 1 if metric in LOWER_IS_BETTER else -1
+    ranked = sorted(trials, key=lambda trial: sign * (trial.value or 0.0))
+    preset = next((trial for trial in ranked if preset_of(trial) != DRAWN), ranked[0])
+    if preset is ranked[0] or (own := outputs(preset.number)) is None:
+        return ranked[0]
+    mark = Jackknife.of(scorer, metric, own)
+    if np.isnan(mark.without).any():  # There are too few subjects for a standard error.
+        return ranked[0]
+    for draw in ranked[: ranked.index(preset)]:
+        theirs = outputs(draw.number)
+        if theirs is not None and mark.trails(Jackknife.of(scorer, metric, theirs), 1):
+            return draw
+    return preset
 
 
-def _blend(design: Design, study: Study, searches: dict[SearchId, optuna.Study]) -> Blend:
+def _winner(design: Design, study: Study, search: SearchId, own: optuna.Study) -> FrozenTrial:
+    if design.settings.search.rules == 1 or not design.candidates[search[0]].presets:
+        return own.best_trial
+    outputs = partial(read_out_of_fold, study.path, search, cohort=design.cohort)
+    return incumbent(design.scorer(*search[1:]), design.metric, _complete(own), outputs)
+
+
+def _is_ranked(design: Design, search: SearchId, searches: Searches) -> bool:
+    """Whether a search's winner is evaluated by itself, and not only as a member of a blend."""
+    label, protocol, _ = search
+    if not design.settings.search.trials or not design.candidates[label].space:
+        return False
+    if not design.screened(label):
+        return True
+    groups = range(len(design.plans[protocol].searches))
+    everywhere = all((label, protocol, group) in searches for group in groups)
+    return everywhere and label not in design.blends.get(AUTO_ADAPTED, ())
+
+
+def _blends(
+    design: Design, study: Study, protocol: str, searches: Searches
+) -> Iterator[tuple[SearchId, Blend]]:
+    """Each group's strict blend, and the adapted ones if adapting helps in any group.
+
+    In a group where it does not help, the adapted blend has the strict one's members.
+    """
+    adapted, helped = {}, False
+    for group in range(len(design.plans[protocol].searches)):
+        own = {
+            label: {
+                s: searches[s] for s in searches if s[0] in labels and s[1:] == (protocol, group)
+            }
+            for label, labels in design.blends.items()
+        }
+        if not own.get(AUTO):
+            continue
+        blend, strict = _blend(design, study, own[AUTO])
+        yield (AUTO, protocol, group), blend
+        if own.get(AUTO_ADAPTED):
+            other, outputs = _blend(design, study, own[AUTO_ADAPTED])
+            if blending.adapting_helps(design.scorer(protocol, group), outputs, strict):
+                blend, helped = other, True
+        adapted[AUTO_ADAPTED, protocol, group] = blend
+    if helped:
+        yield from adapted.items()
+
+
+def _blend(design: Design, study: Study, searches: Searches) -> tuple[Blend, Array]:
+    """The blend of one group's searches, and its predictions for the windows that they scored."""
     pool = [
-        entry for search in searches for entry in _offers(design, study, search, searches[search])
+        offer for search, own in searches.items() for offer in _offers(design, study, search, own)
     ]
     if not pool:
         raise InputError(
@@ -94,19 +122,25 @@ def _blend(design: Design, study: Study, searches: dict[SearchId, optuna.Study])
         )
     scorer = design.scorer(*next(iter(searches))[1:])
     offers = [(member.model, outputs) for member, outputs in pool]
-    picks = select(scorer, design.metric, offers).most_common()
-    total = sum(count for _, count in picks)
-    mean = np.sum([count / total * pool[pick][1] for pick, count in picks], axis=0)
-    members = [pool[pick][0].model_copy(update={"weight": n / total}) for pick, n in picks]
-    return Blend(members=members, score=scorer.score(mean, design.metric))
+    choose = blending.select if design.settings.search.rules == 1 else blending.weigh
+    picks = choose(scorer, design.metric, offers)
+    total = sum(picks.values())
+    shares = {pick: picks[pick] / total for pick in sorted(picks, key=lambda pick: -picks[pick])}
+    mean = np.sum([share * pool[pick][1] for pick, share in shares.items()], axis=0)
+    members = [pool[pick][0].model_copy(update={"weight": share}) for pick, share in shares.items()]
+    return Blend(members=members, score=scorer.score(mean, design.metric)), mean
 
 
 def _offers(
     design: Design, study: Study, search: SearchId, own: optuna.Study
 ) -> Iterator[tuple[Member, Array]]:
     """A search's complete trials. Under a time budget, a network offers only its winner."""
+    trials = _complete(own)
     thrifty = design.settings.minutes and not design.candidates[search[0]].network.closed_form
-    for trial in [own.best_trial] if thrifty else _complete(own):
+    if thrifty or design.settings.search.rules > 1:
+        winner = _winner(design, study, search, own)
+        trials = [winner, *(t for t in trials if t.number != winner.number and not thrifty)]
+    for trial in trials:
         outputs = read_out_of_fold(study.path, search, trial.number, design.cohort)
         if outputs is not None:
             yield (
@@ -115,5 +149,5 @@ def _offers(
             )
 
 
-def _complete(search: optuna.Study) -> list[optuna.trial.FrozenTrial]:
+def _complete(search: optuna.Study) -> list[FrozenTrial]:
     return search.get_trials(deepcopy=False, states=[TrialState.COMPLETE])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 
+from sweep.search.blending import MOST_MEMBERS, select
 from sweep.search.race import is_beaten
 from sweep.search.trial_runner import TrialRunner
-from sweep.search.winners import MOST_MEMBERS, select
 from sweep.tasks.scorer import Scorer
 from tests.sweep.design.cohorts import COHORT, design
 
