@@ -216,7 +216,7 @@ def optuna_storage(path: Path) -> "optuna.storages.RDBStorage":
 
         def set_trial_state_values(self, *arguments: Any, **options: Any) -> bool:
             changed = super().set_trial_state_values(*arguments, **options)
-            copy.publish()
+            publish(path.parent)
             return changed
 
     # Without a pool, each transaction connects anew, and so sees what the writer has published.

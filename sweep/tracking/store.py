@@ -13,7 +13,6 @@ from data.files import atomic
 from sweep.record import database, lock
 from sweep.record.study import Study
 from sweep.settings.tracking import sqlite_path, sqlite_uri
-from sweep.tracking import views
 from sweep.tracking.address import quieten
 
 if TYPE_CHECKING:
@@ -157,11 +156,7 @@ def _new_experiment(client: "MlflowClient", study: Study, location: str | None) 
     from mlflow.exceptions import MlflowException
 
     study_id = study.info["id"]
-    tags = {
-        _STUDY_TAG: study_id,
-        "mlflow.experimentKind": "custom_model_development",
-        **views.experiment_tags(study),
-    }
+    tags = {_STUDY_TAG: study_id, "mlflow.experimentKind": "custom_model_development"}
     name = _experiment_name(client.tracking_uri, study.name)
     try:
         return str(client.create_experiment(name, location, tags))

@@ -62,14 +62,23 @@ def _exchange(uri: str, say: Callable[[str], None]) -> None:
 
 
 def _first_page(uri: str, study: "Study | None") -> str:
+    """Link to the trials if a search was the last work, and otherwise to the models."""
     from sweep.tracking import store, views
 
+    client = store.connect(uri)
     if study is None:
-        experiment = store.latest_experiment(store.connect(uri))
+        experiment = store.latest_experiment(client)
     else:
-        with store.writing(study, uri) as client:
-            experiment = store.experiment(client, study)
-    return views.link(experiment) if experiment else ""
+        with store.writing(study, uri) as writer:
+            experiment = store.experiment(writer, study)
+    if experiment is None:
+        return ""
+
+    def newest(kind: str) -> int:
+        found = client.search_runs([experiment], f"tags.kind = '{kind}'", max_results=1)
+        return int(found[0].info.start_time) if found else 0
+
+    return views.link(experiment, "trials" if newest("trial") > newest("fold") else "models")
 
 
 @contextmanager

@@ -53,7 +53,7 @@ class _MirrorProcess:
             last = orders.finish.is_set()
             orders.changed.clear()
             started = time.monotonic()
-            worked = self._pass(trust=not last)
+            worked = self._pass(last=last)
             took = time.monotonic() - started
             # A server that has just kept us waiting gets no second chance to delay the exit.
             if last or (not worked and orders.finish.is_set() and took > _RETRY):
@@ -63,13 +63,13 @@ class _MirrorProcess:
             if worked and not orders.finish.is_set():
                 orders.changed.wait()
 
-    def _pass(self, *, trust: bool) -> bool:
+    def _pass(self, *, last: bool) -> bool:
         try:
-            self._mirror.update(trust=trust, proceed=self._proceed)
+            self._mirror.update(self._proceed)
         except Exception as error:  # A store fails in as many ways as there are back ends.
             self._tell(event="failed", cause=explain(error, self._uri))
             return False
-        self._tell(event="current" if trust else "complete")
+        self._tell(event="complete" if last else "current")
         return True
 
     def _proceed(self) -> bool:

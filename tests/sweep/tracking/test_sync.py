@@ -36,6 +36,9 @@ def test_layout(folder, uri, tmp_path):
     assert trials["3"].data.metrics["objective"] == pytest.approx(study.trials()["value"][3])
     assert float(trials["3"].data.params["lr"]) == study.trials()["param_lr"][3]
     assert trials["3"].data.metrics.keys() - fold.metrics.keys() == {"objective"}
+    assert (
+        next(iter(store.connect(uri).get_run(trials["3"].info.run_id).data.metrics)) == "objective"
+    )
 
     (overview,) = runs(uri, study, "study")
     files = {file.path for file in store.connect(uri).list_artifacts(overview.info.run_id)}
@@ -48,6 +51,17 @@ def test_a_second_sync_writes_nothing(folder, uri):
     before = sqlite_path(uri).read_bytes()
     sync(folder.study, uri)
     assert sqlite_path(uri).read_bytes() == before
+
+
+def test_only_new_folds_are_read(folder, uri, monkeypatch):
+    import pyarrow.parquet as pq
+
+    sync(folder.study, uri)
+    opened, original = [], pq.ParquetFile
+    monkeypatch.setattr(pq, "ParquetFile", lambda path: opened.append(path) or original(path))
+    sync(folder.add("other").study, uri)
+    new = set(folder.study.folds().query("model == 'other'")["key"])
+    assert {path.parent.name for path in opened} == new
 
 
 def test_superseded_folds_leave_and_the_parent_follows(folder, uri):
@@ -81,7 +95,7 @@ def test_two_writers_take_turns_without_doubling(folder, uri):
     mirror = Mirror(folder.study, uri)
     mirror.update()
     sync(folder.add("other").study, uri)
-    mirror.update(trust=True)
+    mirror.update()
     assert_mirrored(uri, folder.study)
 
 
@@ -115,7 +129,7 @@ def test_a_deleted_store_is_rebuilt(folder, uri):
     mirror = Mirror(folder.study, uri)
     mirror.update()
     shutil.rmtree(sqlite_path(uri).parent)
-    mirror.update(trust=True)
+    mirror.update()
     assert_mirrored(uri, folder.study)
 
 

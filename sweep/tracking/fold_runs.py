@@ -1,0 +1,180 @@
+"""The MLflow runs of an evaluation: one per entry with a child per fold, and the controls."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from sweep.record.study import Study
+from sweep.scores import leakage, metrics, reliance
+from sweep.scores.controls import ARTEFACTS, Controls
+from sweep.scores.entries import Entry
+from sweep.scores.score_table import ScoreTable, is_pooled
+from sweep.settings.version import FORMAT
+from sweep.tracking import artifacts
+from sweep.tracking.runs import (
+    SOURCES,
+    MlflowRun,
+    Row,
+    digest,
+    file_digest,
+    flat,
+    labelled,
+    numbers,
+    text,
+    varying,
+)
+
+_ENTRY_TAGS = ("model", "network", "protocol", "variant", "adaptation")
+_FOLD_TAGS = (*_ENTRY_TAGS, "fold", "seed", "subject")
+_FOLD_NOTES = ("group", "optimistic", "caveats", "state", "error", "undefined", "host", "device")
+_FOLD_COUNTS = ("n_train", "n_val", "n_test", "epochs", "best_epoch", "seconds", "n_parameters")
+
+
+class EvaluationRuns:
+    """Calling it lists the runs, each parent before its children. That reads no fold's tables."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        # What the last call made, by the text of all that it was made from.
+        self._made: dict[str, list[MlflowRun]] = {}
+
+    def __call__(self) -> Iterator[MlflowRun]:
+        study, earlier, self._made = self._study, self._made, {}
+        planned: dict[tuple[object, ...], list[Row]] = defaultdict(list)
+        for row in study.planned():
+            planned[tuple(row.get(name) for name in metrics.ENTRY)].append(row)
+        folds = study.folds()
+        for name, rows in folds.groupby(metrics.ENTRY, sort=False):
+            records = rows.to_dict("records")
+            parent = _entry(study, rows, planned[name] or [*records])  # The plan may be new.
+            yield parent
+            if parent.tags["kind"] != "model":  # Its folds are many, and only their mean matters.
+                continue
+            scores, several_seeds = metrics.metrics_of(study, rows), rows["seed"].nunique() > 1
+            for record in records:
+                source = repr((record, parent.identity, several_seeds))
+                self._made[source] = earlier.get(source) or [
+                    _fold(study, record, scores, parent.identity, several_seeds)
+                ]
+                yield from self._made[source]
+        for protocol in folds["protocol"].unique():
+            if (path := study.controls(protocol)).exists():
+                source = file_digest([path])
+                self._made[source] = earlier.get(source) or list(_controls(study, protocol, source))
+                yield from self._made[source]
+
+
+def _controls(study: Study, protocol: str, source: str) -> Iterator[MlflowRun]:
+    for name, score_table in Controls(study, protocol).score_tables.items():
+        params = {"control": name, "protocol": protocol}
+        yield MlflowRun(
+            identity=digest("control", params),
+            name=labelled(f"control {name}: {protocol}", study),
+            tags={"kind": "control", **params, "reads": ARTEFACTS[name].reads, SOURCES: source},
+            params=params,
+            scores=partial(_headline, score_table),
+        )
+
+
+def _entry(study: Study, folds: pd.DataFrame, planned: list[Row]) -> MlflowRun:
+    first, data = planned[0], study.info["data"]
+    # A label that any fold carries applies to their mean.
+    kinds = {(row.get("caveats"), row["optimistic"]): row for row in planned}.values()
+    labels = list(dict.fromkeys(word for row in kinds for word in leakage.words(data, row)))
+    calibrated, done = first["adaptation"] == "calibrated", int((folds["state"] == "done").sum())
+    # Reliance is scored once, when all folds have ended.
+    keys = folds["key"] if len(folds) == len(planned) else ()
+    examined = sum(study.reliance(key).exists() for key in keys)
+    params = _group_settings(planned) | text(first, _ENTRY_TAGS)
+    costs = folds.reindex(columns=["epochs", "seconds", "n_parameters"]).astype(float).mean()
+
+    def scores() -> dict[str, float]:
+        entry = Entry(study, "", folds, len(planned))
+        return _headline(entry) | (_reliance(entry) if examined else {})
+
+    pooled = is_pooled(data, first["protocol"]) and not calibrated
+    return MlflowRun(
+        identity=digest("model", params),
+        name=labelled(_title(first), study, labels),
+        tags={
+            "kind": _kind(first),
+            **text(first, (*_ENTRY_TAGS, "calibration", "train_subjects")),
+            **_flags(labels),
+            "folds": f"{done} of {len(planned)}",
+            "mean_over": "pooled windows" if pooled else "subjects",
+            SOURCES: digest(FORMAT, list(folds["key"]), list(folds["state"]), examined),
+        },
+        params=params,
+        metrics=numbers({**costs, "n_folds": done, "n_failed": len(folds) - done}),
+        scores=scores,
+        failed=done < len(folds),
+    )
+
+
+def _kind(row: Row) -> str:
+    """The tag by which the Models view leaves out the entries that belong in no ranking."""
+    if row["adaptation"] == "calibrated":
+        return "calibrated"
+    return "learning-curve" if text(row, ["train_subjects"]) else "model"
+
+
+def _group_settings(planned: list[Row]) -> dict[str, str]:
+    """The settings of an entry. Where its groups differ, each has its own, as in `group1.lr`."""
+    groups = {row["group"]: row for row in planned}
+    settings = {group: _settings(row) for group, row in sorted(groups.items())}
+    differing = set(varying(list(settings.values())))
+    return {
+        f"group{group}.{name}" if name in differing else name: value
+        for group, own in settings.items()
+        for name, value in own.items()
+    }
+
+
+def _settings(row: Row) -> dict[str, str]:
+    return flat(json.loads(row.get("params") or "{}"))
+
+
+def _flags(labels: list[str]) -> dict[str, str]:
+    return {name: str(name in labels).lower() for name in ("optimistic", "edited")}
+
+
+def _headline(score_table: ScoreTable) -> dict[str, float]:
+    scores = {metric: score_table.score(metric) for metric in score_table.metrics}
+    scores |= {f"{metric}_std": score_table.spread(metric) for metric in score_table.metrics}
+    for metric in score_table.task.headline:
+        _, scores[f"{metric}_ci_low"], scores[f"{metric}_ci_high"] = score_table.interval(metric)
+    return numbers(scores)
+
+
+def _reliance(entry: Entry) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for loss in reliance.losses(entry):
+        name = f"reliance.{loss.kind}.{loss.part}".replace(" ", "_")
+        values |= {name: loss.interval.mean, f"{name}_std": loss.sd}
+    return numbers(values)
+
+
+def _fold(study: Study, row: Row, scores: list[str], parent: str, several_seeds: bool) -> MlflowRun:
+    key, done = row["key"], row["state"] == "done"
+    identity, params = text(row, _FOLD_TAGS), _settings(row)
+    labels = leakage.words(study.info["data"], row)
+    # The UI cuts long names short, so a name starts with what tells it from its neighbours.
+    seed = f" seed {row['seed']}" if several_seeds else ""
+    return MlflowRun(
+        identity=digest("fold", identity, params, key, row["state"]),
+        name=labelled(f"fold {row['fold']}{seed}: {_title(row)}", study, labels),
+        tags={"kind": "fold", "key": key, **identity, **text(row, _FOLD_NOTES), **_flags(labels)},
+        params=params | identity,
+        metrics=numbers({name: row.get(name) for name in (*scores, *_FOLD_COUNTS)}),
+        parent=parent,
+        failed=not done,
+        curves=lambda: (study.result(key) or {}).get("curves", []),
+        stage_artifacts=partial(artifacts.stage_fold, study, key) if done else None,
+    )
+
+
+def _title(row: Row) -> str:
+    return f"{row['model']} {row['protocol']} {row['variant']}"

@@ -1,0 +1,80 @@
+"""The MLflow runs of a study's searches: one per search, with a child per trial."""
+
+import json
+from collections.abc import Iterator
+from functools import partial
+
+from sweep.record import database
+from sweep.record.study import Study
+from sweep.scores import metrics
+from sweep.tracking.runs import MlflowRun, Row, digest, labelled, numbers, text
+
+
+class SearchRuns:
+    """Calling it lists the runs. It reads the trials again only if their database has changed."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._version: object = None
+        self._runs: list[MlflowRun] = []
+
+    def __call__(self) -> list[MlflowRun]:
+        version = database.version(self._study.path / "optuna.db")
+        if version is None or version != self._version:
+            self._runs, self._version = list(_searches(self._study)), version
+        return self._runs
+
+
+def _searches(study: Study) -> Iterator[MlflowRun]:
+    trials = study.trials()
+    if trials.empty:
+        return
+    metric = metrics.search_metric(study)
+    ended = trials[trials["state"] != "running"]
+    for _, rows in ended.groupby(["model", "protocol", "group"], sort=False):
+        params = text(rows.iloc[0].to_dict(), ("model", "protocol", "group"))
+        values = rows.loc[rows["state"] == "complete", "value"]
+        best = values.max() if metrics.sign(metric) > 0 else values.min()
+        search = "{model} {protocol} group {group}".format(**params)
+        parent = MlflowRun(
+            identity=digest("search", params),
+            name=labelled("search {group}: {model} {protocol}".format(**params), study),
+            tags={
+                "kind": "search",
+                **params,
+                "search": search,
+                "objective": f"validation {metric}",
+            },
+            params=params,
+            metrics=numbers({"objective": best, "n_trials": len(rows)}),
+        )
+        yield parent
+        for row in rows.to_dict("records"):
+            yield _trial(row, parent)
+
+
+def _trial(row: Row, parent: MlflowRun) -> MlflowRun:
+    chosen = text(row, [key for key in row if key.startswith("param_")])
+    params = {key.removeprefix("param_"): value for key, value in chosen.items()} | parent.params
+    curves = row["curves"] if isinstance(row["curves"], str) else "[]"
+    # The Compare page plots the metric that was logged first.
+    values = numbers(
+        {"objective": row["value"]} | {n: row[n] for n in ("epochs", "splits", "seconds")}
+    )
+    if "epochs" in values:  # The trial table has their sum over the splits.
+        values["epochs"] /= values.get("splits") or 1
+    return MlflowRun(
+        identity=digest("trial", params, row["trial"], row["state"], curves),
+        name=f"trial {row['trial']} of {parent.name}",
+        tags={
+            **parent.tags,
+            "kind": "trial",
+            "preset": row["recipe"],
+            **text(row, ("trial", "state", "error")),
+        },
+        params=params,
+        metrics=values,
+        parent=parent.identity,
+        failed=row["state"] == "failed",
+        curves=partial(json.loads, curves),
+    )
