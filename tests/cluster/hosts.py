@@ -63,15 +63,19 @@ class Switch(Namespaces):
 
 
 class Host(Namespaces):
-    """A machine with sshd, one user, and a home and /tmp that no other host sees."""
+    """A machine with sshd, one user, and a home and /tmp that no other host sees.
 
-    def __init__(self, name, folder, switch, key):
+    The `shared` folders are the same on every host, as they would be on NFS.
+    """
+
+    def __init__(self, name, folder, switch, key, shared=()):
         self.name, self.address, self.switch = name, ADDRESSES[name], switch
         self.home, self.tmp = folder / "home", folder / "tmp"
         self._furnish(folder, key)
         script = Path(__file__).with_name("host.sh")
         python = {sys.prefix, sys.base_prefix} - {"/usr"}
-        super().__init__(["--uts"], "bash", script, name, folder, CHECKOUT, *sorted(python))
+        kept = *sorted(python), *shared
+        super().__init__(["--uts"], "bash", script, name, folder, CHECKOUT, *kept)
         subprocess.run(
             f"ip link add {name} netns {switch.pid} type veth peer eth0 netns {self.pid}".split(),
             check=True,
