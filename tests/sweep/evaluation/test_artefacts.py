@@ -10,7 +10,6 @@ from sweep.scalp import regions
 from sweep.scores import reliance
 from sweep.scores.rankings import rankings_of
 from sweep.scores.warnings import all_warnings
-from sweep.tracking.runs import wanted
 from tests.data.protocols.cohorts import make
 from tests.sweep.evaluation.studies import CHANNELS, cohort_of, evaluated, planted
 from tests.sweep.report.views import Written, logged, summary
@@ -71,7 +70,7 @@ def test_patients_who_differ_in_mains_noise(tmp_path):
     assert "may rest on line noise" in written.text
     assert written.table("subject-kfold-strict-controls").set_index("Control")["AUC"]["mains"] > 0.9
     assert "parietal" in (tmp_path / "figures/subject-kfold-strict-reliance.svg").read_text()
-    controls = [run for run in wanted(folder.study, {}) if run.tags["kind"] == "control"]
+    controls = logged(folder, "control").values()
     assert [run.metrics["auc"] > 0.9 for run in controls] == [True, False, False]
 
 

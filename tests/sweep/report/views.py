@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 
 import pandas as pd
 from rich.console import Console
@@ -10,7 +11,7 @@ from sweep import report
 from sweep.report import methods, methods_statistics
 from sweep.report.citations import Bibliography
 from sweep.scores.rankings import rankings_of
-from sweep.tracking.runs import wanted
+from sweep.tracking.fold_runs import EvaluationRuns
 
 
 class Written:
@@ -37,5 +38,11 @@ def summary(folder, width=400):
 
 
 def logged(folder, kind="model"):
-    """The runs of one kind that MLflow is sent, by model."""
-    return {run.tags["model"]: run for run in wanted(folder.study, {}) if run.tags["kind"] == kind}
+    """The runs of one kind that MLflow is sent, by model or by control."""
+    return {
+        run.tags.get("model") or run.tags["control"]: replace(
+            run, metrics=run.metrics | run.scores()
+        )
+        for run in EvaluationRuns(folder.study)()
+        if run.tags["kind"] == kind
+    }

@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 import sweep
 from sweep.scores import learning, sites
 from sweep.scores.rankings import rankings_of
-from sweep.tracking.runs import wanted
+from sweep.tracking.fold_runs import EvaluationRuns
 from tests.sweep.sites.labs import NORTH, record
 
 pytestmark = pytest.mark.slow
@@ -59,7 +59,7 @@ def test_the_curve_is_in_no_ranking(ran):
         gain = curve.steps[3].score("auc") - curve.steps[1].score("auc")
         assert curve.gain(3, "auc").mean == pytest.approx(gain)
     assert "tuned on more subjects than it trained on" in ran.page
-    ranked = [run for run in wanted(ran.study, {}) if run.tags["kind"] == "model"]
+    ranked = [run for run in EvaluationRuns(ran.study)() if run.tags["kind"] == "model"]
     assert {run.params["model"] for run in ranked} == {"bandpower"}
 
 
