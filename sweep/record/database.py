@@ -96,6 +96,12 @@ class LocalCopy:
                 else:
                     self._source, self._version = source, self.current_version()
 
+    def follow(self) -> None:
+        """Refresh the copy, unless this process has changes to publish."""
+        with self._lock:
+            if not self.changed:
+                self.refresh()
+
     def publish(self) -> None:
         """Replace the shared file with the copy, if that has changed. Hold the writer's lock."""
         with self._lock:
@@ -179,14 +185,14 @@ def connect(path: Path) -> sqlite3.Connection:
     """Open a database, or an up-to-date local copy of one on a network file system."""
     if (copy := local_copy(path)) is None:
         return _open(path)
-    copy.refresh()
+    copy.follow()
     return _open(copy.path)
 
 
 def version(path: Path) -> object:
     """A value that changes whenever the database does, for caching what was read from it."""
     if copy := local_copy(path):
-        copy.refresh()
+        copy.follow()
         return copy.current_version(), _identity(path)
     # Closing a file would cancel this process's SQLite locks on it, so it is not opened.
     with suppress(FileNotFoundError):

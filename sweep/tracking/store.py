@@ -36,7 +36,7 @@ def connect(uri: str) -> "MlflowClient":
     if _missing(path):
         _create(path)
     if copy := database.local_copy(path):
-        copy.refresh()
+        copy.follow()
         return MlflowClient(sqlite_uri(copy.path))
     return MlflowClient(uri)
 
@@ -71,7 +71,7 @@ def exchange(uri: str) -> bool:
     if not path or not (copy := database.local_copy(path)):
         return True
     if not copy.changed:
-        copy.refresh()
+        copy.follow()
         return True
     with _store_lock(path):
         kept = not copy.outdated

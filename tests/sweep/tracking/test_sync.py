@@ -186,3 +186,22 @@ def test_a_file_that_is_no_store_is_left_as_it_is(folder, tmp_path):
     with pytest.raises(TrackingError, match="not a database"):
         sync(folder.study, str(path))
     assert path.read_text().startswith("my notes")
+
+
+def test_on_nfs_an_edit_in_the_ui_is_written_back_unless_a_study_wrote_meanwhile(
+    folder, uri, monkeypatch
+):
+    path = sqlite_path(uri)
+    monkeypatch.setenv("EEG_SWEEP_NETWORK_FOLDER", str(path.parent))
+    sync(folder.study, uri)
+    assert_mirrored(uri, folder.study)
+    ui, run = store.connect(uri), runs(uri, folder.study)[0].info.run_id
+    ui.set_tag(run, "note", "first-edit")
+    assert b"first-edit" not in path.read_bytes()
+    assert store.exchange(uri)
+    assert b"first-edit" in path.read_bytes()
+
+    ui.set_tag(run, "note", "second-edit")
+    shutil.copy(path, path.with_name("newer")).replace(path)
+    assert not store.exchange(uri)
+    assert ui.get_run(run).data.tags["note"] == "first-edit"
