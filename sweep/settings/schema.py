@@ -63,7 +63,10 @@ class Search(Section):
     portfolio: bool = True
     epochs: int | None = Field(None, ge=1)
     metric: str = "auto"
-    # ASHA first judges a trial after `grace` epochs, and keeps one in `reduction` at each rung.
+    # So many draws of one search may be under way at once. Each learns from those before them.
+    concurrent: int = Field(4, ge=1)
+    # ASHA first judges a draw after `grace` epochs, and keeps one in `reduction` at each rung.
+    asha: bool = False
     grace: int = Field(5, ge=1)
     reduction: int = Field(3, ge=2)
     # Ranges that every model searches besides its own.

@@ -17,7 +17,7 @@ _IMPLIED: dict[int, dict[str, Any]] = {
         "evaluate": {"blend": False},
         "minutes": None,
     },
-    2: {"search": {"rules": 1}},
+    2: {"search": {"rules": 1, "concurrent": 1, "asha": True}},
 }
 
 

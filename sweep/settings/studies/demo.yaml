@@ -2,5 +2,5 @@
 # Its scores show that the machinery works, and say nothing about EEG.
 name: simulated
 simulate: {}
-search: {trials: 4, epochs: 6, grace: 4}
+search: {trials: 4, epochs: 6}
 evaluate: {epochs: 8}

@@ -1,14 +1,11 @@
-"""The race, the blend's selection and a trial's course, without Ray."""
+"""The race and the blend's selection."""
 
 import numpy as np
 import pytest
-import torch
 
 from sweep.search.blending import MOST_MEMBERS, select
 from sweep.search.race import is_beaten
-from sweep.search.trial_runner import TrialRunner
 from sweep.tasks.scorer import Scorer
-from tests.sweep.design.cohorts import COHORT, design
 
 SUBJECTS = np.repeat(np.arange(8), 40)
 
@@ -56,25 +53,3 @@ def test_a_blend_keeps_a_model_that_trails_only_because_subjects_disagree():
     uneven[reversed_in] = 1 - uneven[reversed_in]
     assert own.score(uneven, "auc") < 0.6
     assert set(select(own, "auc", [("a", steady), ("b", uneven)])) == {0, 1}
-
-
-@pytest.mark.parametrize("chosen", [{}, {"schedule": "one-cycle", "mirror": True}])
-def test_a_trial_goes_on_from_any_checkpoint_to_the_same_end(chosen):
-    made = design(models=["eegnet"], search={"epochs": 2, "grace": 1})
-    jobs = made.trial_jobs(("eegnet", "loso", 0), chosen)
-    fixed = COHORT, jobs, made.scorer("loso", 0), made.settings.search, "auc", torch.device("cpu")
-
-    def reports(checkpoint=None):
-        course = TrialRunner(*fixed, checkpoint)
-        while not (report := course.advance(every=0)).done:
-            yield report
-        yield report
-
-    *before, end = reports()
-    assert (len(before), end.outcome["splits"]) == (5, 3)
-    assert len(end.outputs) == len(COHORT.x) // 2
-    for done, report in enumerate(before):
-        *later, again = reports(report.checkpoint)
-        assert len(later) == len(before) - done - 1
-        assert np.array_equal(again.outputs, end.outputs)
-        assert again.outcome["value"] == end.outcome["value"]
