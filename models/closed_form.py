@@ -18,7 +18,8 @@ class ClosedFormModel(nn.Module):
     A window's features must depend on that window alone, so that they can be cached.
     """
 
-    readout: "Readout"
+    # A `Readout`, or another module with its `solve` and `forward`.
+    readout: Any
     # The values of the settings that change the features. They are part of the cache's key.
     reads: Hashable = ()
 

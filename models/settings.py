@@ -1,5 +1,6 @@
 """The kinds of value that a model's settings take, and the checks on them."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -10,15 +11,17 @@ Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Probability = Annotated[float, Field(ge=0, lt=1)]
+Shrinkage = Annotated[float, Field(ge=1e-9, lt=1)]
 
 _SHAPE = {"n_chans": Count, "n_times": Count, "n_outputs": Count, "sfreq": Positive}
 _NUMBERS = (int, float, Count, Natural, Positive, Probability)
 
 
-def check(cls: type, values: dict[str, Any]) -> dict[str, Any]:
+def check(cls: Callable[..., Any], values: dict[str, Any]) -> dict[str, Any]:
     """Validate the values against the annotations of the class's constructor, where it has any."""
     try:
-        hints = get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
+        function = cls.__init__ if isinstance(cls, type) else cls  # type: ignore[misc]
+        hints = get_type_hints(function, include_extras=True)
     except NameError:  # a user's annotations may name types imported only for a type checker
         hints = {}
     hints |= _SHAPE
@@ -50,3 +53,8 @@ def require_length(n_times: int, shortest: int) -> None:
             f"a window of {n_times} samples is too short. The shortest it takes with these "
             f"settings is {shortest} samples: cut longer windows or choose another model."
         )
+
+
+def require_band(low_hz: float, high_hz: float) -> None:
+    if low_hz >= high_hz:
+        raise ModelError(f"low_hz ({low_hz:g}) must be below high_hz ({high_hz:g}).")

@@ -24,7 +24,8 @@ def run_study(
         data: A folder of recordings, or a cohort from `from_arrays` or `from_epochs`.
         study: A study file, or the name of a built-in study.
         **settings: The keys of a study file, which override those of `study`. docs/settings.md
-            lists them.
+            lists them. In `models`, a scikit-learn estimator or a network's class may stand
+            wherever the name of a model would.
 
     Returns:
         The study, with its tables of trials, folds and predictions. If some of them failed, there
@@ -37,14 +38,16 @@ def run_study(
         >>> cohort = sweep.from_epochs(epochs, subjects)
         >>> study = sweep.run_study(cohort, models=["eegnet"], search={"trials": 10}, out="runs/a")
         >>> study.folds()[["model", "fold", "auc"]]
+        >>> pipeline = make_pipeline(mne.decoding.CSP(), LinearDiscriminantAnalysis())
+        >>> sweep.run_study(cohort, models={"mine": pipeline}, out="runs/b")
     """
+    from sweep.commands.model_objects import resolve_objects
     from sweep.commands.pipeline import execute
     from sweep.commands.results import Study
-    from sweep.settings.resolve import resolve
 
     if data is not None:
         settings["data"] = data if isinstance(data, str | Path) else data.path
-    resolved = resolve(study, settings)
+    resolved = resolve_objects(study, settings)
     if execute("run", resolved):
         warnings.warn(f"Part of the study in {resolved.folder} failed.", stacklevel=2)
     return Study(resolved.folder)

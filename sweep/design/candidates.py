@@ -1,7 +1,7 @@
 """A model as it enters one study: its network, default settings, portfolio and search space."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from data.errors import InputError, unknown
 from data.validation import validate
 from models import portfolio
 from models.errors import ModelError
-from sweep.design import spaces, weights
+from models.estimator import WindowEstimator
+from sweep.design import spaces, trial_fit, weights
+from sweep.networks.external_models import exited
 from sweep.networks.layout import Layout
 from sweep.networks.network import Network
 from sweep.networks.transfer import transfer
@@ -47,7 +49,15 @@ class Candidate:
         module, fixed = network.load(), settings.train | entry.settings
         network, fixed, note = _started(label, network, fixed, cohort)
         scaling = {"normalize": value} if (value := cohort.recipe.get("normalize")) else {}
-        values = {**network.defaults, **scaling, **getattr(module, "published", {}), **fixed}
+        # An estimator is given microvolts, as it would be in MNE or MOABB.
+        unscaled = {"normalize": "none"} if network.is_estimator else {}
+        values = {
+            **unscaled,
+            **network.defaults,
+            **scaling,
+            **getattr(module, "published", {}),
+            **fixed,
+        }
         # A closed-form model has no optimiser, so `search.space` does not apply to it.
         shared = {} if network.closed_form else settings.search.space
         ranges = {**getattr(module, "space", {}), **shared}
@@ -62,6 +72,10 @@ class Candidate:
         candidate.check({}, cohort, f"Model '{label}'")
         for name in bounded:
             candidate._check_range(name, cohort)
+        if network.closed_form and not network.built_in:
+            with _explained(network, cohort, f"Model '{label}'"):
+                trial_fit.check(network, candidate.values, cohort)
+        candidate = candidate._with_step_defaults(cohort)
         if not settings.search.portfolio:
             return candidate
         held = {*fixed, *scaling, *(name for name, value in ranges.items() if value is None)}
@@ -69,6 +83,15 @@ class Candidate:
         held |= set() if Layout.of(cohort).mirror else {"mirror"}
         held |= OMITTED_IF_DEFAULT - network.training_names
         return candidate._with_portfolio(held, cohort)
+
+    def _with_step_defaults(self, cohort: Cohort) -> "Candidate":
+        """Record an estimator's own value of each searched parameter, which is the first trial."""
+        if not self.network.is_estimator:
+            return self
+        built: Any = self.network.build(Layout.of(cohort), self.values)
+        own = built.readout.make(cohort.task == "regression").get_params()
+        names = self.space.keys() - self.network.training_names - self.values.keys()
+        return replace(self, values=self.values | _plain({n: own[n] for n in own if n in names}))
 
     def _with_portfolio(self, held: set[str], cohort: Cohort) -> "Candidate":
         """Add the presets and their ranges, within the user's ranges and leaving `held` alone."""
@@ -123,7 +146,8 @@ class Candidate:
     def check(self, chosen: Mapping[str, Any], cohort: Cohort, source: str) -> None:
         values = {**self.values, **chosen}
         taken = {*Training.model_fields, *self.network.keywords}
-        if strays := [name for name in values if name not in taken]:
+        strays = [name for name in values if name not in taken]
+        if strays and not self.network.is_estimator:  # An estimator checks them when it is made.
             raise InputError(f"{source}: {unknown('setting', str(strays[0]), taken)}")
         training = validate(Training, self.network.training_values(values), source)
         if training.init:
@@ -140,19 +164,12 @@ class Candidate:
                 f"{cohort.sfreq / cohort.n_times:.3g} to {cohort.sfreq / 2:g} Hz. "
                 "Change highpass or lowpass."
             )
-        try:
+        with _explained(self.network, cohort, source):
             built = self.network.build(Layout.of(cohort), values)
-            if not self.network.built_in and not self.network.closed_form:
+            if isinstance(built, WindowEstimator):
+                built.readout.make(cohort.task == "regression")
+            elif not self.network.built_in and not self.network.closed_form:
                 _check_output(built, cohort)
-        except ModelError as error:
-            raise InputError(f"{source}: {error}") from error
-        except Exception as error:
-            if self.network.built_in:
-                raise
-            raise InputError(
-                f"{source}: {self.network.name} fails on windows of shape {cohort.x.shape[1:]}: "
-                f"{type(error).__name__}: {error}"
-            ) from error
 
     def _check_range(self, name: str, cohort: Cohort) -> None:
         """Refuse a range if none of its ends or choices works. One bad value fails one trial."""
@@ -168,6 +185,28 @@ class Candidate:
             except InputError as error:
                 errors.append(error)
         raise errors[0]
+
+
+@contextmanager
+def _explained(network: Network, cohort: Cohort, source: str) -> Iterator[None]:
+    """Turn whatever a user's model raises into a message that names the model."""
+    try:
+        yield
+    except ModelError as error:
+        raise InputError(f"{source}: {error}") from error
+    except SystemExit as error:
+        raise InputError(f"{source}: {exited(network.name, error)}") from error
+    except Exception as error:
+        if network.built_in:
+            raise
+        advice = (
+            " An estimator is given (windows, channels, samples), so its first step must take "
+            "those, as pyRiemann's Covariances and MNE's CSP and Vectorizer do."
+        )
+        raise InputError(
+            f"{source}: {network.name} fails on windows of shape {cohort.x.shape[1:]}: "
+            f"{type(error).__name__}: {str(error).rstrip('.')}.{advice * network.is_estimator}"
+        ) from error
 
 
 def _started(

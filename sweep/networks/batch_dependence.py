@@ -28,7 +28,7 @@ def depends_on_batch(network: Network, layout: Layout, params: Mapping[str, Any]
         try:
             built = network.build(layout, params)
             _known[key] = _reads_batch(built, len(layout.channels), layout.n_times)
-        except Exception:  # Its folds will fail too, and say why.
+        except (Exception, SystemExit):  # Its folds will fail too, and say why.
             _known[key] = False
     return _known[key]
 

@@ -1,5 +1,6 @@
 """Adapts a network from a user's code or from a library to the training loop."""
 
+import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, partial
@@ -84,3 +85,12 @@ def explain(error: Exception, module: str, *, alone: bool) -> str:
         else f'Check that python -c "import {module}" works.'
     )
     return f"{module} failed to load: {type(error).__name__}: {error}. {remedy}"
+
+
+def exited(name: str, error: SystemExit) -> str:
+    """Say that a model's code called `sys.exit`, and where."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"{name} called sys.exit({'' if error.code is None else repr(error.code)}) in "
+        f"{frame.name}, at line {frame.lineno} of {frame.filename}. Remove that call."
+    )

@@ -1,6 +1,7 @@
 """Trained weights that a job starts from, and whom they were trained on."""
 
 import hashlib
+import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,10 @@ from data.protocols import Rows
 Lineage = list[dict[str, Any] | None]
 # Every cohort that is made in Python has one of these names, so they identify no data set.
 UNNAMED = ("arrays", "epochs")
+
+_Subjects = tuple[Rows, list[tuple[str, str]]]
+# What `_subjects` found for each cohort that is still in use.
+_known: dict[int, _Subjects] = {}
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,17 @@ class InitialWeights:
 
 def trained_on(cohort: Cohort, windows: Rows) -> dict[str, Any]:
     """Make one entry of a lineage. It identifies a subject by a digest of their first window."""
-    names, firsts = np.unique(cohort.meta.subject, return_index=True)
-    present = np.isin(names, cohort.meta.subject[windows])
-    marks = {
-        str(name): hashlib.sha256(cohort.x[first].tobytes()).hexdigest()[:12]
-        for name, first in zip(names[present], firsts[present], strict=True)
-    }
-    return {"data": cohort.name, "digest": cohort.fingerprint, "subjects": marks}
+    codes, marks = _subjects(cohort)
+    present = dict(marks[code] for code in np.flatnonzero(np.bincount(codes[windows])))
+    return {"data": cohort.name, "digest": cohort.fingerprint, "subjects": present}
+
+
+def _subjects(cohort: Cohort) -> _Subjects:
+    """Each window's subject as a number, and each subject's name and digest. Every fold asks."""
+    subjects = cohort.meta.subject
+    if (key := id(cohort)) not in _known:
+        names, firsts, codes = np.unique(subjects, return_index=True, return_inverse=True)
+        digests = (hashlib.sha256(cohort.x[first].tobytes()).hexdigest()[:12] for first in firsts)
+        _known[key] = codes, list(zip(map(str, names), digests, strict=True))
+        weakref.finalize(cohort, _known.pop, key, None)
+    return _known[key]

@@ -5,26 +5,32 @@ import importlib
 import sys
 import tokenize
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from torch import nn
+from torch import Tensor, nn
 
 from data.errors import InputError, unknown
-from models import registry
-from sweep.networks import external_models, packages
+from models import persistence, registry
+from models.errors import ModelError
+from models.estimator import Estimator, WindowEstimator
+from sweep.networks import estimators, external_models, packages
 from sweep.networks.initial_weights import InitialWeights
 from sweep.networks.layout import Layout
 from sweep.settings.references import is_module, module_file
 from sweep.settings.training import OMITTED_IF_DEFAULT, Training
 
+# Where a predictor's state dict holds its fitted scikit-learn estimator, if it has one.
+ESTIMATOR = "network.readout._extra_state"
+
 
 @dataclass(frozen=True)
 class Network:
-    # A built-in's name, `file.py:Class` or `package.module:Class`.
+    # A built-in's name, `file.py:Name` or `package.module:Name`. The name is that of a network's
+    # class, or of a scikit-learn estimator, its class or a function that returns one.
     name: str
     # The text of a user's file, or their local package. Nodes share no disk, so these and the
     # weights to start from go along with every job.
@@ -39,7 +45,10 @@ class Network:
             if reference.endswith(".py"):
                 raise InputError(f"Name the class too, as in {reference}:MyNet.")
             if reference not in registry.NAMES:
-                raise unknown("model", reference, registry.NAMES)
+                raise InputError(
+                    f"{unknown('model', reference, registry.NAMES)} Name any other model as "
+                    f"file.py:Name or package.module:Name. {estimators.KINDS}."
+                )
             return cls(reference)
         path = Path(where)
         name = f"{path.name}:{attribute}"
@@ -70,14 +79,44 @@ class Network:
 
     @property
     def closed_form(self) -> bool:
-        """Whether it is solved at once, with no steps and no random numbers."""
-        return hasattr(self.load(), "solve")
+        """Whether it is fitted in one step, with no epochs. It is then run with one seed only."""
+        return self.is_estimator or hasattr(self.load(), "solve")
+
+    @property
+    def is_estimator(self) -> bool:
+        """Whether it is a user's scikit-learn estimator."""
+        made = self.load()
+        return not (isinstance(made, type) and issubclass(made, nn.Module))
+
+    def needs(self, state: Mapping[str, Tensor]) -> dict[str, str]:
+        """Its `libraries`, and those of the types in the estimator that `state` may hold."""
+        if (saved := skops_file(state)) is None:
+            return self.libraries
+        tops = {name.partition(".")[0] for name in persistence.types_in(saved)}
+        tops -= {*sys.stdlib_module_names, *self._modules}
+        names = sorted(tops | {"sklearn", "skops"})
+        return self.libraries | {name: found for name in names if (found := packages.version(name))}
+
+    def trust(self, built: nn.Module, libraries: Collection[str]) -> None:
+        """Let the estimator in `built` load the types of `libraries` and of the model's code."""
+        imports = partial(packages.isolation, self.files)
+        for layer in built.modules():
+            if isinstance(layer, Estimator):
+                layer.trust = persistence.Trust({*libraries, *self._modules}, imports)
+
+    @property
+    def _modules(self) -> set[str]:
+        """The top-level modules of its own code."""
+        if self.source is not None:
+            return {_module_name(self._code)}
+        return {"models"} if self.built_in else packages.top_names(self.files)
 
     @property
     def _code(self) -> "Network":
         return Network(self.name, self.source, self.files)
 
-    def load(self) -> type[nn.Module]:
+    def load(self) -> Callable[..., Any]:
+        """Return the class or the function that makes the model."""
         return registry.lookup(self.name) if self.built_in else _load_class(self._code)
 
     @property
@@ -115,8 +154,19 @@ class Network:
             own = Training(**self.training_values(params)).model_dump(include=set(required)) | own
         if "chs_info" in named:
             own["chs_info"] = external_models.channel_info(layout)
-        built = registry.construct(cls, **layout.shape, **own)
+        if self.built_in and layout.task not in (tasks := getattr(cls, "tasks", [layout.task])):
+            raise ModelError(f"{cls.__name__} is for {' and '.join(tasks)}, not {layout.task}.")
+        if self.is_estimator:
+            make = estimators.factory(cls, layout.shape | own)
+            return WindowEstimator(make, len(layout.outputs))
+        built: nn.Module = registry.construct(cls, **layout.shape, **own)
         return built if self.built_in or self.closed_form else external_models.fitted(built, layout)
+
+
+def skops_file(state: Mapping[str, Tensor]) -> bytes | None:
+    """The fitted estimator in a predictor's state dict, if it has one."""
+    saved = state[ESTIMATOR].numpy(force=True).tobytes() if ESTIMATOR in state else b""
+    return saved if saved.startswith(b"PK") else None  # A skops file is a zip archive.
 
 
 def needed_files(reference: str) -> list[Path]:
@@ -150,25 +200,29 @@ def _libraries(network: Network) -> dict[str, str]:
 
 
 @cache
-def _load_class(network: Network) -> type[nn.Module]:
+def _load_class(network: Network) -> Callable[..., Any]:
     where, _, attribute = network.name.rpartition(":")
     try:
         module = _load_module(network, where)
     except InputError:
         raise
+    except SystemExit as error:
+        raise InputError(
+            f"{where} calls sys.exit({error.code!r}) when it is imported. Move the part that runs "
+            'as a script, such as its argument parser, under `if __name__ == "__main__":`.'
+        ) from error
     except Exception as error:
         raise InputError(
             external_models.explain(error, where, alone=network.source is not None)
         ) from error
-    found = getattr(module, attribute, None)
-    if _is_network(found):
-        return found  # type: ignore[return-value]
-    classes = [name for name, value in vars(module).items() if _is_network(value)]
-    raise unknown(f"torch.nn.Module class in {where}:", attribute, classes)
+    if made := estimators.constructor(getattr(module, attribute, None)):
+        return made
+    raise InputError(estimators.explain(module, where, attribute))
 
 
-def _is_network(value: object) -> bool:
-    return isinstance(value, type) and issubclass(value, nn.Module)
+def _module_name(network: Network) -> str:
+    """A model file gets a name of its own, since it may well be called models.py."""
+    return f"eeg_sweep_user_{_code_digest(network)}"
 
 
 def _load_module(network: Network, where: str) -> types.ModuleType:
@@ -176,8 +230,7 @@ def _load_module(network: Network, where: str) -> types.ModuleType:
         return packages.load(network.files, where)
     if network.source is None:
         return importlib.import_module(where)
-    # A name of its own, since the file may well be called models.py.
-    module = types.ModuleType(f"eeg_sweep_user_{_code_digest(network)}")
+    module = types.ModuleType(_module_name(network))
     sys.modules[module.__name__] = module
     exec(compile(network.source, where, "exec"), module.__dict__)
     return module

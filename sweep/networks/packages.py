@@ -4,8 +4,9 @@ import ast
 import hashlib
 import importlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from importlib.util import resolve_name
 from pathlib import Path
@@ -67,7 +68,7 @@ def _imported(source: str | bytes, package: str = "") -> Iterator[str]:
                 yield from (f"{parent}.{alias.name}" for alias in node.names)
 
 
-def _top_names(files: Files) -> set[str]:
+def top_names(files: Files) -> set[str]:
     return {path.partition("/")[0].removesuffix(".py") for path, _ in files}
 
 
@@ -86,14 +87,26 @@ def load(files: Files, module: str) -> ModuleType:
     except OSError as error:
         raise unwritable(error) from error
     importlib.invalidate_caches()
-    with IsolatedImports(folder, _top_names(files)):
+    with isolation(files):
         return importlib.import_module(module)
 
 
-def defining(cls: type, module: str) -> Files:
-    """The files of `module`'s installed package that define the class and its bases."""
+def isolation(files: Files) -> IsolatedImports:
+    """The block within which the modules that `load` made from `files` can be found by name."""
+    return _isolation(cache_dir() / "code" / digest(files), frozenset(top_names(files)))
+
+
+@cache
+def _isolation(folder: Path, names: frozenset[str]) -> IsolatedImports:
+    return IsolatedImports(folder, names)
+
+
+def defining(made: Callable[..., object], module: str) -> Files:
+    """The files of `module`'s package that define a function, or a class and its bases."""
     top = module.partition(".")[0]
-    names = sorted({b.__module__ for b in cls.__mro__ if b.__module__.partition(".")[0] == top})
+    homes = {part.__module__ for part in getattr(made, "__mro__", [made])}
+    homes |= set() if isinstance(made, type) else {module}
+    names = sorted(name for name in homes if name.partition(".")[0] == top)
     paths = {name: getattr(sys.modules.get(name), "__file__", None) for name in names}
     return tuple((name, _read(Path(path))) for name, path in paths.items() if path)
 
@@ -102,7 +115,7 @@ def libraries(files: Files) -> dict[str, str]:
     """The installed libraries that the files import, by import name, with their versions."""
     code = (content for path, content in files if path.endswith(".py"))
     names = {name.partition(".")[0] for content in code for name in _imported(content, "_._._._")}
-    names -= {*sys.stdlib_module_names, *_top_names(files), "sweep", "data", "models"}
+    names -= {*sys.stdlib_module_names, *top_names(files), "sweep", "data", "models"}
     return {name: found for name in sorted(names) if (found := version(name))}
 
 
@@ -117,4 +130,9 @@ def distribution(name: str) -> str:
     """What pip calls the library that provides a top-level module."""
     with suppress(metadata.PackageNotFoundError, ValueError):
         return metadata.distribution(name).name
-    return metadata.packages_distributions().get(name, [name])[0] if name.isidentifier() else name
+    return _distributions().get(name, [name])[0] if name.isidentifier() else name
+
+
+@cache
+def _distributions() -> Mapping[str, list[str]]:
+    return metadata.packages_distributions()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -17,32 +18,45 @@ from numpy.typing import ArrayLike
 
 from data.cohort import Cohort
 from data.errors import InputError
+from models.closed_form import ClosedFormModel
+from models.errors import ModelError
 from sweep.design.weights import DESCRIPTION, WEIGHTS, member_folder
 from sweep.imports import OURS
 from sweep.networks.initial_weights import trained_on
 from sweep.networks.layout import Layout
-from sweep.networks.network import Network
+from sweep.networks.network import ESTIMATOR, Network, skops_file
 from sweep.record.storage import read_document, write_bytes, write_document
 from sweep.tasks.catalogue import TASKS, Array
+from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
 from sweep.training.predictor import Predictor
 from sweep.training.windows import Windows
 
 # A user's model file, and the folder for their local package.
 SOURCE, CODE = "network.py", "code"
+# A fitted scikit-learn estimator.
+SKOPS = "estimator.skops"
 # What a blend has in place of a network.
 BLEND = "blend"
 
 
 def save_model(folder: Path, cohort: Cohort, job: Job, weights: bytes) -> None:
+    state = safetensors.torch.load(weights) if job.network.closed_form else {}
+    needs = job.network.needs(state)
+    if (estimator := skops_file(state)) is not None:
+        write_bytes(folder / SKOPS, estimator)
+        weights = pack_tensors({name: value for name, value in state.items() if name != ESTIMATOR})
     write_bytes(folder / WEIGHTS, weights)
     if job.network.source is not None:
         write_bytes(folder / SOURCE, job.network.source.encode())
     for path, content in job.network.files:
         write_bytes(folder / CODE / path, content)
     own: dict[str, Any] = {"network": job.network.name, "params": job.params}
+    if estimator is not None:
+        own["estimator"] = SKOPS
+    if needs or not job.network.built_in:
+        own["needs"] = needs
     if not job.network.built_in:
-        own["needs"] = job.network.libraries
         own["code"] = [path for path, _ in job.network.files]
         own["library"] = job.network.source is None and not job.network.files
     write_document(folder / DESCRIPTION, own | _data(cohort, job))
@@ -99,6 +113,7 @@ class SavedModel:
         return pd.DataFrame(task.output_columns(self.outputs(x, subjects), self.info["outputs"]))
 
 
+@OURS
 def load(folder: str | Path, site: str | None = None) -> SavedModel:
     """Open a model folder. If it is of a user's own network, that runs the code in it.
 
@@ -123,11 +138,35 @@ def load(folder: str | Path, site: str | None = None) -> SavedModel:
         ]
         return SavedModel(info, members)
     try:
-        predictor = Predictor(_network(folder, info), layout_in(info), info["params"])
-        predictor.load_state_dict(safetensors.torch.load((folder / WEIGHTS).read_bytes()))
-    except (OSError, KeyError, RuntimeError, safetensors.SafetensorError) as error:
+        return SavedModel(info, [(1.0, _predictor(folder, info))])
+    except ModelError as error:
+        raise InputError(f"{folder}: {error}") from error
+    except (OSError, KeyError, RuntimeError, BadZipFile, safetensors.SafetensorError) as error:
         raise InputError(f"{folder} is damaged ({error}). Copy it again, whole.") from error
-    return SavedModel(info, [(1.0, predictor)])
+
+
+def _predictor(folder: Path, info: dict[str, Any]) -> Predictor:
+    network = _network(folder, info)
+    predictor = Predictor(network, layout_in(info), info["params"])
+    state = safetensors.torch.load((folder / WEIGHTS).read_bytes())
+    if "estimator" in info:
+        state[ESTIMATOR] = torch.from_numpy(np.fromfile(folder / SKOPS, dtype=np.uint8))
+    elif network.closed_form and not network.built_in and _holds_no_fit(predictor, state):
+        raise ModelError(
+            f"{network.name} kept its fit outside its buffers, so the fit was not saved. Write it "
+            "as a scikit-learn estimator, and train it again."
+        )
+    network.trust(predictor, info.get("needs", {}))
+    predictor.load_state_dict(state)
+    return predictor
+
+
+def _holds_no_fit(unfitted: Predictor, state: dict[str, torch.Tensor]) -> bool:
+    """Earlier releases saved such models, which then gave every window the same output."""
+    fresh = unfitted.network.state_dict(prefix="network.")
+    return isinstance(unfitted.network, ClosedFormModel) and all(
+        name in state and torch.equal(value, state[name]) for name, value in fresh.items()
+    )
 
 
 def _network(folder: Path, info: dict[str, Any]) -> Network:

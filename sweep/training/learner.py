@@ -49,7 +49,6 @@ class Learner:
         self.path = gpu.path_of(self._live.network)
         if device.type == "cuda" and not self.closed_form:
             self.path = gpu.choose_faster_path(self._live, self._windows, self._half)
-        self.n_parameters = sum(weight.numel() for weight in self._live.parameters())
         averaged = settings.average > 0 and not self.closed_form
         self.predictor = copy.deepcopy(self._live) if averaged else self._live
         # Counters and masks of infinities are copied instead.

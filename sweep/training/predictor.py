@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.modules.batchnorm import _BatchNorm
 
 from models.closed_form import ClosedFormModel
+from models.estimator import Estimator, WindowEstimator
 from sweep.networks.layout import Layout
 from sweep.networks.network import Network
 from sweep.settings.training import Training
@@ -19,10 +20,25 @@ from sweep.training.features import Features
 from sweep.training.preparation import Preparation
 from sweep.training.windows import Positions, Windows
 
+# A weight of this size shows that training has diverged.
+HUGE = 1e4
+
 
 class Diverged(ArithmeticError):
     def __init__(self) -> None:
         super().__init__("training gave values that are not finite; lower the learning rate")
+
+
+class NotFinite(Diverged):
+    """The outputs are not finite although every weight is, so training is not the cause."""
+
+    def __init__(self, bad: int, total: int) -> None:
+        ArithmeticError.__init__(
+            self,
+            f"the model predicted NaN or infinity for {bad} of {total} windows, although its "
+            "weights are finite; look for a logarithm, a root or a division that meets zero, as "
+            "on a flat channel, or for a branch that runs only in evaluation mode",
+        )
 
 
 class Predictor(Preparation):
@@ -41,6 +57,11 @@ class Predictor(Preparation):
             self.register_buffer(name, torch.tensor(order) if order else None, persistent=False)
         shifted = self.settings.prior and layout.task == "classification"
         self.register_buffer("offset", torch.zeros(len(layout.outputs)) if shifted else None)
+
+    @property
+    def n_parameters(self) -> int:
+        fitted = sum(layer.n_parameters for layer in self.modules() if isinstance(layer, Estimator))
+        return fitted + sum(weight.numel() for weight in self.parameters())
 
     def fit_prior(self, y: Tensor) -> None:
         """Balanced training names a rare class too often for F1. This takes part of that back."""
@@ -79,7 +100,8 @@ class Predictor(Preparation):
             network.fit(table.flatten(0, 1), y, weights)
         else:
             batches = (self.views(x)[view] for view in range(count) for x in windows.chunks())
-            network.solve(batches, y, weights)
+            subjects = [np.tile(windows.subjects, count)] * isinstance(network, WindowEstimator)
+            network.solve(batches, y, weights, *subjects)
 
     def _features(self, network: ClosedFormModel, windows: Windows) -> Features:
         """The windows' features in each view."""
@@ -101,9 +123,17 @@ class Predictor(Preparation):
             raw = self._infer_adapted(windows)
         else:
             raw = torch.cat(list(map(self, windows.chunks(size=self.settings.batch_size)))).cpu()
-        if not raw.isfinite().all():
-            raise Diverged
+        if bad := int((~raw.isfinite()).any(dim=1).sum()):
+            raise Diverged if self._has_diverged() else NotFinite(bad, len(raw))
         return raw
+
+    def _has_diverged(self) -> bool:
+        """Whether a weight is not finite, or so large that products of a few weights overflow."""
+        trained = [weight for weight in self.parameters() if weight.requires_grad]
+        norms = [layer for layer in self.modules() if isinstance(layer, _BatchNorm)]
+        statistics = [buffer for layer in norms for buffer in layer.buffers()]
+        sound = [w.abs().lt(HUGE).all() for w in trained] + [s.isfinite().all() for s in statistics]
+        return not all(sound)
 
     def outputs(self, windows: Windows) -> Array:
         """Probabilities or targets, a row a window."""

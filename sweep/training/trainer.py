@@ -46,7 +46,7 @@ class Trainer:
 
     @property
     def n_parameters(self) -> int:
-        return self._learner.n_parameters
+        return self._learner.predictor.n_parameters
 
     @property
     def path(self) -> str:
@@ -123,7 +123,8 @@ class Trainer:
         competes = self._chooses and epoch > self._settings.smoothing
         if not competes or self._merit(epoch) > self._merit(self.best_epoch):
             self.best_epoch = epoch
-            state = self._learner.predictor.state_dict()
+            # A closed-form model has no later epoch to go back from.
+            state = {} if self._learner.closed_form else self._learner.predictor.state_dict()
             self._best = {name: value.clone() for name, value in state.items()}
 
     def _merit(self, epoch: int) -> tuple[float, float]:

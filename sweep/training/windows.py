@@ -35,10 +35,11 @@ class Windows:
         align: bool,
         source: str = "",
     ) -> None:
-        self._x, self._subjects, self._resident = x, subjects, torch.empty(0)
+        self._x, self._owners, self._resident = x, subjects, torch.empty(0)
         self.indices, self.device, self.source = indices, device, source
-        names, self._subject = np.unique(subjects[indices], return_inverse=True)
-        self.by_subject = [np.flatnonzero(self._subject == code) for code in range(len(names))]
+        # Each selected window's subject, numbered from 0.
+        names, self.subjects = np.unique(subjects[indices], return_inverse=True)
+        self.by_subject = [np.flatnonzero(self.subjects == code) for code in range(len(names))]
         self._alignment: tuple[Tensor, Tensor] | None = None
         if align:
             centres, whiteners = zip(*map(self._whitening, self.by_subject), strict=True)
@@ -60,7 +61,7 @@ class Windows:
 
     def whole(self) -> "Windows":
         """Select every window of `x`, without alignment."""
-        return Windows(self._x, np.arange(len(self._x)), self._subjects, self.device, align=False)
+        return Windows(self._x, np.arange(len(self._x)), self._owners, self.device, align=False)
 
     def reside(self) -> None:
         """Copy the windows to the device, so that `batches` reads them from there."""
@@ -71,7 +72,7 @@ class Windows:
 
     def take(self, positions: Positions) -> Tensor:
         batch = torch.from_numpy(self._x[self.indices[positions]]).to(self.device)
-        return self._aligned(batch, self._subject[positions])
+        return self._aligned(batch, self.subjects[positions])
 
     def sample(self, most: int) -> Tensor:
         """Return up to `most` evenly spaced windows."""
@@ -80,7 +81,7 @@ class Windows:
     def batches(self, parts: Sequence[Positions]) -> Iterator[tuple[Tensor, Tensor]]:
         """Yield each part's windows and positions on the device, without waiting for the copy."""
         order = np.concatenate(parts)
-        table = self._send(torch.from_numpy(np.stack([order, self._subject[order]])))
+        table = self._send(torch.from_numpy(np.stack([order, self.subjects[order]])))
         for part, (positions, subjects) in zip(
             parts, table.split(list(map(len, parts)), dim=1), strict=True
         ):

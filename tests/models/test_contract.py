@@ -104,7 +104,9 @@ def test_the_global_seed_settles_training(name):
         torch.manual_seed(3)
         model = build(name)
         learn(model, torch.randn(6, 3, 256), steps=2)
-        states.append(model.state_dict())
+        # A skops file differs from one saving to the next, so its predictions stand in for it.
+        state = {n: v for n, v in model.state_dict().items() if not n.endswith("_extra_state")}
+        states.append(state | {"outputs": model.eval()(torch.randn(2, 3, 256))})
     torch.testing.assert_close(*states, atol=0, rtol=0)
 
 

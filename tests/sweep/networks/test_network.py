@@ -104,7 +104,7 @@ def test_only_what_the_model_imports_travels_and_makes_it_another(package):
         ("torch.nn:Linaer", "Did you mean 'Linear'"),
         ("torch.nn:Linear", "needs a value for 'in_features'"),
         ("torch.nn:Flatten", r"returns shape \(2, "),
-        ("os:system", "Unknown torch.nn.Module class"),
+        ("os:system", "system in os is not a model. A model is a torch.nn.Module class, a sci"),
     ],
 )
 def test_what_cannot_work_is_named(reference, message):

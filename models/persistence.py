@@ -1,0 +1,80 @@
+"""Saves a fitted estimator with skops, and loads it only if it holds nothing but trusted types."""
+
+import importlib
+import sys
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any
+from zipfile import BadZipFile
+
+from models.errors import ModelError
+
+# What the built-in estimators are made of.
+LIBRARIES = frozenset({"models", "numpy", "pyriemann", "scipy", "sklearn"})
+# The standard library can run programs, so only these of its types are ever loaded.
+PLAIN = frozenset(
+    {
+        *(f"builtins.{name}" for name in ("complex", "frozenset", "object", "range", "slice")),
+        *(f"collections.{name}" for name in ("Counter", "OrderedDict", "defaultdict", "deque")),
+        *(f"datetime.{name}" for name in ("date", "datetime", "timedelta", "timezone")),
+        "functools.partial",
+        "uuid.UUID",
+    }
+)
+
+
+@dataclass(frozen=True)
+class Trust:
+    """The top-level modules whose types may be loaded, and the block in which they import."""
+
+    modules: Collection[str] = LIBRARIES
+    imports: Callable[[], AbstractContextManager[Any]] = nullcontext
+
+    def covers(self, name: str) -> bool:
+        """Whether a type's dotted name is trusted, and is not an alias of another module's type."""
+        module, _, attribute = name.rpartition(".")
+        if name in PLAIN or not self._has(module):
+            return name in PLAIN
+        found = getattr(importlib.import_module(module), attribute)
+        return self._has(getattr(found, "__module__", None) or module)
+
+    def _has(self, module: str) -> bool:
+        top = module.partition(".")[0]
+        return top in self.modules and top not in sys.stdlib_module_names
+
+
+def dumps(estimator: Any) -> bytes:
+    import skops.io  # It imports all of scikit-learn, which is slow.
+
+    return bytes(skops.io.dumps(estimator))
+
+
+def types_in(content: bytes) -> list[str]:
+    """The dotted names of the types in a skops file, besides those that skops always trusts."""
+    import skops.io
+
+    if not content:
+        raise BadZipFile("the estimator's file is empty")
+    return list(skops.io.get_untrusted_types(data=content))
+
+
+def loads(content: bytes, trust: Trust) -> Any:
+    import skops.io
+
+    names = types_in(content)
+    with trust.imports():
+        for name in names:
+            try:
+                covered = trust.covers(name)
+            except (ImportError, AttributeError):
+                raise ModelError(
+                    f"the estimator holds {name}, which cannot be imported by that name. Define "
+                    "each function and class at the top level of a module, and use no lambda."
+                ) from None
+            if not covered:
+                raise ModelError(
+                    f"the estimator holds {name}, which is neither the model's own code nor from "
+                    "a library that it needs, so it is not loaded."
+                )
+        return skops.io.loads(content, trusted=names)

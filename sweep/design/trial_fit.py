@@ -1,0 +1,64 @@
+"""Tries a user's model that is fitted in one step on a few windows, before any work starts."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from io import StringIO
+from typing import Any
+
+import numpy as np
+import torch
+
+from data.cohort import Cohort
+from data.protocols.windows import by
+from models.errors import ModelError
+from sweep.networks.layout import Layout
+from sweep.networks.network import Network
+from sweep.tasks.catalogue import TASKS
+from sweep.training.predictor import Predictor
+from sweep.training.windows import Windows
+
+# The numbers of windows to try. The first may be too few, as for many nearest neighbours.
+FEW, MORE = 48, 2000
+
+
+def check(network: Network, params: Mapping[str, Any], cohort: Cohort) -> None:
+    """Raise an error unless the model can be fitted, and predicts the same once it is reloaded.
+
+    The fit is thrown away, so it tells the study nothing about any subject.
+    """
+    layout = Layout.of(cohort)
+    with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
+        try:
+            fitted, windows = _fit(network, params, cohort, FEW)
+        except Exception:
+            fitted, windows = _fit(network, params, cohort, MORE)
+        restored = Predictor(network, layout, params)
+        try:
+            state = fitted.state_dict()
+            network.trust(restored, network.needs(state))
+            restored.load_state_dict(state)
+        except Exception as error:
+            raise ModelError(f"it cannot be saved and loaded again: {error}") from error
+        before, after = (model(windows.sample(8)) for model in (fitted.eval(), restored.eval()))
+    if not torch.allclose(before, after, rtol=1e-3, atol=1e-4, equal_nan=True):
+        raise ModelError(
+            "it predicts otherwise once it is saved and loaded again, so its fit would be lost. "
+            "Keep what it learns in buffers, or write it as a scikit-learn estimator."
+        )
+
+
+def _fit(
+    network: Network, params: Mapping[str, Any], cohort: Cohort, count: int
+) -> tuple[Predictor, Windows]:
+    labels, rows = cohort.meta.y, np.flatnonzero(cohort.meta.labelled)
+    classes = list(by(labels, rows).values()) if labels.ndim == 1 else [rows]
+    each = max(8, count // len(classes))
+    chosen = np.sort(np.concatenate([own[:: -(-len(own) // each)] for own in classes]))
+    subjects = cohort.meta.subject
+    windows = Windows(cohort.x, chosen, subjects, torch.device("cpu"), align=False)
+    predictor = Predictor(network, Layout.of(cohort), params)
+    predictor.fit(windows)
+    weights = TASKS[cohort.task].weights(labels[chosen])
+    predictor.solve(windows, torch.from_numpy(labels[chosen]), torch.from_numpy(weights))
+    return predictor, windows

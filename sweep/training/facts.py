@@ -1,0 +1,40 @@
+"""What a fold records about its trained model: its kind, its size and its speed."""
+
+import statistics
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import torch
+
+from models.estimator import WindowEstimator
+from sweep.training.predictor import Predictor
+from sweep.training.windows import Windows
+
+# The methods with which a network may say how it is trained.
+HOOKS = ("training_step", "configure_optimizers", "augment")
+# Predictions are timed this often, or until they have taken this many seconds.
+REPEATS, ENOUGH = 7, 0.05
+
+
+def measure(predictor: Predictor, windows: Windows, weights: bytes) -> dict[str, Any]:
+    network = predictor.network
+    kind = "closed-form" if hasattr(network, "solve") else "network"
+    return {
+        "kind": "estimator" if isinstance(network, WindowEstimator) else kind,
+        "hooks": "",
+        "model_bytes": len(weights),
+        "latency_ms": 1000 * _latency(predictor, windows),
+    }
+
+
+@torch.no_grad()
+def _latency(predictor: Predictor, windows: Windows) -> float:
+    """The median time to prepare and predict one window, in seconds, after one untimed call."""
+    window, times = windows.take(np.arange(1)), list[float]()
+    predictor.eval()(window)
+    while len(times) < REPEATS and sum(times) < ENOUGH:
+        began = perf_counter()
+        predictor(window).cpu()  # which waits for the GPU
+        times.append(perf_counter() - began)
+    return statistics.median(times)
