@@ -1,5 +1,6 @@
 """Why a trial or a fold failed, and whether it is tried again."""
 
+import traceback
 from dataclasses import dataclass
 
 import torch
@@ -26,6 +27,13 @@ class Failure:
     def of(cls, error: BaseException) -> "Failure":
         if isinstance(error, Diverged):
             return cls(str(error))
+        if isinstance(error, SystemExit):
+            where = "".join(
+                f" in {frame.filename}, line {frame.lineno}"
+                for frame in traceback.extract_tb(error.__traceback__)[-1:]
+            )
+            status = "" if error.code is None else repr(error.code)
+            return cls(f"the model called sys.exit({status}){where}. Raise an exception instead.")
         full, text = is_out_of_memory(error), str(error)
         gpu_failed = isinstance(error, torch.AcceleratorError)
         if gpu_failed:  # the other lines are about debugging kernels
@@ -34,10 +42,14 @@ class Failure:
 
     @classmethod
     def of_ray(cls, error: BaseException | None) -> "Failure":
-        """From what Ray raised: the job's own error if it had one, or else a lost worker."""
+        """The job's own error if Ray's error wraps one. Otherwise its worker was lost."""
         from ray.exceptions import RayTaskError
 
         return cls.of(error.cause) if isinstance(error, RayTaskError) else LOST
+
+    def announce(self, name: str) -> None:
+        advice = ". `eeg-sweep doctor` checks the GPUs." if self.gpu_failed else ""
+        say(f"{name} failed: {self.message}{advice}")
 
 
 LOST = Failure("its worker died every time; the machine may be short of memory", worker_lost=True)
@@ -45,7 +57,7 @@ LOST = Failure("its worker died every time; the machine may be short of memory",
 
 @dataclass
 class Attempt:
-    """One job's standing between tries. `allocation` is where it ran last."""
+    """What a job has met in its attempts so far. `allocation` is where it ran last."""
 
     name: str
     allocation: Allocation
@@ -53,7 +65,7 @@ class Attempt:
     gpu_failed: bool = False
 
     def retry(self, failure: Failure, workers: Workers) -> bool:
-        """Decide whether to try again, and say so. The batch size never changes."""
+        """Decide whether to try again, and if so say why. The batch size never changes."""
         larger = self.allocation.larger() if failure.out_of_memory else None
         if larger and (found := workers.offers(larger)):
             more = "on a larger GPU" if self.allocation.gpus == 1 else f"with {found[0]}"
@@ -70,6 +82,4 @@ class Attempt:
             say(f"{self.name} lost its worker. Trying again.")
             workers.look()
             return True
-        advice = ". `eeg-sweep doctor` checks the GPUs." if failure.gpu_failed else ""
-        say(f"{self.name} failed: {failure.message}{advice}")
         return False

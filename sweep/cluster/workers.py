@@ -1,7 +1,7 @@
 """What trials and folds have in common on Ray: the cohort, and an allocation per job."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -133,13 +133,6 @@ class Workers(Allocator):
         self.resources = resources
         super().__init__(resources, cohort, machine or self._survey())
         self.cohort = SharedCohort(cohort.path if local and cohort.path else ray.put(cohort))
-
-    def call(self, function: Callable[..., Any], allocation: Allocation, *arguments: Any) -> Any:
-        """Start one task. On a GPU its process ends with it, which frees the memory."""
-        import ray
-
-        remote = ray.remote(max_retries=0, max_calls=int(allocation.gpus > 0))(function)
-        return remote.options(**allocation.options).remote(*arguments)
 
     def watch(self, request: ResourceRequest) -> None:
         """Say so if no node can meet the request any more. Ray itself would wait in silence."""

@@ -1,7 +1,10 @@
 """`--dry-run`: the jobs that a command would run, how they would be packed, and for how long."""
 
+from collections.abc import Mapping
+from itertools import cycle
 from pathlib import Path
 
+import torch
 from rich import box
 from rich.table import Table
 
@@ -11,15 +14,26 @@ from sweep.cluster.allocations import own_device, threads
 from sweep.cluster.capacity import Capacity
 from sweep.cluster.workers import Allocator, admit
 from sweep.commands.pipeline import Command, create_design, read_best
+from sweep.design import SearchId
 from sweep.design.cohorts import origin
 from sweep.design.study import Design
 from sweep.display.terminal import console, duration, say
 from sweep.evaluation.plan import plan_folds
 from sweep.record.study import Study
+from sweep.record.trials import DRAWN
 from sweep.record.writer import check_continues
+from sweep.scheduling.simulation import Script, ScriptedSearch, makespan, search_seconds
+from sweep.search.model_search import progress_of, untried_presets
+from sweep.search.stage import place_in_queue
+from sweep.search.time_budget import REPORT_SECONDS, SECONDS_PER_JOB, likely_settings
 from sweep.settings import Settings
 from sweep.training.job import Job
 from sweep.training.pace import seconds_per_window
+
+# What it takes to load the data and start Ray, and for a worker to import its libraries.
+RAY_SECONDS, WORKER_SECONDS = 8.0, 4.0
+# Trials, each as its preset and one job per split.
+Trials = list[tuple[str, list[Job]]]
 
 
 def forecast(command: Command, settings: Settings, best_file: Path | None) -> None:
@@ -37,34 +51,85 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
     elsewhere = target.remote or target.address
     (here,) = (Capacity.of_machine(capacity.gpus) if elsewhere else capacity).nodes
     on = own_device(here)
-    trials = _trials(design, study) if command != "evaluate" else {}
-    folds = _folds(design, study, best_file, trials) if command != "search" else {}
+    timer = _Timer(design, allocator, on)
+    searches = _trials(design, study) if command != "evaluate" else {}
+    searching = {search[0] for search, own in searches.items() if own}
+    folds = _folds(design, study, best_file, searching) if command != "search" else {}
     table = Table(
-        "Model", "Trials", "Folds", "Share", "Slots", "Step memory", "Time", box=box.SIMPLE_HEAD
+        "Model", "Trials", "Folds", "Share", "Slots", "Step memory", "Job time", box=box.SIMPLE_HEAD
     )
-    total, device = 0.0, "GPU" if on.type == "cuda" else "CPU"
+    slots = []
     for label in design.candidates:
-        jobs = [job for trial in trials.get(label, []) for job in trial] + folds.get(label, [])
+        trials = [t for search, own in searches.items() if search[0] == label for _, t in own]
+        jobs = [job for trial in trials for job in trial] + folds.get(label, [])
         if not jobs:
             table.add_row(label, "0", "0")
             continue
-        allocation = allocator.allocate(jobs[0])
-        slots = allocator.slots(allocation)
-        with threads(allocation.cpus):
-            rate = seconds_per_window(design.cohort, jobs[0], on)
-        seconds = rate * sum(job.work(at_most=True) for job in jobs) / min(slots, len(jobs))
-        total += seconds
-        counts = (str(len(own)) for own in (trials.get(label, []), folds.get(label, [])))
+        slots.append(allocator.slots(allocation := allocator.allocate(jobs[0])))
+        counts = str(len(trials)), str(len(folds.get(label, [])))
         memory = f"{allocator.memory(jobs[0]) / 2**20:,.0f} MiB"
-        table.add_row(label, *counts, str(allocation), str(slots), memory, duration(seconds))
+        seconds = duration(sum(timer.seconds(label, job, at_most=True) for job in jobs))
+        table.add_row(label, *counts, str(allocation), str(slots[-1]), memory, seconds)
     console.print(table)
     say(
         f"Room: {allocator.capacity}. Data: {design.cohort.x.nbytes / 2**20:,.0f} MiB, once a node."
     )
-    say(
-        f"Estimated time: up to {duration(total)} at the speed of this machine's {device}. "
-        "Pruning and early stopping shorten it."
+    usable = min(slots, default=1)
+    # The workers start side by side, unless --parallel puts several on each of this machine's CPUs.
+    crowding = 1 if elsewhere else max(1, usable / here.cpus)
+    fixed = RAY_SECONDS + WORKER_SECONDS * crowding + REPORT_SECONDS * (command != "search")
+    likely, most = (
+        fixed + _seconds(design, timer, searches, folds, usable, at_most=at_most)
+        for at_most in (False, True)
     )
+    say(
+        f"Estimated time: about {duration(likely)} at the speed of this machine's "
+        f"{'GPU' if on.type == 'cuda' else 'CPU'}, "
+        f"and up to {duration(most)} if nothing stops early."
+    )
+
+
+class _Timer:
+    """Times a few steps of each model at each batch size."""
+
+    def __init__(self, design: Design, allocator: Allocator, device: torch.device) -> None:
+        self._cohort, self._allocator, self._device = design.cohort, allocator, device
+        self._pace: dict[tuple[str, int], float] = {}
+
+    def seconds(self, label: str, job: Job, *, at_most: bool) -> float:
+        if (key := (label, job.settings.batch_size)) not in self._pace:
+            with threads(self._allocator.allocate(job).cpus):
+                self._pace[key] = seconds_per_window(self._cohort, job, self._device)
+        return self._pace[key] * job.work(at_most=at_most) + SECONDS_PER_JOB
+
+
+def _seconds(
+    design: Design,
+    timer: _Timer,
+    searches: Mapping[SearchId, Trials],
+    folds: Mapping[str, list[Job]],
+    slots: int,
+    *,
+    at_most: bool,
+) -> float:
+    """Simulate the scheduler on these trials, and then on the folds."""
+    scripted = []
+    for search, trials in searches.items():
+        scripts, splits = [], len(design.plans[search[1]].searches[search[2]])
+        for number, (preset, jobs) in enumerate(trials):
+            trial = progress_of(design, search, preset)
+            seconds = [timer.seconds(search[0], job, at_most=at_most) for job in jobs]
+            # The race is taken to stop trials after each number of splits equally often.
+            stopped = trial.stoppable and not at_most
+            scripts.append(Script(trial, seconds, splits - number % splits * stopped))
+        concurrent = design.settings.search.concurrent
+        scripted.append(
+            ScriptedSearch(scripts, splits, concurrent, *place_in_queue(design, search))
+        )
+    lengths = [
+        timer.seconds(label, job, at_most=at_most) for label in folds for job in folds[label]
+    ]
+    return search_seconds(scripted, slots) + makespan(lengths, slots)
 
 
 def _capacity(target: remote.Target, gpus_per_trial: float | str) -> Capacity:
@@ -76,36 +141,41 @@ def _capacity(target: remote.Target, gpus_per_trial: float | str) -> Capacity:
         return Capacity.foreseen(gpus_per_trial)
 
 
-def _trials(design: Design, study: Study | None) -> dict[str, list[list[Job]]]:
-    """Each trial still to run, as a job a split. A draw counts as the last preset."""
-    ended = {}
+def _trials(design: Design, study: Study | None) -> dict[SearchId, Trials]:
+    """The trials that each search has still to run. Draws count as each of the presets in turn."""
+    tried = {}
     if study is not None:
         finished = study.trials().query("state != 'running'")
-        ended = finished.groupby(["model", "protocol", "group"]).size().to_dict()
-    jobs: dict[str, list[list[Job]]] = {}
+        tried = finished.groupby(["model", "protocol", "group"])["recipe"].agg(list).to_dict()
+    searches: dict[SearchId, Trials] = {}
     for search in design.searches():
-        presets = [{}, *design.candidates[search[0]].presets.values()]
-        for number in range(ended.get(search, 0), design.trials(search[0])):
-            chosen = presets[min(number, len(presets) - 1)]
-            trial = [job.as_trial() for job in design.trial_jobs(search, chosen)]
-            jobs.setdefault(search[0], []).append(trial)
-    return jobs
+        presets, searches[search] = design.candidates[search[0]].presets, []
+        drawn = cycle([*presets.values()] or [{}])
+        for preset in untried_presets(design, search, tried.get(search, [])):
+            chosen = next(drawn) if preset == DRAWN else presets.get(preset, {})
+            jobs = [job.as_trial() for job in design.trial_jobs(search, chosen)]
+            searches[search].append((preset, jobs))
+    return searches
 
 
 def _folds(
-    design: Design, study: Study | None, best_file: Path | None, trials: dict[str, list[list[Job]]]
+    design: Design, study: Study | None, best_file: Path | None, searching: set[str]
 ) -> dict[str, list[Job]]:
     """The folds still to run. A search that has yet to end may change all of its model's."""
-    best = read_best(design.settings, best_file)
-    jobs: dict[str, list[Job]] = {}
+    best, evaluate = read_best(design.settings, best_file), design.settings.evaluate
+    jobs: dict[str, list[Job]] = {label: [] for label in design.candidates}
+    untuned = {label for label in searching if not (best and label in best.models)}
+    for label in untuned:
+        likely = likely_settings(design, label)
+        seeds = 1 if design.candidates[label].network.closed_form else evaluate.seeds
+        for protocol, plan in design.plans.items():
+            jobs[label] += [
+                design.final_job(label, protocol, s, likely, 0) for s in plan.folds
+            ] * seeds
     for fold in plan_folds(design, best, study.planned() if study else []):
-        label = fold.row["model"]
-        if fold.members:
+        label, pending = fold.row["model"], study is None or not study.is_done(fold.key)
+        if fold.members or (label in untuned and not evaluate.defaults):
             continue
-        count = int(study is None or not study.is_done(fold.key))
-        if trials.get(label) and fold.row["variant"] == "tuned":
-            count = 1
-        elif trials.get(label) and not (best and label in best.models):
-            count = 1 + count * design.settings.evaluate.defaults
-        jobs.setdefault(label, []).extend([fold.job] * count)
+        if pending or (label in searching and fold.row["variant"] == "tuned"):
+            jobs[label].append(fold.job)
     return jobs

@@ -3,7 +3,7 @@
 import os
 import shlex
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Literal
 
@@ -21,6 +21,7 @@ from sweep.networks.layout import Layout
 from sweep.record.best import Best, adopt, update_best
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
+from sweep.scheduling.worker_pool import WorkerPool
 from sweep.search.stage import run_search
 from sweep.search.time_budget import TimeBudget
 from sweep.search.winners import winners
@@ -66,10 +67,10 @@ def _drive(
     with open_study(design) as study, ExitStack() as views:
         tracker = tracking.Tracker(study, settings.tracking_uri, say)
         notify = views.enter_context(tracker).notify if tracked else lambda: None
-        with connect:
-            budget = TimeBudget(design, study, began)
+        with connect, closing(WorkerPool(connect)) as pool:
+            budget = TimeBudget(design, study, pool, began)
             if command != "evaluate" and any(map(design.trials, design.candidates)):
-                run_search(design, study, connect, budget, notify)
+                run_search(design, study, pool, budget, notify)
                 update_best(design, study, winners(design, study))
             if best_file:
                 adopt(best_file, study)
@@ -78,8 +79,8 @@ def _drive(
                 folds = plan_folds(design, read_best(settings, None), study.planned())
                 record_plan(study, folds)
             if command != "search":
-                budget.check_folds(unfinished(folds, study), connect)
-                run_evaluation(design, folds, study, connect, notify)
+                budget.check_folds(unfinished(folds, study))
+                run_evaluation(design, folds, study, pool, notify)
         write_tables(study)
         notify()
         if command != "search":

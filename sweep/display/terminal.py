@@ -27,12 +27,21 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """Counts the jobs of a stage. `left` returns the seconds left, or None if unknown."""
+    """Counts the jobs of a stage.
+
+    `left` returns the seconds left, or None if unknown. `note` returns more to say, or "".
+    """
 
     def __init__(
-        self, unit: str, *, done: int, total: int, left: Callable[[], float | None] = lambda: None
+        self,
+        unit: str,
+        *,
+        done: int,
+        total: int,
+        left: Callable[[], float | None] = lambda: None,
+        note: Callable[[], str] = lambda: "",
     ) -> None:
-        self._unit, self._done, self._total, self._left = unit, done, total, left
+        self._unit, self._done, self._total, self._left, self._note = unit, done, total, left, note
         self._began = self._shown = time.monotonic()
         columns = TextColumn("{task.description}", markup=False), BarColumn()
         self._bar = Bar(*columns, console=console, transient=True, disable=not console.is_terminal)
@@ -49,25 +58,30 @@ class Progress:
         if console.is_terminal:
             self._bar.stop()
         took = duration(time.monotonic() - self._began)
-        say(f"  {self._done}/{self._total} {self._unit} after {took}")
+        say(self._noted(f"  {self._done}/{self._total} {self._unit} after {took}"))
 
-    def advance(self) -> None:
-        self._done += 1
-        self._show_after(0 if console.is_terminal else PIPED_INTERVAL[0])
-
-    def tick(self) -> None:
-        """Call this while waiting, to update the time left and to show that the study runs."""
-        self._show_after(1 if console.is_terminal else PIPED_INTERVAL[1])
+    def update(self, done: int, total: int) -> None:
+        """Call this also while waiting, to update the time left and to show that the study runs."""
+        advanced, self._done, self._total = done > self._done, done, total
+        if console.is_terminal:
+            self._show_after(0.2 if advanced else 1)
+        else:
+            self._show_after(PIPED_INTERVAL[0 if advanced else 1])
 
     def _show_after(self, seconds: float) -> None:
         if time.monotonic() - self._shown < seconds or self._done >= self._total:
             return
         self._shown = time.monotonic()
         if console.is_terminal:
-            self._bar.update(self._task, completed=self._done, description=self._line())
+            self._bar.update(
+                self._task, total=self._total, completed=self._done, description=self._line()
+            )
         else:
             say(self._line())
 
     def _line(self) -> str:
         left = "" if (seconds := self._left()) is None else f", about {duration(seconds)} left"
-        return f"  {self._done}/{self._total} {self._unit}{left}"
+        return self._noted(f"  {self._done}/{self._total} {self._unit}{left}")
+
+    def _noted(self, line: str) -> str:
+        return f"{line}; {note}" if (note := self._note()) else line

@@ -1,6 +1,6 @@
 """Linear models that read only what artefacts look like, tested on the same folds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +9,15 @@ import torch
 from scipy import fft
 
 from data.cohort import Cohort
-from data.protocols import Split
+from data.protocols import Rows, Split
 from models.closed_form import Readout
 from sweep.design.study import Design
+from sweep.display.estimate import Work
 from sweep.record.predictions import prediction_table
 from sweep.record.storage import write_table
 from sweep.record.study import Study
 from sweep.scalp import regions
+from sweep.scheduling.execution import Context, Steps, Task
 from sweep.tasks.catalogue import TASKS, Array
 
 # In Hz.
@@ -25,24 +27,50 @@ FLOOR = 1e-3
 # The most points of a slow time course, the most windows to fit on, and the inverse penalty.
 POINTS, MOST, C = 16, 4000, 0.03
 CHUNK_VALUES = 1 << 22
+FOLDS_PER_JOB = 8
 
 
-def record_controls(design: Design, study: Study) -> None:
-    """Write each protocol's controls, once: data and splits are fixed when a fold has ended."""
-    missing = [name for name in design.plans if not study.controls(name).exists()]
-    if not missing:
-        return
-    cohort = design.cohort
-    read = _features(cohort, _Passband.of(design))
-    for protocol in missing:
-        tables = [
-            prediction_table(cohort, split.test, _fitted(cohort, values, split)).assign(
-                control=name, fold=split.name
-            )
-            for name, values in read.items()
-            for split in design.plans[protocol].folds
-        ]
-        write_table(study.controls(protocol), pd.concat(tables, ignore_index=True))
+def control_tasks(design: Design, protocol: str) -> list[Task]:
+    """The jobs that fit a protocol's controls. Each returns a table of predictions."""
+    folds, passed = design.plans[protocol].folds, _Passband.of(design)
+    parts = [folds[start : start + FOLDS_PER_JOB] for start in range(0, len(folds), FOLDS_PER_JOB)]
+    name = f"The controls of {protocol}"
+    return [Task(name, Work("controls", None, len(part)), _Fits(part, passed)) for part in parts]
+
+
+def record_controls(study: Study, protocol: str, tables: list[pd.DataFrame]) -> None:
+    """Write the tables that `control_tasks` returned, in the order of those tasks."""
+    table = pd.concat(tables, ignore_index=True)
+    order = np.argsort(pd.factorize(table["control"])[0], kind="stable")
+    write_table(study.controls(protocol), table.iloc[order].reset_index(drop=True))
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """Fits every control on some folds."""
+
+    folds: Sequence[Split]
+    passed: "_Passband"
+
+    def __call__(self, context: Context) -> Steps:
+        # Every fold draws its sample in the same order. The samples then overlap, and features
+        # are needed for few windows besides the tested ones.
+        cohort = context.cohort
+        turn = np.random.default_rng(0).permutation(len(cohort.meta))
+        trains = [split.unvalidated().train for split in self.folds]
+        samples = [train[np.argsort(turn[train])[:MOST]] for train in trains]
+        usual = np.flatnonzero(turn < MOST)
+        rows = np.unique(np.concatenate([usual, *samples, *(split.test for split in self.folds)]))
+        read = _features(cohort, rows, np.searchsorted(rows, usual), self.passed)
+        tables = []
+        for split, train in zip(self.folds, samples, strict=True):
+            yield None
+            for name, values in read.items():
+                x, tested = (values[np.searchsorted(rows, own)] for own in (train, split.test))
+                outputs = _fitted(cohort, x, cohort.meta.y[train], tested)
+                table = prediction_table(cohort, split.test, outputs)
+                tables.append(table.assign(control=name, fold=split.name))
+        return pd.concat(tables, ignore_index=True)
 
 
 @dataclass(frozen=True)
@@ -69,8 +97,11 @@ class _Passband:
         return np.asarray((hz >= self.low) & (hz <= self.high) & ~notched)
 
 
-def _features(cohort: Cohort, passed: _Passband) -> dict[str, Array]:
-    """Each control's features for every window. One with nothing to read is left out."""
+def _features(cohort: Cohort, rows: Rows, usual: Rows, passed: _Passband) -> dict[str, Array]:
+    """Each control's features for the windows `rows`. One with nothing to read is left out.
+
+    The windows at the places `usual` among them give the cohort's usual power.
+    """
     hz = fft.rfftfreq(cohort.n_times, 1 / cohort.sfreq)
     away = np.abs(hz[:, None] - MAINS)
     eyes, rim = regions.eye_side(cohort.channels), regions.rim(cohort.channels)
@@ -86,8 +117,8 @@ def _features(cohort: Cohort, passed: _Passband) -> dict[str, Array]:
     ]
     masks = [(hz >= 8) & (hz <= 30), *(band & passed.holds(hz) for _, _, band in wanted)]
     means = np.stack([mask / max(1, mask.sum()) for mask in masks], axis=1)
-    power = np.concatenate([_spectra(chunk) @ means for chunk in _chunks(cohort.x)])
-    floor = FLOOR * np.median(power[..., 0]) + 1e-30
+    power = np.concatenate([_spectra(chunk) @ means for chunk in _chunks(cohort.x, rows)])
+    floor = FLOOR * np.median(power[usual, :, 0]) + 1e-30
     # The constant is the chance level of a regression.
     found: dict[str, list[Array]] = {"constant": [np.zeros((len(power), 1))]}
     for place, (name, channels, _) in enumerate(wanted, 1):
@@ -96,14 +127,14 @@ def _features(cohort: Cohort, passed: _Passband) -> dict[str, Array]:
     if "eyes" in found:  # A glance to the left and one to the right differ only in sign.
         hz = np.arange(cohort.n_times) * cohort.sfreq / (2 * cohort.n_times)
         slow = np.flatnonzero((hz > 0) & (hz < SLOW) & passed.holds(hz))[:POINTS]
-        course = [fft.dct(chunk[:, eyes])[..., slow] for chunk in _chunks(cohort.x)]
+        course = [fft.dct(chunk[:, eyes])[..., slow] for chunk in _chunks(cohort.x, rows)]
         found["eyes"].append(np.concatenate(course).reshape(len(power), -1))
     return {name: np.hstack(parts) for name, parts in found.items()}
 
 
-def _chunks(x: Array) -> Iterator[Array]:
+def _chunks(x: Array, rows: Rows) -> Iterator[Array]:
     size = max(1, CHUNK_VALUES // x[0].size)
-    return (x[start : start + size] for start in range(0, len(x), size))
+    return (x[rows[start : start + size]] for start in range(0, len(rows), size))
 
 
 def _spectra(x: Array) -> Array:
@@ -111,13 +142,9 @@ def _spectra(x: Array) -> Array:
     return np.asarray(np.abs(fft.rfft((x - x.mean(axis=2, keepdims=True)) * taper)) ** 2)
 
 
-def _fitted(cohort: Cohort, values: Array, split: Split) -> Array:
+def _fitted(cohort: Cohort, x: Array, y: Array, tested: Array) -> Array:
     """The outputs for the test windows. Outliers are clipped to the training windows' range."""
-    task, train = TASKS[cohort.task], split.unvalidated().train
-    train = np.random.default_rng(0).permutation(train)[:MOST]
-    limits = np.quantile(values[train], [0.02, 0.98], axis=0)
-    x, tested = (torch.from_numpy(values[rows].clip(*limits)) for rows in (train, split.test))
-    y = cohort.meta.y[train]
-    readout = Readout(values.shape[1], len(cohort.outputs), C)
-    readout.solve(x, torch.from_numpy(y), torch.from_numpy(task.weights(y)))
-    return task.output(readout(tested)).numpy()
+    task, limits = TASKS[cohort.task], np.quantile(x, [0.02, 0.98], axis=0)
+    readout = Readout(x.shape[1], len(cohort.outputs), C)
+    readout.solve(*map(torch.from_numpy, (x.clip(*limits), y, task.weights(y))))
+    return task.output(readout(torch.from_numpy(tested.clip(*limits)))).numpy()

@@ -1,15 +1,16 @@
-"""Runs folds in the driver, for as long as that is quicker than starting Ray for them."""
+"""Runs folds and controls in the driver, for as long as that is quicker than starting Ray."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from sweep.cluster.allocations import Allocation, threads
 from sweep.cluster.connection import Connection
-from sweep.cluster.failures import Failure
 from sweep.cluster.runtime import environment
 from sweep.cluster.workers import SharedCohort
-from sweep.evaluation.plan import Fold
-from sweep.evaluation.task import FoldOutcome, run_fold
+from sweep.scheduling.execution import Call, Result, Task
+from sweep.scheduling.loop import Event
 
 # About what Ray's start and its workers' imports take.
 START_SECONDS = 8.0
@@ -17,10 +18,10 @@ START_SECONDS = 8.0
 MOST_BYTES = 32 * 2**20
 
 
-def suits(folds: Sequence[Fold], connection: Connection) -> bool:
+def suits(tasks: Iterable[Task], connection: Connection) -> bool:
     """Only our own baselines: they take no steps to save, and cannot bring the driver down."""
     design = connection.design
-    networks = {fold.job.network for fold in folds}
+    networks = {task.job.network for task in tasks if task.job}
     return (
         connection.dormant
         and design.settings.resources.gpus_per_trial in ("auto", 0)
@@ -30,20 +31,21 @@ def suits(folds: Sequence[Fold], connection: Connection) -> bool:
     )
 
 
-def run(folds: list[Fold], connection: Connection) -> Iterator[tuple[Fold, FoldOutcome | Failure]]:
-    """Take folds off the front of the list, and leave those that are worth starting Ray for."""
+def run(
+    jobs: deque[Any], task_of: Callable[[Any], Task], connection: Connection
+) -> Iterator[list[Event]]:
+    """Take jobs off the front of the queue, and leave those that are worth starting Ray for."""
     design, times = connection.design, dict[str, list[float]]()
     allocation = Allocation(design.settings.resources.cpus_per_trial, 0)
     cohort = SharedCohort(design.cohort.path)
 
-    def expected(fold: Fold) -> float:
-        """A model's first fold also imports its libraries and computes its features."""
-        return min(times.get(fold.row["model"], [])[1:], default=0.0)
+    def expected(job: Any) -> float:
+        """A model's first job also imports its libraries and computes its features."""
+        return min(times.get(task_of(job).work.model, [])[1:], default=0.0)
 
-    while folds and sum(map(expected, folds)) < START_SECONDS:
-        fold, began = folds.pop(0), time.monotonic()
+    while jobs and sum(map(expected, jobs)) < START_SECONDS:
+        task, began = task_of(job := jobs.popleft()), time.monotonic()
         with environment({"CUDA_VISIBLE_DEVICES": ""}), threads(allocation.cpus):
-            *_, ended = run_fold(cohort, fold.job, allocation, None, START_SECONDS, fold.examined)
-        times.setdefault(fold.row["model"], []).append(time.monotonic() - began)
-        assert isinstance(ended, FoldOutcome | Failure)
-        yield fold, ended
+            *_, ended = Call(task.run, cohort, allocation).messages()
+        times.setdefault(task.work.model, []).append(time.monotonic() - began)
+        yield [Event(job, ended.value if isinstance(ended, Result) else ended)]

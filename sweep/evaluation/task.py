@@ -1,17 +1,14 @@
 """One fold, as a worker runs it. All that it makes goes back to the driver."""
 
 import socket
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from sweep.cluster.allocations import Allocation, claim
-from sweep.cluster.failures import Failure
-from sweep.cluster.workers import SharedCohort
 from sweep.evaluation import reliance
+from sweep.scheduling.execution import Context, Steps, every
 from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
@@ -29,24 +26,27 @@ class FoldOutcome:
     reliance: pd.DataFrame | None = None
 
 
-def run_fold(
-    shared: SharedCohort,
-    job: Job,
-    allocation: Allocation,
-    checkpoint: bytes | None,
-    every: float,
-    examined: bool = False,
-) -> Iterator[bytes | FoldOutcome | Failure]:
-    """Yield a checkpoint `every` so many seconds, and then the outcome or failure."""
-    try:
-        cohort, device = shared.open(), claim(allocation)
-        task = TASKS[cohort.task]
-        trainer = Trainer(cohort, job, device)
-        yield from trainer.run(checkpoint, every)
+@dataclass(frozen=True)
+class FoldJob:
+    """Calling it trains and tests `job`, and returns a `FoldOutcome`."""
+
+    job: Job
+    # Whether to measure the model's reliance on channels and frequency bands.
+    examined: bool = False
+
+    def __call__(self, context: Context) -> Steps:
+        cohort, device, job = context.cohort, context.device, self.job
+        trainer, is_due = Trainer(cohort, job, device), every(context.checkpoint_seconds)
+        if context.checkpoint:
+            trainer.restore(context.checkpoint)
+        saves = not job.network.closed_form
+        while not trainer.done:
+            trainer.step()
+            yield trainer.checkpoint() if saves and not trainer.done and is_due() else None
         predictor = trainer.finish()
         test = Windows.of(cohort, job.split.test, device, align=predictor.settings.align)
         facts = {
-            "val_score": trainer.value(task.criterion),
+            "val_score": trainer.value(TASKS[cohort.task].criterion),
             "epochs": len(trainer.curves),
             "best_epoch": trainer.best_epoch,
             "refitted": trainer.refits,
@@ -59,7 +59,5 @@ def run_fold(
         outputs, weights = predictor.outputs(test), pack_tensors(predictor.state_dict())
         relied = None
         with suppress(Exception):  # The fold stands. The driver tries again, and says why not.
-            relied = reliance.measure(predictor, cohort, job.split) if examined else None
-        yield FoldOutcome(outputs, weights, trainer.curves, facts, relied)
-    except Exception as error:
-        yield Failure.of(error)
+            relied = reliance.measure(predictor, cohort, job.split) if self.examined else None
+        return FoldOutcome(outputs, weights, trainer.curves, facts, relied)

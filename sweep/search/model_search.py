@@ -1,31 +1,50 @@
-"""One search, for one model, protocol and group: an Optuna study that can be taken up again."""
+"""One search, for one model, protocol and group: its decisions, and its Optuna study.
+
+`sweep.scheduling.order` says when each decision is due, and which earlier trials it may read.
+"""
 
 import shutil
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
+from sweep.cluster.failures import Failure
 from sweep.design import SearchId
 from sweep.design.study import Design
+from sweep.display.estimate import Work
 from sweep.record import trials
 from sweep.record.schema import TrialOutcome
-from sweep.record.storage import digest
+from sweep.record.storage import digest, write_bytes
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN, PUBLISHED
-from sweep.search import proposals
+from sweep.scheduling.execution import Task
+from sweep.scheduling.order import Trial, Verdict
+from sweep.search import proposals, screening
 from sweep.search.race import is_beaten
-from sweep.search.trial_runner import TrialReport
-from sweep.tasks.catalogue import LOWER_IS_BETTER
+from sweep.search.split_job import SplitJob, SplitReport, split_whole_trial
+from sweep.tasks.catalogue import LOWER_IS_BETTER, Array
+
+# These settings stay out of the digest, which must not change for a search of format 2.
+_NEW_IN_FORMAT_3 = "rules", "concurrent", "asha"
 
 
 class ModelSearch:
+    """Opens the search, and takes up its unfinished trials from their checkpoints."""
+
     def __init__(self, search: SearchId, design: Design, record: Study) -> None:
         self.id, self._design, self._record = search, design, record
-        self._candidate, self.scorer = design.candidates[search[0]], design.scorer(*search[1:])
-        settings = design.settings.search
+        # It is asked before each new trial, which is passed over if the answer is no.
+        self.admits: Callable[[ModelSearch], bool] = lambda _: True
+        self._candidate, self._scorer = design.candidates[search[0]], design.scorer(*search[1:])
+        self._settings = settings = design.settings.search
+        self._splits = design.plans[search[1]].searches[search[2]]
+        self.splits, self.concurrent = len(self._splits), settings.concurrent
         basis = _basis(search, design)
         _forget_if_barren(search, basis, record)
         self.study = optuna.create_study(
@@ -37,141 +56,290 @@ class ModelSearch:
             load_if_exists=True,
         )
         self.study.set_user_attr("basis", basis)
-        past = self.study.get_trials(deepcopy=False)
-        self._interrupted = [trial for trial in past if not trial.state.is_finished()]
-        tried = {trials.preset_of(t) for t in past}
-        wanted = design.trials(search[0])
-        hurried = design.settings.minutes is not None and wanted > len(self._candidate.presets)
-        self._untried = [
-            r for r in proposals.order(self._candidate, hurried=hurried) if r not in tried
-        ]
-        self.ended = len(past) - len(self._interrupted)
-        self.waiting = max(wanted, len(past)) - self.ended
-        # The preset of each running trial.
-        self._running: dict[int, str] = {}
+        # Optuna's trials, and beside each its progress through the splits.
+        self.stored: list[FrozenTrial] = self.study.get_trials()
+        self.trials = [self._restore(trial) for trial in self.stored]
+        tried = [trials.preset_of(trial) for trial in self.stored]
+        self.untried = untried_presets(design, search, tried, record)
 
-    @property
-    def running(self) -> int:
-        return len(self._running)
+    def leader(self, among: list[int] | None = None) -> FrozenTrial | None:
+        """The best complete trial, of those with these numbers or of all. The first wins a tie."""
+        own = self.stored if among is None else [self.stored[number] for number in among]
+        complete = [trial for trial in own if trial.state == TrialState.COMPLETE]
+        best = min if self._design.metric in LOWER_IS_BETTER else max
+        return best(complete, key=lambda trial: trial.value or 0.0, default=None)
 
-    @property
-    def ready(self) -> bool:
-        """Whether a trial can start. Draws start from the best preset, so they wait for all."""
-        drawing = self._candidate.presets and not (self._untried or self._interrupted)
-        return self.waiting > 0 and not (drawing and set(self._running.values()) - {DRAWN})
+    def upcoming(self) -> Trial | None:
+        return progress_of(self._design, self.id, self.untried[0]) if self.untried else None
 
-    @property
-    def leader(self) -> FrozenTrial | None:
-        with suppress(ValueError):  # no trial is complete
-            return self.study.best_trial
-        return None
-
-    @property
-    def _next_preset(self) -> str:
-        return self._untried[0] if self._untried else DRAWN
-
-    def upcoming(self) -> dict[str, Any]:
-        """The settings that the next trial has, or that its draw starts from."""
-        return self._start(self._next_preset)
-
-    def skip(self) -> None:
-        """Pass over the next preset, or end the search if there is none."""
-        self.waiting = self.waiting if self._untried else 0
-        del self._untried[:1]
-
-    def _start(self, preset: str) -> dict[str, Any]:
+    def start_of(self, preset: str, seen: list[int] | None = None) -> dict[str, Any]:
+        """A preset's settings, or those that a draw starts from."""
         if preset != DRAWN:
             return dict(self._candidate.presets.get(preset, {}))
-        leader = self.leader
+        leader = self.leader(seen)
         return trials.chosen_by(leader) if leader and self._candidate.presets else {}
 
-    def ask(self) -> optuna.Trial:
-        """The next trial: an interrupted one again, or a new one."""
-        old = self._interrupted.pop(0) if self._interrupted else None
-        number = old.number if old else self.ended + self.running
-        preset = trials.preset_of(old) if old else self._next_preset
-        self._untried = [name for name in self._untried if name != preset]
-        start, search = self._start(preset), self.id
-        seed = int(digest(self._design.settings.seed, search[1:], number)[:8], 16)
-        oversample = self._design.plans[search[1]].oversample
+    def ask(self, seen: list[int]) -> None:
+        admitted, preset = self.admits(self), self.untried.pop(0)
+        if admitted:
+            self._open(preset, seen)
+        elif preset == DRAWN:  # the next draws would be refused too
+            self.untried.clear()
+
+    def task(self, number: int, split: int) -> Task:
+        """The job that trains one split of a trial."""
+        trial, settings = self.stored[number], self._settings
+        preset, (label, protocol, group) = trials.preset_of(trial), self.id
+        job = self._design.trial_jobs(self.id, trials.chosen_by(trial))[split].as_trial()
+        run = SplitJob(job, self._design.metric)
+        if settings.asha and split == 0 and preset != PUBLISHED:
+            scorer = self._scorer.among(slice(len(job.split.scored_windows)))
+            rungs = settings.grace, settings.reduction
+            run = SplitJob(job, run.metric, rungs, scorer if self.splits > 1 else None)
+        name = f"Trial {number} of {label} ({protocol}, group {group})"
+        work = Work(label, preset == PUBLISHED, job.work())
+        return Task(name, work, run, job, self.checkpoint(number, split))
+
+    def work_left(self, *, untried: bool) -> Iterator[Work]:
+        """The splits that have not started: of open trials, and if asked of `untried` ones too.
+
+        A split that the race may spare counts with the share of such splits that have run so far.
+        """
+        raced = [
+            self.stored[number].user_attrs.get("outcome", {}).get("splits", 0)
+            for number, trial in enumerate(self.trials)
+            if trial.ended and trial.stoppable
+        ]
+        left = [
+            (trials.preset_of(stored), trial)
+            for stored, trial in zip(self.stored, self.trials, strict=True)
+            if not trial.ended
+        ]
+        left += [(p, progress_of(self._design, self.id, p)) for p in self.untried if untried]
+        sizes = {
+            preset: [j.as_trial().work() for j in self._design.trial_jobs(self.id, settings)]
+            for preset in {preset for preset, _ in left}
+            for settings in [self.start_of(preset)]
+        }
+        for preset, trial in left:
+            for split in set(range(self.splits)) - trial.started:
+                share = (1 + sum(ran > split for ran in raced)) / (1 + len(raced))
+                spared = trial.stoppable and split > trial.passed
+                size = sizes[preset][split] * (share if spared else 1)
+                yield Work(self.id[0], preset == PUBLISHED, size)
+
+    def checkpoint(self, number: int, split: int) -> Path:
+        return trials.search_dir(self._record.path, self.id) / f"{number}.{split}.checkpoint"
+
+    def save(self, number: int, split: int) -> None:
+        """Keep a finished split of a trial that has not ended."""
+        if isinstance(report := self.trials[number].reports.get(split), SplitReport):
+            write_bytes(self.checkpoint(number, split), report.checkpoint())
+
+    def judge(self, number: int, rivals: list[int]) -> Verdict:
+        """ASHA may stop a draw within its first split, and the race any trial after a split."""
+        trial = self.trials[number]
+        report = trial.reports[trial.passed]
+        if isinstance(report, Failure):
+            label, protocol, group = self.id
+            report.announce(f"Trial {number} of {label} ({protocol}, group {group})")
+            return self._tell(number, TrialOutcome(error=report.message))
+        for rung in report.rungs:
+            # A preset sets the mark for the draws, but may start slowly and is not held to it.
+            reported = self._report(number, rung)
+            if reported and reported.should_prune() and trial.kind == "draw":
+                return self._tell(number, rung | {"splits": 0}, pruned=True)
+        if report.outcome is None:
+            return "wait"
+        outcome, outputs = self._so_far([trial.reports[k] for k in range(trial.passed + 1)])
+        if trial.passed + 1 == self.splits:
+            return self._tell(number, outcome, outputs)
+        self._report(number, outcome)
+        if outcome["value"] is not None and (leader := self.leader(rivals)):
+            cohort, metric = self._design.cohort, self._design.metric
+            best = trials.read_out_of_fold(self._record.path, self.id, leader.number, cohort)
+            if best is not None and is_beaten(self._scorer, metric, outputs, best):
+                return self._tell(number, outcome, outputs, pruned=True)
+        return "go on"
+
+    def _open(self, preset: str, seen: list[int]) -> None:
+        """Store a new trial in one step, so that no kill leaves a part of it."""
+        drawn, settings = self._draw(preset, len(self.stored), seen, {})
+        self.study.add_trial(
+            optuna.trial.create_trial(
+                state=TrialState.RUNNING,
+                params=drawn.params,
+                distributions=drawn.distributions,
+                user_attrs={"recipe": preset, "settings": settings},
+            )
+        )
+        self.stored.append(self._record.storage.get_trial(self._trial_id(len(self.stored))))
+        self.trials.append(progress_of(self._design, self.id, preset))
+
+    def _draw(
+        self, preset: str, number: int, seen: list[int], fixed: dict[str, Any]
+    ) -> tuple[optuna.Trial, dict[str, Any]]:
+        """Ask Optuna in a study of the trials `seen` alone. Return its trial and the settings."""
+        start, design = self.start_of(preset, seen), self._design
+        seed = int(digest(design.settings.seed, self.id[1:], number)[:8], 16)
+        oversample = design.plans[self.id[1]].oversample
         values = self._candidate.effective(self._candidate.params(start, oversample=oversample))
-        self.study.sampler, names = proposals.sampler(self._candidate, preset, values, number, seed)
-        trial = self._reopen(old) if old else self._open(preset)
-        if "settings" not in trial.user_attrs:
+        with warnings.catch_warnings(action="ignore"):  # about Optuna's experimental samplers
+            sampler, names = proposals.sampler(self._candidate, preset, values, number, seed)
+            study = optuna.create_study(direction=self.study.direction, sampler=sampler)
+            study.add_trials(self.stored[n] for n in seen if preset == DRAWN)
+            study.enqueue_trial(fixed)
+            trial = study.ask()
             for name in names:
                 proposals.suggest(trial, name, self._candidate.space[name])
-            listed = preset in self._candidate.presets
-            trial.set_user_attr("settings", start if listed else start | trial.params)
-        self.waiting -= 1
-        self._running[trial.number] = preset
+        return trial, start if preset in self._candidate.presets else start | trial.params
+
+    def _restore(self, stored: FrozenTrial) -> Trial:
+        trial = progress_of(self._design, self.id, trials.preset_of(stored))
+        if stored.state.is_finished():
+            trial.ended = True
+            return trial
+        if "settings" not in stored.user_attrs:
+            self._finish_drawing(stored)
+        whole = self.checkpoint(stored.number, 0).with_name(f"{stored.number}.checkpoint")
+        if whole.exists():
+            sizes = [len(split.scored_windows) for split in self._splits]
+            rungs = self._settings.grace, self._settings.reduction
+            for split, content in enumerate(split_whole_trial(whole.read_bytes(), sizes, *rungs)):
+                write_bytes(self.checkpoint(stored.number, split), content)
+            whole.unlink()
+        for split in range(self.splits):
+            with suppress(FileNotFoundError):
+                report, _ = SplitReport.restore(self.checkpoint(stored.number, split).read_bytes())
+                if report.outcome is not None:
+                    trial.started.add(split)
+                    trial.reports[split] = report
         return trial
 
-    def _open(self, preset: str) -> optuna.Trial:
-        """A trial is stored with its preset in one step, so that no kill parts the two."""
-        self.study.enqueue_trial({}, user_attrs={"recipe": preset})
-        return self.study.ask()
+    def _finish_drawing(self, stored: FrozenTrial) -> None:
+        """Formats 1 and 2 stored a trial in several steps, so a kill may have left a part."""
+        storage, number, trial_id = (
+            self._record.storage,
+            stored.number,
+            self._trial_id(stored.number),
+        )
+        seen = [trial.number for trial in self.stored[:number] if trial.state.is_finished()]
+        drawn, settings = self._draw(trials.preset_of(stored), number, seen, stored.params)
+        storage.set_trial_state_values(trial_id, TrialState.RUNNING)
+        for name, distribution in drawn.distributions.items():
+            if name not in stored.params:
+                value = distribution.to_internal_repr(drawn.params[name])
+                storage.set_trial_param(trial_id, name, value, distribution)
+        storage.set_trial_user_attr(trial_id, "settings", settings)
+        self.stored[number] = storage.get_trial(trial_id)
 
-    def _reopen(self, old: FrozenTrial) -> optuna.Trial:
-        if old.state == TrialState.WAITING:
-            return self.study.ask()
+    def _so_far(self, reports: list[SplitReport]) -> tuple[TrialOutcome, Array]:
+        """A trial's outcome and outputs over its finished splits."""
+        parts = [report.outcome or TrialOutcome() for report in reports]
+        outputs = np.concatenate([r.outputs for r in reports if r.outputs is not None])
+        outcome = parts[0] | {
+            "epochs": sum(part["epochs"] for part in parts),
+            "seconds": sum(part["seconds"] for part in parts),
+            "work": sum(part["work"] for part in parts),
+            "splits": len(parts),
+        }
+        if self.splits > 1:
+            scorer = self._scorer.among(slice(len(outputs)))
+            outcome["value"] = scorer.score(outputs, self._design.metric)
+        return outcome, outputs
+
+    def _report(self, number: int, outcome: TrialOutcome) -> optuna.Trial | None:
+        """Report an intermediate value to Optuna. Return None if there is no new one."""
+        value, reported = outcome["value"], self.stored[number].intermediate_values
+        if value is None or outcome["epochs"] in reported:
+            return None
+        trial = optuna.Trial(self.study, self._trial_id(number))
+        trial.report(value, outcome["epochs"])
+        reported[outcome["epochs"]] = value
+        return trial
+
+    def _tell(
+        self,
+        number: int,
+        outcome: TrialOutcome,
+        outputs: Array | None = None,
+        *,
+        pruned: bool = False,
+    ) -> Verdict:
+        if outputs is not None:
+            windows = self._design.scored_windows(*self.id[1:])[: len(outputs)]
+            where = self._record.path, self.id, number
+            trials.write_out_of_fold(*where, self._design.cohort, windows, outputs)
+        storage, trial_id, value = (
+            self._record.storage,
+            self._trial_id(number),
+            outcome.get("value"),
+        )
+        storage.set_trial_user_attr(
+            trial_id, "outcome", {name: part for name, part in outcome.items() if name != "value"}
+        )
+        if value is None or np.isnan(value):
+            storage.set_trial_state_values(trial_id, TrialState.FAIL)
+        else:
+            state = TrialState.PRUNED if pruned else TrialState.COMPLETE
+            storage.set_trial_state_values(trial_id, state, [value])
+        self.stored[number] = storage.get_trial(trial_id)
+        for split in range(self.splits):
+            self.checkpoint(number, split).unlink(missing_ok=True)
+        return "ended"
+
+    def _trial_id(self, number: int) -> int:
         storage = self._record.storage
         study_id = storage.get_study_id_from_name(self.study.study_name)
-        trial_id = storage.get_trial_id_from_study_id_trial_number(study_id, old.number)
-        return optuna.Trial(self.study, trial_id)
+        return storage.get_trial_id_from_study_id_trial_number(study_id, number)
 
-    def should_prune(self, trial: optuna.Trial, report: TrialReport) -> bool:
-        """ASHA judges draws within the first split, and every trial is raced after each split."""
-        value, alone = report.outcome["value"], report.done and report.outcome["splits"] == 1
-        if value is None:
-            return False
-        trial.report(value, report.outcome["epochs"])
-        preset = trials.preset_of(trial)
-        if report.at == "rung" or alone:
-            # A preset sets the mark for the draws, but may start slowly and is not held to it.
-            return preset != PUBLISHED and trial.should_prune() and preset == DRAWN
-        if report.done or preset == PUBLISHED or (leader := self.leader) is None:
-            return False
-        cohort, metric = self._design.cohort, self._design.metric
-        best = trials.read_out_of_fold(self._record.path, self.id, leader.number, cohort)
-        return best is not None and is_beaten(self.scorer, metric, report.outputs, best)
 
-    def checkpoint(self, trial: optuna.Trial) -> Path:
-        return trials.search_dir(self._record.path, self.id) / f"{trial.number}.checkpoint"
+def untried_presets(
+    design: Design, search: SearchId, tried: list[str], record: Study | None = None
+) -> list[str]:
+    """The presets of the trials that a search has yet to start, after those that were `tried`.
 
-    def tell(self, trial: optuna.Trial, ended: TrialReport | str, *, pruned: bool) -> None:
-        """Record a trial's last report, or why it failed."""
-        outcome = TrialOutcome(error=ended) if isinstance(ended, str) else ended.outcome.copy()
-        if isinstance(ended, TrialReport) and len(ended.outputs):
-            windows = self._design.scored_windows(*self.id[1:])[: len(ended.outputs)]
-            where = self._record.path, self.id, trial.number
-            trials.write_out_of_fold(*where, self._design.cohort, windows, ended.outputs)
-        value = outcome.pop("value", None)
-        trial.set_user_attr("outcome", outcome)
-        if value is None:
-            self.study.tell(trial, state=TrialState.FAIL)
-        elif pruned:
-            self.study.tell(trial, state=TrialState.PRUNED)
-        else:
-            self.study.tell(trial, value)
-        self.checkpoint(trial).unlink(missing_ok=True)
-        del self._running[trial.number]
-        self.ended += 1
+    Screening needs the `record`, in which the searches that this one waits for must have ended.
+    """
+    candidate, wanted = design.candidates[search[0]], design.trials(search[0])
+    listed = screening.presets_to_try(design, record, search) if record else None
+    if listed is None:
+        hurried = design.settings.minutes is not None and wanted > len(candidate.presets)
+        hurried |= design.screened(search[0])
+        listed = [*proposals.order(candidate, hurried=hurried), *[DRAWN] * wanted]
+    else:
+        listed, wanted = list(listed), len(listed)
+    for preset in tried:
+        with suppress(ValueError):
+            listed.remove(preset)
+    return listed[: max(0, wanted - len(tried))]
+
+
+def progress_of(design: Design, search: SearchId, preset: str) -> Trial:
+    """A trial of this preset that has not started, as the scheduler sees it."""
+    if preset == PUBLISHED:
+        # Without a portfolio, these settings are all that the first draws have to beat.
+        return Trial("long" if design.candidates[search[0]].presets else "preset", stoppable=False)
+    raced = len(design.plans[search[1]].searches[search[2]]) > 1
+    return Trial("draw" if preset == DRAWN else "preset", raced or design.settings.search.asha)
 
 
 def _basis(search: SearchId, design: Design) -> str:
-    """A digest of all that a trial's settings and checkpoint rest on."""
+    """A digest of all that a trial's settings and checkpoint depend on."""
     jobs, candidate = design.trial_jobs(search, {}), design.candidates[search[0]]
     return digest(
         [design.cohort.fingerprint, candidate.network.identity, repr(candidate.space)],
         [design.metric, design.settings.seed, jobs[0].params, candidate.presets],
-        design.settings.search.model_dump(exclude={"trials", "metric"}),
+        design.settings.search.model_dump(exclude={"trials", "metric", *_NEW_IN_FORMAT_3}),
         *(part for job in jobs for part in (job.split.train, job.split.val, job.split.test)),
     )
 
 
 def _forget_if_barren(search: SearchId, basis: str, record: Study) -> None:
-    """A search with no result starts afresh if its basis has changed, or if a trial has failed,
-    since the cause may be mended."""
+    """Start a search that has no result afresh, if its basis has changed or a trial has failed.
+
+    The cause of the failure may have been mended since.
+    """
     name = trials.study_name(search)
     with suppress(KeyError):
         stored = optuna.load_study(study_name=name, storage=record.storage)

@@ -1,115 +1,114 @@
 """Runs the trials that a study still lacks."""
 
-import logging
-import tempfile
-import warnings
+from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from statistics import fmean
 
-from sweep.cluster.runtime import environment
-from sweep.cluster.workers import Workers
+from sweep.design import SearchId
 from sweep.design.study import Design
 from sweep.display.terminal import Progress, say
 from sweep.record.study import Study
+from sweep.scheduling.loop import dispatch
+from sweep.scheduling.order import Planned, SearchQueue
+from sweep.scheduling.worker_pool import WorkerPool
+from sweep.search import screening
 from sweep.search.model_search import ModelSearch
 from sweep.search.time_budget import TimeBudget
-
-TUNE = {
-    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
-    "TUNE_DISABLE_SIGINT_HANDLER": "1",
-    "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
-    "TUNE_GLOBAL_CHECKPOINT_S": "86400",
-    "RAY_CHDIR_TO_TRIAL_DIR": "0",
-    "RAY_AIR_NEW_OUTPUT": "0",  # whose banner no verbosity turns off
-}
+from sweep.tasks.catalogue import LOWER_IS_BETTER
 
 
 def run_search(
-    design: Design,
-    study: Study,
-    connect: Callable[[], Workers],
-    budget: TimeBudget,
-    notify: Callable[[], None],
+    design: Design, study: Study, pool: WorkerPool, budget: TimeBudget, notify: Callable[[], None]
 ) -> None:
-    model_searches = [ModelSearch(search, design, study) for search in design.searches()]
+    searches = Searches(design, study, budget)
+    ended, total = searches.count()
     if budget.stopped_search:
         say(f"Search: it has had its time. Raise --minutes from {budget.minutes:g} to go on.")
-        model_searches = [model_search for model_search in model_searches if not model_search.ended]
-    ended, waiting = (
-        sum(model_search.ended for model_search in model_searches),
-        sum(model_search.waiting for model_search in model_searches),
-    )
-    if not waiting:
-        if ended:
+    if ended == total:
+        if ended and not budget.stopped_search:
             say(f"Search: all {ended} trials are done.")
         return
-    workers = connect()
-    budget.begin_search(model_searches, workers)
-    most = "up to " if budget.minutes else ""
+    for search in searches.ids:  # A model that no node can hold is refused before any work.
+        pool.connect().allocate(design.trial_jobs(search, {})[0])
+    budget.begin_search(searches.opened)
+    most = "up to " if budget.minutes or len(searches.opened) < len(searches.ids) else ""
     say(
-        f"Search: {most}{waiting} trials to run in {len(model_searches)} searches, "
+        f"Search: {most}{total - ended} trials to run in {len(searches.ids)} searches, "
         f"by {design.metric}."
     )
-    with environment(TUNE), warnings.catch_warnings(action="ignore"):
-        _tune(design, model_searches, workers, budget, notify)
+
+    def seconds_left() -> float | None:
+        if budget.minutes or len(searches.opened) < len(searches.ids):
+            return None  # It is not known yet which trials will be left out.
+        opened = searches.opened.values()
+        return pool.seconds_left(w for search in opened for w in search.work_left(untried=True))
+
+    pool.begin_stage(lambda job: searches[job.search].task(job.trial, job.split), tuning=True)
+    with Progress("trials", done=ended, total=total, left=seconds_left, note=searches.best) as bar:
+        for events in dispatch(searches.queue, pool):
+            for job, _, final in events:
+                if final:
+                    searches[job.search].save(job.trial, job.split)
+            before, (ended, total) = ended, searches.count()
+            bar.update(ended, total)
+            if ended > before:
+                budget.save()
+                notify()
     budget.end_search()
 
 
-def _tune(
-    design: Design,
-    model_searches: list[ModelSearch],
-    workers: Workers,
-    budget: TimeBudget,
-    notify: Callable[[], None],
-) -> None:
-    from ray import tune
+class Searches:
+    """All searches of a study, and the queue of their jobs. Each is opened when it may begin."""
 
-    from sweep.search.searcher import Pruner, Searcher
-    from sweep.search.trainable import Context, TrialTrainable, request
-
-    searcher = Searcher(design, model_searches, workers, budget)
-    ended, waiting = (
-        sum(model_search.ended for model_search in model_searches),
-        sum(model_search.waiting for model_search in model_searches),
-    )
-    progress = Progress("trials", done=ended, total=ended + waiting, left=searcher.seconds_left)
-
-    def on_end() -> None:
-        progress.advance()
-        notify()
-
-    searcher.on_end = on_end
-
-    class Recorder(tune.Callback):
-        def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-            searcher.on_start(trial.trial_id)
-
-        def on_step_end(self, iteration: int, trials: list[Any], **info: Any) -> None:
-            searcher.record()
-            progress.tick()
-
-    jobs, scorers = (
-        [design.trial_jobs(model_search.id, {}) for model_search in model_searches],
-        [model_search.scorer for model_search in model_searches],
-    )
-    search, every = design.settings.search, design.settings.resources.checkpoint_seconds
-    context = Context(workers.cohort, jobs, scorers, search, design.metric, every)
-    # Tune stages one trial at a time unless told otherwise, which fills a large cluster slowly.
-    pending = max(1, workers.slots(workers.allocate(jobs[0][0])) // 2)
-    logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
-    with (
-        progress,
-        tempfile.TemporaryDirectory() as unused,
-        environment({"TUNE_MAX_PENDING_TRIALS_PG": str(pending)}),
-    ):
-        tune.run(
-            tune.with_resources(tune.with_parameters(TrialTrainable, context=context), request),
-            search_alg=searcher,
-            scheduler=Pruner(searcher),
-            callbacks=[Recorder()],
-            num_samples=-1,
-            reuse_actors=True,
-            storage_path=unused,
-            raise_on_failed_trial=False,
-            verbose=0,
+    def __init__(self, design: Design, study: Study, budget: TimeBudget | None = None) -> None:
+        self._design, self._study, self._budget = design, study, budget
+        self.ids = list(design.searches())
+        self._most = {search: design.trials(search[0]) for search in self.ids}
+        self.opened: dict[SearchId, ModelSearch] = {}
+        self.queue = SearchQueue(
+            [
+                Planned(partial(self._open, search), *place_in_queue(design, search))
+                for search in self.ids
+            ]
         )
+
+    def __getitem__(self, place: int) -> ModelSearch:
+        return self.opened[self.ids[place]]
+
+    def count(self) -> tuple[int, int]:
+        """How many trials have ended, and how many there will be at most."""
+        opened = self.opened.values()
+        later = sum(most for search, most in self._most.items() if search not in self.opened)
+        ended = sum(trial.ended for search in opened for trial in search.trials)
+        return ended, later + sum(len(search.trials) + len(search.untried) for search in opened)
+
+    def best(self) -> str:
+        """Name the model whose leaders score best, on average over its searches."""
+        values, metric = defaultdict(list), self._design.metric
+        for (label, *_), search in self.opened.items():
+            if (leader := search.leader()) and leader.value is not None:
+                values[label].append(leader.value)
+        if not values:
+            return ""
+        # Groups differ in difficulty, so a model competes once it has a score in as many as any.
+        most = max(map(len, values.values()))
+        means = {label: fmean(own) for label, own in values.items() if len(own) == most}
+        label = (min if metric in LOWER_IS_BETTER else max)(means, key=means.__getitem__)
+        return f"best validation {metric} {means[label]:.3f} ({label})"
+
+    def _open(self, search: SearchId) -> ModelSearch:
+        budget = self._budget
+        opened = self.opened[search] = ModelSearch(search, self._design, self._study)
+        if budget and budget.minutes:
+            opened.admits = budget.admits
+            if budget.stopped_search and (opened.trials or budget.is_optional(search)):
+                opened.untried.clear()
+        return opened
+
+
+def place_in_queue(design: Design, search: SearchId) -> tuple[list[int], bool]:
+    """The places of the searches that this one waits for, and whether its model is a cheap one."""
+    ids = list(design.searches())
+    after = [ids.index(other) for other in screening.waits_for(design, search)]
+    return after, design.candidates[search[0]].network.closed_form

@@ -2,145 +2,162 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from statistics import median
 from typing import Any
 
 from data.errors import InputError
-from sweep.cluster.allocations import Allocation, claim
-from sweep.cluster.workers import SharedCohort, Workers
 from sweep.design import SearchId
 from sweep.design.study import Design
+from sweep.display.estimate import Work
 from sweep.display.terminal import duration
-from sweep.record.schema import TrialOutcome
 from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
 from sweep.record.trials import chosen_by
+from sweep.scheduling.execution import Context, Steps, Task
+from sweep.scheduling.loop import FixedQueue, dispatch
+from sweep.scheduling.simulation import makespan
+from sweep.scheduling.worker_pool import WorkerPool
+from sweep.search import screening
 from sweep.search.model_search import ModelSearch
 from sweep.training.job import Job
 from sweep.training.pace import seconds_per_window
 
 # A study may run over by this factor.
 TOLERANCE = 1.25
-# A fold is also tested and recorded, and the study ends with its report. In seconds:
-SECONDS_PER_FOLD, REPORT_SECONDS = 0.4, 12.0
+# A job is also set up, tested and recorded, and the study ends with its report. In seconds:
+SECONDS_PER_JOB, REPORT_SECONDS = 0.4, 12.0
 
 
 class TimeBudget:
-    """With no `minutes` it admits everything. `began` is when the command did."""
+    """Decides which trials still fit. `began` is when the command did."""
 
-    def __init__(self, design: Design, study: Study, began: float) -> None:
+    def __init__(self, design: Design, study: Study, pool: WorkerPool, began: float) -> None:
         self.minutes, self._design, self._study = design.settings.minutes, design, study
-        self._kept = TimeUsed.read(study.path)
+        self._pool, self._kept = pool, TimeUsed.read(study.path)
         self._began = began - self._kept.seconds
         self.stopped_search = self._kept.stopped(self.minutes)
-        # By model: the cluster's seconds for a window of training.
-        self._pace: dict[str, float] = {}
-        self._slots: dict[str, int] = {}
-        # By search: the seconds that its leader's folds will take, and when its trials will end.
-        self._folds: dict[SearchId, float] = {}
-        self._busy: dict[SearchId, float] = {}
+        self._searches: Mapping[SearchId, ModelSearch] = {}
+        # For each model, the seconds per window that a few timed steps took.
+        self._timed: dict[str, float] = {}
+        self._allocations: list[Any] = []
+        self._fold_sizes: dict[tuple[SearchId, str], list[float]] = {}
         self._refused = False
 
-    @property
-    def _left(self) -> float:
-        return 60 * (self.minutes or math.inf) - (time.monotonic() - self._began)
+    def is_optional(self, search: SearchId) -> bool:
+        """Whether a search may go without any trial. It may if cheaper ones come before it."""
+        return bool(screening.waits_for(self._design, search))
 
-    def check_folds(self, jobs: list[tuple[str, Job]], connect: Callable[[], Workers]) -> None:
+    def check_folds(self, jobs: list[tuple[str, Job]]) -> None:
         """Refuse a study with no search if these folds, with their models' labels, cannot fit."""
         if self.minutes and jobs and not self._kept.seconds:
-            self._measure(dict(jobs), connect())
-            self._require(sum(self._seconds(label, [job]) for label, job in jobs), "")
+            self._measure(dict(jobs), tuning=False)
+            seconds = [self._timed[label] * job.work() + SECONDS_PER_JOB for label, job in jobs]
+            self._require(self._makespan(seconds), "")
 
-    def begin_search(self, model_searches: list[ModelSearch], workers: Workers) -> None:
+    def begin_search(self, searches: Mapping[SearchId, ModelSearch]) -> None:
+        """Time the models, and refuse a new study if its first trials and its folds cannot fit.
+
+        The caller goes on adding to `searches` as they begin.
+        """
         if not self.minutes:
             return
-        first = {
-            model_search: self._design.trial_jobs(model_search.id, model_search.upcoming())
-            for model_search in model_searches
+        self._searches, design = searches, self._design
+        first = {s: searches[s] for s in searches if searches[s].untried}
+        jobs = {
+            search[0]: design.trial_jobs(search, likely_settings(design, search[0]))[0]
+            for search in design.searches()
         }
-        self._measure(
-            {model_search.id[0]: jobs[0] for model_search, jobs in first.items()}, workers
-        )
-        for model_search in model_searches:
-            chosen = (
-                chosen_by(leader) if (leader := model_search.leader) else model_search.upcoming()
-            )
-            self._folds[model_search.id] = self._folds_of(model_search.id, chosen)
-        if not any(model_search.ended for model_search in model_searches):
-            trials = sum(
-                self._trial_of(model_search.id, model_search.upcoming())
-                for model_search in model_searches
-            )
-            self._require(sum(self._folds.values()) + trials, " and one trial of each search")
+        self._measure(jobs, tuning=True)
+        if not any(search.trials for search in searches.values()):
+            trials = [seconds for search in first.values() for seconds in self._trial(search)]
+            folds = [seconds for search in searches.values() for seconds in self._folds(search)]
+            needed = self._makespan(trials) + self._makespan(folds)
+            self._require(needed, " and one trial of each search")
 
-    def admits(self, model_search: ModelSearch) -> bool:
-        """Whether there is time for the arm's next trial, and for its folds should it win."""
-        if not self.minutes:
+    def admits(self, search: ModelSearch) -> bool:
+        """Whether there is time for a search's next trial, and for its folds should it win."""
+        if not search.trials and not self.is_optional(search.id):
             return True
-        chosen, now = model_search.upcoming(), time.monotonic()
-        trial = self._trial_of(model_search.id, chosen)
-        dearer = max(0.0, self._folds_of(model_search.id, chosen) - self._folds[model_search.id])
-        slots = self._slots[model_search.id[0]]
-        running = sum(max(0.0, end - now) for end in self._busy.values()) / slots
-        needed = running + trial + dearer + sum(self._folds.values()) + REPORT_SECONDS
-        if needed > self._left and (model_search.ended or model_search.running):
-            self._refused = True
-            return False
-        self._busy[model_search.id] = now + trial * slots
-        return True
+        searches = self._searches.values()
+        pace = {label: self._pace(label) for label in self._timed}
+        waiting = [(work, 0.0) for other in searches for work in other.work_left(untried=False)]
+        # A job that is overdue is expected to go on for a quarter of its age.
+        jobs = [
+            max(pace[work.model] * work.size - age, age / 4)
+            for work, age in (*self._pool.ages(), *waiting)
+        ]
+        hoped = self._fold_seconds(search.id, _next(search), pace[search.id[0]])
+        folds = [seconds for s in searches if s is not search for seconds in self._folds(s)]
+        folds += max(self._folds(search), hoped, key=sum)
+        needed = self._makespan(jobs + self._trial(search)) + self._makespan(folds) + REPORT_SECONDS
+        fits = time.monotonic() - self._began + needed <= 60 * (self.minutes or math.inf)
+        self._refused |= not fits
+        return fits
 
-    def note(self, model_search: ModelSearch, outcome: TrialOutcome | None) -> None:
-        """Learn from a trial that has ended."""
-        if not self.minutes:
-            return
-        label = model_search.id[0]
-        self._busy.pop(model_search.id, None)
-        if outcome:
-            pace = outcome["seconds"] / outcome["work"] / self._slots[label]
-            self._pace[label] = (self._pace[label] + pace) / 2
-        if leader := model_search.leader:
-            self._folds[model_search.id] = self._folds_of(model_search.id, chosen_by(leader))
-        self._write()
+    def save(self) -> None:
+        if self.minutes:
+            self._kept.seconds = time.monotonic() - self._began
+            self._kept.write(self._study.path)
 
     def end_search(self) -> None:
-        if self.minutes:
+        if not self.stopped_search:
             self._kept.stopped_at = self.minutes if self._refused else None
-            self._write()
+        self.save()
 
-    def _write(self) -> None:
-        self._kept.seconds = time.monotonic() - self._began
-        self._kept.write(self._study.path)
+    def _measure(self, jobs: dict[str, Job], *, tuning: bool) -> None:
+        """Time a few steps of each model, in the workers that will go on to train it."""
 
-    def _measure(self, jobs: dict[str, Job], workers: Workers) -> None:
-        """Time a few steps of each model where it will run."""
-        import ray
+        def task(label: str) -> Task:
+            return Task(f"Timing {label}", Work(label, None), _Timing(jobs[label]), jobs[label])
 
-        allocations = {label: workers.allocate(job) for label, job in jobs.items()}
-        asked = [
-            workers.call(_time, allocation, workers.cohort, jobs[label], allocation)
-            for label, allocation in allocations.items()
+        self._allocations = [self._pool.connect().allocate(job) for job in jobs.values()]
+        self._pool.begin_stage(task, tuning=tuning)
+        for events in dispatch(FixedQueue(jobs), self._pool):
+            for label, seconds, _ in events:
+                # If it has failed, its trials and folds will say why, and take no time.
+                self._timed[label] = seconds if isinstance(seconds, float) else 0.0
+
+    def _pace(self, label: str) -> float:
+        """A model's seconds per window: the median of its latest trials, or else as timed."""
+        paces = [
+            pace
+            for search, own in self._searches.items()
+            if search[0] == label
+            for trial in own.stored[-8:]
+            if (pace := _pace_of(trial))
         ]
-        for (label, allocation), seconds in zip(allocations.items(), ray.get(asked), strict=True):
-            self._slots[label] = workers.slots(allocation)
-            self._pace[label] = seconds / self._slots[label]
+        return median(paces) if paces else self._timed[label]
 
-    def _seconds(self, label: str, folds: list[Job]) -> float:
-        return sum(
-            self._pace[label] * job.work() + SECONDS_PER_FOLD / self._slots[label] for job in folds
-        )
+    def _trial(self, search: ModelSearch) -> list[float]:
+        """The seconds of each split of a search's next trial."""
+        pace, jobs = self._pace(search.id[0]), self._design.trial_jobs(search.id, _next(search))
+        return [pace * job.as_trial().work() for job in jobs]
 
-    def _trial_of(self, search: SearchId, chosen: dict[str, Any]) -> float:
-        jobs = self._design.trial_jobs(search, chosen)
-        return self._pace[search[0]] * sum(job.as_trial().work() for job in jobs)
+    def _folds(self, search: ModelSearch) -> list[float]:
+        """The seconds of each of a search's folds, if it ended now."""
+        if leader := search.leader():
+            pace = _pace_of(leader) or self._pace(search.id[0])
+            return self._fold_seconds(search.id, chosen_by(leader), pace)
+        if not search.trials and self.is_optional(search.id):
+            return []
+        first = chosen_by(search.stored[0]) if search.stored else _next(search)
+        return self._fold_seconds(search.id, first, self._pace(search.id[0]))
 
-    def _folds_of(self, search: SearchId, chosen: dict[str, Any]) -> float:
-        label, protocol, group = search
-        design, asked = self._design, self._design.settings.evaluate
-        splits = [split for split in design.plans[protocol].folds if split.group == group]
-        variants = [chosen, {}] if asked.defaults else [chosen]
-        jobs = [design.final_job(label, protocol, s, v, 0) for s in splits for v in variants]
-        seeds = 1 if design.candidates[label].network.closed_form else asked.seeds
-        return seeds * self._seconds(label, jobs)
+    def _fold_seconds(self, search: SearchId, chosen: dict[str, Any], pace: float) -> list[float]:
+        if (key := (search, repr(chosen))) not in self._fold_sizes:
+            label, protocol, group = search
+            design, asked = self._design, self._design.settings.evaluate
+            splits = [split for split in design.plans[protocol].folds if split.group == group]
+            variants = [chosen, {}] if asked.defaults else [chosen]
+            jobs = [design.final_job(label, protocol, s, v, 0) for s in splits for v in variants]
+            seeds = 1 if design.candidates[label].network.closed_form else asked.seeds
+            self._fold_sizes[key] = [job.work() for job in jobs] * seeds
+        return [pace * size + SECONDS_PER_JOB for size in self._fold_sizes[key]]
+
+    def _makespan(self, seconds: Iterable[float]) -> float:
+        return makespan(seconds, min(map(self._pool.connect().slots, self._allocations)))
 
     def _require(self, seconds: float, besides: str) -> None:
         total = time.monotonic() - self._began + seconds + REPORT_SECONDS
@@ -152,8 +169,24 @@ class TimeBudget:
             )
 
 
-def _time(cohort: SharedCohort, job: Job, allocation: Allocation) -> float:
-    try:
-        return seconds_per_window(cohort.open(), job, claim(allocation))
-    except Exception:  # its trials and folds will say why, and take no time
-        return 0.0
+def likely_settings(design: Design, label: str) -> dict[str, Any]:
+    """Settings like a search's winner: its first preset, as the published settings rarely win."""
+    return dict(next(iter(design.candidates[label].presets.values()), {}))
+
+
+def _next(search: ModelSearch) -> dict[str, Any]:
+    return search.start_of(search.untried[0]) if search.untried else {}
+
+
+def _pace_of(trial: Any) -> float | None:
+    outcome = trial.user_attrs.get("outcome", {})
+    return outcome["seconds"] / outcome["work"] if outcome.get("work") else None
+
+
+@dataclass(frozen=True)
+class _Timing:
+    job: Job
+
+    def __call__(self, context: Context) -> Steps:
+        yield None
+        return seconds_per_window(context.cohort, self.job, context.device)

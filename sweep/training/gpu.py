@@ -3,7 +3,10 @@
 import copy
 import math
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
 from time import perf_counter
 from typing import NamedTuple
 
@@ -31,6 +34,27 @@ class Cost(NamedTuple):
 
     seconds: float
     memory: int
+
+
+@dataclass
+class KeptPath:
+    path: str | None
+
+
+_kept: ContextVar[KeptPath | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def keeping_path(path: str | None) -> Iterator[KeptPath]:
+    """Within the block, every network takes `path`, or with None the first path that is chosen.
+
+    The two paths round differently, so a job that timed them anew might not repeat its result.
+    """
+    token = _kept.set(kept := KeptPath(path))
+    try:
+        yield kept
+    finally:
+        _kept.reset(token)
 
 
 def half_type(device: torch.device) -> torch.dtype | None:
@@ -67,11 +91,15 @@ def path_of(network: nn.Module) -> str:
 
 def take_faster_path(network: nn.Module, batch: Tensor, half: torch.dtype | None) -> Cost:
     """Time both paths. On small windows, stock layers can win by launching fewer kernels."""
+    kept = _kept.get() or KeptPath(None)
+    if kept.path == "stock":
+        _with_stock_layers(network)
     costs = [_cost(network, batch, half)]
-    if _switches(network):
+    if _switches(network) and kept.path is None:
         costs.append(_cost(_with_stock_layers(copy.deepcopy(network)), batch, half))
         if costs[1] < costs[0]:
             _with_stock_layers(network)
+        kept.path = path_of(network)
     return min(costs)
 
 

@@ -18,7 +18,7 @@ STUDY = {
     "simulate": {"subjects": FOLDS, "windows": 18, "n_chans": 4, "n_times": 64},
     "models": {"gated": {"network": "gated.py:Gated", "space": {"dropout": [0.1, 0.25, 0.5]}}},
     "train": {"batch_size": 128, "patience": 100, "refit": False},
-    "search": {"trials": 3, "epochs": 2, "grace": 4, "portfolio": False},
+    "search": {"trials": 3, "epochs": 2, "portfolio": False},
     "evaluate": {"epochs": FOLD_STEPS},
     "resources": {"parallel": 2, "checkpoint_seconds": 0},
 }

@@ -8,6 +8,7 @@ import pytest
 
 from sweep.cluster.code import ROOT
 from sweep.record.study import Study
+from sweep.search.split_job import SplitReport
 from sweep.training.checkpoint import unpack
 from tests.faults.bench import (
     FOLD_STEPS,
@@ -48,10 +49,8 @@ def saved_trial_steps(out):
     total = Study(out).trials().query("state == 'complete'")["epochs"].sum()
     for path in out.rglob("*.checkpoint"):
         with suppress(FileNotFoundError):  # the trial has just ended
-            state = unpack(path.read_bytes())
-            total += state["past"]["epochs"]
-            if "trainer" in state:
-                total += len(unpack(state["trainer"].numpy().tobytes())["curves"])
+            report, trainer = SplitReport.restore(path.read_bytes())
+            total += len(unpack(trainer)["curves"]) if trainer else report.outcome["epochs"]
     return int(total)
 
 

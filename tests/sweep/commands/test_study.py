@@ -32,7 +32,7 @@ def study(tmp_path_factory, shared_ray):
         sfreq=128,
         models=["eegnet"],
         train={"epochs": 4, "batch_size": 16},
-        search={"trials": 4, "grace": 1, "splits": 1, "portfolio": False},
+        search={"trials": 4, "asha": True, "grace": 1, "splits": 1, "portfolio": False},
         out=root / "study",
         tracking_uri=str(root / "mlflow.db"),
     )

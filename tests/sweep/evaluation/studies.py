@@ -6,12 +6,14 @@ import numpy as np
 import torch
 
 import sweep
+from sweep.cluster.connection import Connection
 from sweep.commands.pipeline import create_design
 from sweep.evaluation.plan import plan_folds, record_plan
 from sweep.evaluation.results import record_outcome
 from sweep.evaluation.stage import run_evaluation
 from sweep.evaluation.task import FoldOutcome
 from sweep.record.writer import open_study
+from sweep.scheduling.worker_pool import WorkerPool
 from sweep.settings.resolve import resolve
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.trainer import Trainer
@@ -54,5 +56,5 @@ def evaluated(cohort, path, **settings):
             weights = pack_tensors(predictor.state_dict())
             outcome = FoldOutcome(predictor.outputs(tested), weights, trainer.curves, facts)
             record_outcome(study, design.cohort, fold, outcome)
-        run_evaluation(design, folds, study, None, None)
+        run_evaluation(design, folds, study, WorkerPool(Connection(design, None)), None)
     return SimpleNamespace(study=study)

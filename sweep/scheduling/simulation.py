@@ -1,0 +1,85 @@
+"""Plays the real scheduling decisions against given job lengths, and trains nothing."""
+
+import heapq
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Generic, NamedTuple
+
+from sweep.scheduling.loop import Event, J, dispatch
+from sweep.scheduling.order import Planned, SearchQueue, SplitId, Trial, Verdict
+
+
+class SimulatedPool(Generic[J]):
+    """Slots on which a job takes `seconds(job)`. `now` is the simulated time."""
+
+    def __init__(self, slots: int, seconds: Callable[[J], float]) -> None:
+        self._slots, self._seconds, self.now = slots, seconds, 0.0
+        # The time at which each running job will end.
+        self.jobs: dict[J, float] = {}
+
+    @property
+    def has_room(self) -> bool:
+        return len(self.jobs) < self._slots
+
+    def submit(self, job: J) -> None:
+        self.jobs[job] = self.now + self._seconds(job)
+
+    def cancel(self, job: J) -> None:
+        self.jobs.pop(job, None)
+
+    def wait(self) -> list[Event]:
+        job = min(self.jobs, key=self.jobs.__getitem__)
+        self.now = self.jobs.pop(job)
+        return [Event(job, None)]
+
+
+class Script(NamedTuple):
+    """A trial whose course is known: the seconds of each split, and how many splits it runs."""
+
+    trial: Trial
+    seconds: Sequence[float]
+    runs: int
+
+
+@dataclass
+class ScriptedSearch:
+    scripts: Sequence[Script]
+    splits: int
+    concurrent: int
+    # The places of the searches that must have ended before this one begins.
+    after: Sequence[int] = ()
+    cheap: bool = False
+    trials: list[Trial] = field(default_factory=list)
+
+    def upcoming(self) -> Trial | None:
+        later = self.scripts[len(self.trials) :]
+        return later[0].trial if later else None
+
+    def ask(self, seen: list[int]) -> None:
+        self.trials.append(replace(self.scripts[len(self.trials)].trial, started=set(), reports={}))
+
+    def judge(self, number: int, rivals: list[int]) -> Verdict:
+        return "ended" if self.trials[number].passed + 1 >= self.scripts[number].runs else "go on"
+
+
+def search_seconds(searches: Sequence[ScriptedSearch], slots: int) -> float:
+    """How long these searches take on so many slots."""
+
+    def seconds(job: SplitId) -> float:
+        return searches[job.search].scripts[job.trial].seconds[job.split]
+
+    def planned(search: ScriptedSearch) -> Planned:
+        return Planned(lambda: replace(search, trials=[]), search.after, search.cheap)
+
+    pool = SimulatedPool(slots, seconds)
+    for _ in dispatch(SearchQueue([planned(search) for search in searches]), pool):
+        pass
+    return pool.now
+
+
+def makespan(seconds: Iterable[float], slots: int) -> float:
+    """How long independent jobs, such as folds, take on so many slots if the longest go first."""
+    free_at = [0.0] * slots
+    for length in sorted(seconds, reverse=True):
+        heapq.heapreplace(free_at, free_at[0] + length)
+    return max(free_at)
