@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import inspect
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
 from models.errors import ModelError
@@ -29,6 +29,10 @@ NAMES = {
     "rocket": "Rocket",
     "peaks": "Peaks",
     "extratrees": "ExtraTrees",
+    "csp": "CSP",
+    "fbcsp": "FBCSP",
+    "xdawn": "Xdawn",
+    "mdm": "MDM",
     "mean": "Mean",
 }
 SHAPE = ("n_chans", "n_times", "n_outputs", "sfreq")
@@ -42,7 +46,7 @@ def lookup(name: str) -> type[nn.Module]:
     return getattr(__import__(f"models.{name}", fromlist=[NAMES[name]]), NAMES[name])
 
 
-def defaults(cls: type[nn.Module]) -> dict[str, Any]:
+def defaults(cls: Callable[..., Any]) -> dict[str, Any]:
     """A model's settings and their default values."""
     return {
         name: parameter.default
@@ -51,10 +55,10 @@ def defaults(cls: type[nn.Module]) -> dict[str, Any]:
     }
 
 
-def construct(cls: type[nn.Module], **arguments: Any) -> nn.Module:
-    """Construct a built-in or a user's class from the shape names and its settings.
+def construct(cls: Callable[..., Any], **arguments: Any) -> Any:
+    """Call a model's class or function with the shape names and its settings.
 
-    The class is given only the shape names that its constructor takes.
+    It is given only the shape names that it takes.
     """
     from models import settings  # pydantic is slow to import, and listing NAMES needs none of it
 
@@ -76,7 +80,7 @@ def construct(cls: type[nn.Module], **arguments: Any) -> nn.Module:
         raise ModelError(f"{cls.__name__}: {error}") from None
 
 
-def parameters(cls: type[nn.Module]) -> dict[str, inspect.Parameter]:
+def parameters(cls: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     return {
         name: parameter
         for name, parameter in inspect.signature(cls).parameters.items()
