@@ -11,6 +11,7 @@ from sweep.evaluation import reliance
 from sweep.scheduling.execution import Context, Steps, every
 from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.checkpoint import pack_tensors
+from sweep.training.facts import measure
 from sweep.training.job import Job
 from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows
@@ -57,6 +58,7 @@ class FoldJob:
             "layers": trainer.path,
         }
         outputs, weights = predictor.outputs(test), pack_tensors(predictor.state_dict())
+        facts |= measure(predictor, test, weights)
         relied = None
         with suppress(Exception):  # The fold stands. The driver tries again, and says why not.
             relied = reliance.measure(predictor, cohort, job.split) if self.examined else None

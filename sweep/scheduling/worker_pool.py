@@ -1,9 +1,10 @@
 """Runs a study's jobs on Ray: it places them, saves their checkpoints, times and retries them."""
 
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from data.errors import InputError
@@ -14,7 +15,7 @@ from sweep.display.estimate import Estimate, Work
 from sweep.record.storage import write_bytes
 from sweep.scheduling.execution import Call, ChosenPath, Heartbeat, Result, Task
 from sweep.scheduling.layers import ChosenLayers
-from sweep.scheduling.loop import Event
+from sweep.scheduling.loop import Event, FixedQueue, dispatch
 from sweep.scheduling.silence import SilenceWatch
 
 if TYPE_CHECKING:
@@ -51,6 +52,12 @@ class WorkerPool:
         self._estimate, self._silence = Estimate(), SilenceWatch()
         # One for each kind of request that the stage's jobs have made.
         self._allocations: dict[ResourceRequest, Allocation] = {}
+
+    def run(self, tasks: Mapping[Any, Task], *, tuning: bool) -> dict[Any, Any]:
+        """Run independent tasks as a stage of their own. Return each one's result or `Failure`."""
+        self.begin_stage(tasks.__getitem__, tuning=tuning)
+        events = chain.from_iterable(dispatch(FixedQueue(tasks), self))
+        return {event.job: event.report for event in events if event.final}
 
     @property
     def jobs(self) -> Iterable[Any]:

@@ -16,7 +16,6 @@ from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
 from sweep.record.trials import chosen_by
 from sweep.scheduling.execution import Context, Steps, Task
-from sweep.scheduling.loop import FixedQueue, dispatch
 from sweep.scheduling.simulation import makespan
 from sweep.scheduling.worker_pool import WorkerPool
 from sweep.search import screening
@@ -108,16 +107,14 @@ class TimeBudget:
 
     def _measure(self, jobs: dict[str, Job], *, tuning: bool) -> None:
         """Time a few steps of each model, in the workers that will go on to train it."""
-
-        def task(label: str) -> Task:
-            return Task(f"Timing {label}", Work(label, None), _Timing(jobs[label]), jobs[label])
-
         self._allocations = [self._pool.connect().allocate(job) for job in jobs.values()]
-        self._pool.begin_stage(task, tuning=tuning)
-        for events in dispatch(FixedQueue(jobs), self._pool):
-            for label, seconds, _ in events:
-                # If it has failed, its trials and folds will say why, and take no time.
-                self._timed[label] = seconds if isinstance(seconds, float) else 0.0
+        tasks = {
+            label: Task(f"Timing {label}", Work(label, None), _Timing(job), job)
+            for label, job in jobs.items()
+        }
+        for label, seconds in self._pool.run(tasks, tuning=tuning).items():
+            # If it has failed, its trials and folds will say why, and take no time.
+            self._timed[label] = seconds if isinstance(seconds, float) else 0.0
 
     def _pace(self, label: str) -> float:
         """A model's seconds per window: the median of its latest trials, or else as timed."""
