@@ -63,3 +63,5 @@ RANGES: dict[str, Any] = {
     "noise": [0.0, 0.1, 0.3],
     "channel_dropout": [0.0, 0.1],
 }
+# Those of them that can change without changing which kind of signal a preset suits.
+TUNED = ("lr", "batch_size", "gain", "noise", "channel_dropout")

@@ -7,15 +7,17 @@ import numpy as np
 import optuna
 from optuna.samplers import BaseSampler, PartialFixedSampler, TPESampler
 
+from models import portfolio
 from sweep.design import spaces
 from sweep.design.candidates import Candidate
 from sweep.record.trials import DRAWN, PUBLISHED
 
 # With no portfolio, TPE draws at random until this many trials have a score.
 STARTUP_TRIALS = 5
-# The shares of the best trial's settings that successive draws change. In twenty dimensions, a
-# wholly new point rarely beats a good preset, while a nearby point often does.
-REDRAWN = (0.2, 0.35, 0.2, 1.0)
+# The shares of the best trial's settings that successive draws change, by `search.rules`. A wholly
+# new point rarely beats a good preset. At 0, a draw changes one of the settings that make a preset
+# suit its kind of signal, such as the band. The other draws leave those alone.
+REDRAWN = {1: (0.2, 0.35, 0.2, 1.0), 2: (0.25, 0.5, 0.25, 0.0)}
 
 
 def order(candidate: Candidate, *, hurried: bool) -> list[str]:
@@ -24,7 +26,13 @@ def order(candidate: Candidate, *, hurried: bool) -> list[str]:
 
 
 def sampler(
-    candidate: Candidate, preset: str, start: Mapping[str, Any], number: int, seed: int
+    candidate: Candidate,
+    preset: str,
+    start: Mapping[str, Any],
+    number: int,
+    seed: int,
+    *,
+    rules: int = 2,
 ) -> tuple[BaseSampler, list[str]]:
     """A trial's sampler, and the settings to ask it for. `start` is what the trial begins from.
 
@@ -38,11 +46,28 @@ def sampler(
         return PartialFixedSampler(known, tpe), list(known)
     if not candidate.presets:
         return tpe, list(space)
-    count = max(1, round(REDRAWN[number % len(REDRAWN)] * len(space)))
-    free = {*np.random.default_rng(seed).permutation(list(space))[:count]}
-    free |= candidate.bounded - known.keys()
+    share, random = REDRAWN[rules][number % len(REDRAWN[rules])], np.random.default_rng(seed)
+    tuned = list(space) if rules == 1 else _tuned(candidate)
+    others = [
+        (name, value)
+        for name, values in space.items()
+        if name not in tuned and isinstance(values, list)
+        for value in values
+        if value != start.get(name)
+    ]
+    free = candidate.bounded - known.keys()
+    if share or not others:
+        free |= {*random.permutation(tuned)[: max(1, round(share * len(tuned)))]}
+    else:
+        known.update([others[random.integers(len(others))]])
     kept = {name: value for name, value in known.items() if name not in free}
     return PartialFixedSampler(kept, tpe), [name for name in space if name in kept or name in free]
+
+
+def _tuned(candidate: Candidate) -> list[str]:
+    """The settings that most draws vary: the model's own ranges, the user's and `TUNED`."""
+    own = {*getattr(candidate.network.load(), "space", {}), *candidate.bounded, *portfolio.TUNED}
+    return [name for name in candidate.space if name in own] or list(candidate.space)
 
 
 def suggest(trial: optuna.Trial, name: str, values: spaces.Values) -> None:

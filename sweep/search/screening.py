@@ -49,7 +49,8 @@ def presets_to_try(design: Design, study: Study, search: SearchId) -> list[str] 
     elif label in auto.ADAPTED:
         # Scores are pooled where a subject has one class, which adapting would erase, and where
         # the tested people were trained on.
-        if scorer.pooled or label not in design.blends.get(AUTO_ADAPTED, ()):
+        tuned = design.settings.search.trials and design.settings.search.portfolio
+        if scorer.pooled or not tuned or label not in design.blends.get(AUTO_ADAPTED, ()):
             return []
         wanted = list(auto.CHEAP[auto.ADAPTED[label]])
     elif label in auto.NETWORKS:

@@ -1,0 +1,122 @@
+"""What `auto` stands for, and which trials the cheap models' scores lead to. No Ray is needed."""
+
+from dataclasses import replace
+
+import numpy as np
+import optuna
+import pytest
+
+from models import auto, portfolio, registry
+from sweep.record.trials import DRAWN
+from sweep.search import proposals, screening
+from sweep.search.winners import incumbent
+from sweep.settings.resolve import resolve
+from sweep.tasks.scorer import Scorer
+from tests.sweep.design.cohorts import COHORT, design
+
+Y = np.arange(480) % 2
+SCORER = Scorer("classification", "ab", Y, np.arange(480) // 60, pooled=False)
+
+
+def guesses(skill, seed=0):
+    p = 1 / (1 + np.exp(-skill * (2 * Y - 1) - np.random.default_rng(seed).normal(size=len(Y))))
+    return np.stack([1 - p, p], axis=1)
+
+
+def found(skills):
+    detected = {kind: guesses(skills.get(kind, 0), seed) for seed, kind in enumerate(auto.SIGNALS)}
+    return screening.signals(SCORER, "auc", detected)
+
+
+def tried(skills, n_chans=32):
+    return [screening.network_trials(label, found(skills), n_chans) for label in auto.NETWORKS]
+
+
+def test_the_tables_name_models_and_presets_that_exist():
+    for label, presets in auto.CHEAP.items():
+        assert set(presets) <= registry.lookup(label).portfolio.keys()
+    for kind, signal in auto.SIGNALS.items():
+        assert signal.preset in auto.CHEAP[signal.model]
+        assert all(kind in registry.lookup(n).portfolio for n in (signal.network, "inceptsadnet"))
+
+
+@pytest.mark.parametrize("kind", auto.SIGNALS)
+def test_a_clear_signal_gets_its_own_preset_and_network(kind):
+    first, *others = tried({kind: 1})
+    assert first[0] == kind
+    assert others == [[kind] * (n == auto.SIGNALS[kind].network) for n in auto.NETWORKS[1:]]
+
+
+def test_few_channels_get_every_network():
+    assert tried({"rhythm": 1}, n_chans=3)[1:] == [["rhythm"], ["rhythm"]]
+
+
+def test_the_mirror_is_dropped_only_on_clear_evidence():
+    assert "one-sided" not in found({"locked": 1, "one-sided": 1.02})
+    assert next(iter(found({"locked": 0.4, "one-sided": 1}))) == "one-sided"
+
+
+def test_without_a_signal_the_usual_presets_are_all_tried():
+    assert tried({})[0] == ["rhythm", "locked", "narrow"]
+    assert screening.signals(SCORER, "auc", {}) == found({})
+
+
+def test_a_named_network_is_searched_in_full_and_waits_for_nothing():
+    made = design(models="auto,eegnet", search={"trials": 8})
+    assert [made.trials(n) for n in ("eegnet", "inceptsadnet", "evoked")] == [8, 2, 2]
+    assert screening.presets_to_try(made, None, ("eegnet", "loso", 0)) is None
+    assert not screening.waits_for(made, ("eegnet", "loso", 0))
+    waited = screening.waits_for(made, ("inceptsadnet", "loso", 1))
+    assert set(waited) == {(signal.model, "loso", 1) for signal in auto.SIGNALS.values()}
+
+
+def test_nobody_is_adapted_to_where_subjects_have_one_class():
+    codes = np.unique(COHORT.meta.subject, return_inverse=True)[1]
+    patients = replace(COHORT, meta=replace(COHORT.meta, y=codes % 2), outputs=("a", "b"))
+    search = next(iter(auto.ADAPTED)), "loso", 0
+    assert screening.presets_to_try(design(models="auto"), None, search)
+    made = design(patients, models="auto", search={"groups": 1})
+    assert screening.presets_to_try(made, None, search) == []
+
+
+def test_with_alignment_there_is_one_blend_and_it_is_adapted():
+    made = design(models="auto", train={"align": True})
+    assert list(made.blends) == ["auto"] and all(c.adapted for c in made.candidates.values())
+    assert screening.presets_to_try(made, None, (next(iter(auto.ADAPTED)), "loso", 0)) == []
+
+
+def test_no_trials_ask_for_the_published_settings_of_the_strict_models():
+    made = design(models="auto", search={"trials": 0})
+    assert [label for label in made.candidates if made.screened(label)] == list(auto.ADAPTED)
+    assert screening.presets_to_try(made, None, (next(iter(auto.ADAPTED)), "loso", 0)) == []
+
+
+def test_the_first_rules_keep_their_five_models():
+    settings = resolve(None, {"data": "unused", "models": "auto,mean", "search": {"rules": 1}})
+    assert list(settings.models) == [*auto.FIRST_RULES, "mean"] and settings.blends == ["auto"]
+    assert not any(entry.screened for entry in settings.models.values())
+
+
+@pytest.mark.parametrize(("gain", "winner"), [(-0.2, 0), (0.1, 0), (0.6, 1)])
+def test_a_draw_wins_only_by_a_clear_gain(gain, winner):
+    outputs, study = [guesses(0.5, 0), guesses(0.5 + gain, 5)], optuna.create_study()
+    for preset, own in zip(("rhythm", DRAWN), outputs, strict=True):
+        value = SCORER.score(own, "auc")
+        study.add_trial(optuna.trial.create_trial(value=value, user_attrs={"recipe": preset}))
+    assert (study.trials[1].value > study.trials[0].value) == (gain > 0)
+    assert incumbent(SCORER, "auc", study.trials, outputs.__getitem__).number == winner
+
+
+def test_most_draws_keep_what_suits_a_preset_to_its_signal():
+    candidate = design(models=["inceptsadnet"]).candidates["inceptsadnet"]
+    start = candidate.effective(candidate.presets["rhythm"])
+    tuned, seen = {*registry.lookup("inceptsadnet").space, *portfolio.TUNED}, set()
+    for number in range(24):
+        sampler, names = proposals.sampler(candidate, DRAWN, start, number, seed=number)
+        trial = optuna.create_study(sampler=sampler).ask()
+        for name in names:
+            proposals.suggest(trial, name, candidate.space[name])
+        changed = {name for name, value in trial.params.items() if value != start[name]}
+        assert len(changed - tuned) == len(changed) == 1 if number % 4 == 3 else changed <= tuned
+        seen |= changed
+    assert seen >= {"kernel_small", "kernel_medium", "kernel_large", "heads", "dropout", "lr"}
