@@ -185,7 +185,9 @@ class ModelSearch:
         oversample = design.plans[self.id[1]].oversample
         values = self._candidate.effective(self._candidate.params(start, oversample=oversample))
         with warnings.catch_warnings(action="ignore"):  # about Optuna's experimental samplers
-            sampler, names = proposals.sampler(self._candidate, preset, values, number, seed)
+            sampler, names = proposals.sampler(
+                self._candidate, preset, values, number, seed, rules=self._settings.rules
+            )
             study = optuna.create_study(direction=self.study.direction, sampler=sampler)
             study.add_trials(self.stored[n] for n in seen if preset == DRAWN)
             study.enqueue_trial(fixed)
