@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from data.protocols import PROTOCOLS
+from models import auto
 from sweep.display.text import count, listed
 from sweep.record.model import BLEND
 from sweep.record.study import Study
@@ -14,13 +15,16 @@ from sweep.record.trials import DRAWN, PUBLISHED
 from sweep.report.series import setting
 from sweep.scores import metrics, tuning
 from sweep.scores.entries import Entry
+from sweep.settings.schema import AUTO_ADAPTED
 
 
 def describe(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
     ended = trials[trials["state"] != "running"]
     if len(ended):
         yield from _trials(study, ended)
+        yield from _screening(study, ended)
         yield from _validation(ended)
+        yield from _winners(study, ended)
     yield from _blends(tuning.blends(entries))
     tuned = [entry for entry in entries if entry["variant"] == "tuned" and entry["seed"] >= 0]
     yield from _blindness(tuned, ended)
@@ -54,6 +58,27 @@ def _trials(study: Study, ended: pd.DataFrame) -> Iterator[str]:
     yield f"The trials tried {listed(tried)}."
 
 
+def _screening(study: Study, ended: pd.DataFrame) -> Iterator[str]:
+    declared = study.info["settings"]["models"]
+    screened = [name for name in auto.NETWORKS if declared.get(name, {}).get("screened")]
+    detectors = {signal.model for signal in auto.SIGNALS.values()}
+    if screened and (cheap := [name for name in ended["model"].unique() if name in detectors]):
+        yield (
+            f"In each search group, the validation scores of {listed(cheap)} decided which of "
+            f"{listed(screened)} were searched, and with which configurations."
+        )
+
+
+def _winners(study: Study, ended: pd.DataFrame) -> Iterator[str]:
+    presets = set(ended["recipe"])
+    cautious = study.info["settings"]["search"].get("rules", 1) > 1
+    if cautious and DRAWN in presets and presets - {DRAWN, PUBLISHED}:
+        yield (
+            "A drawn trial was chosen over a model's best predefined configuration only if it "
+            "scored better by more than a standard error."
+        )
+
+
 def _validation(ended: pd.DataFrame) -> Iterator[str]:
     splits = ended["splits"].fillna(1).groupby(ended["protocol"]).max()
     if raced := [str(p) for p, n in splits.items() if n > 1 and PROTOCOLS[str(p)].cross_subject]:
@@ -72,13 +97,25 @@ def _validation(ended: pd.DataFrame) -> Iterator[str]:
 
 
 def _blends(blends: list[Entry]) -> Iterator[str]:
-    if own := [blend for blend in blends if "edited" not in blend.caveats]:
-        sizes = pd.concat([tuning.members(blend).groupby("group").size() for blend in own])
+    strict = [blend for blend in blends if blend["model"] != AUTO_ADAPTED]
+    if strict:
+        sizes = pd.concat([tuning.members(blend).groupby("group").size() for blend in strict])
         yield (
-            f"{names(own)} is an ensemble: a weighted mean of the outputs of {span(sizes)} of "
-            "those trials' models. Its members were chosen for each group on the predictions that "
-            "the group's searches held out, starting from the mean of the best models, by greedy "
-            "selection with replacement [@caruana2004]."
+            f"{names(strict)} is an ensemble: a weighted mean of the outputs of {span(sizes)} "
+            "models, each trained anew in every fold with the hyperparameters in best.yaml."
+        )
+    if any("edited" not in blend.caveats for blend in strict):
+        yield (
+            "Its members were chosen for each group from the complete trials, on the predictions "
+            "that the group's searches held out, starting from the mean of the best models, by "
+            "greedy selection with replacement [@caruana2004]."
+        )
+    if adapted := [blend for blend in blends if blend not in strict]:
+        yield (
+            f"{names(adapted)} was chosen in the same way from models that adapt to each subject's "
+            "unlabelled windows, the test subject's included. It is therefore transductive, and is "
+            "ranked apart. In a group where those models did not validate better by more than a "
+            "standard error, it has the strict ensemble's members."
         )
 
 

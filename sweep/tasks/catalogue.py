@@ -112,7 +112,8 @@ class Classification:
         """Derive the wanted metrics from confusion matrices and from each class's AUC."""
         every = [*self.metrics, *map(class_column, names)]
         wanted = [name for name in every if only is None or name in only]
-        ranked, found = {"auc", "auc_weighted"}, {}
+        ranked = {"auc", "auc_weighted"}
+        found: GroupScores = {}
         if not ranked.issuperset(wanted):
             found, f1 = metrics.of_confusions(counts)
             found |= dict(zip(map(class_column, names), f1.T, strict=True))
