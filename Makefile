@@ -31,9 +31,10 @@ test: $(READY)
 test-slow: $(READY)
 	$(BIN)/pytest -m 'slow and not cluster'
 
-# The real `ray up` against two test hosts. Needs root, iproute2, openssh-server and rsync.
+# The real `ray up` and the real SLURM, each on test hosts of its own. Both spend much of their time
+# waiting, so they run side by side. Needs root, and the Debian packages that .ci/run lists.
 test-cluster: $(READY)
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m cluster -n 2 --dist loadfile tests/cluster
 
 bench: $(READY)
 	$(BIN)/python benchmarks/steps.py

@@ -197,7 +197,8 @@ def fit(
 @app.command(cls=Subcommand)
 def doctor(
     address: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Ray cluster, or `local` for this machine.")
+        str | None,
+        Option(metavar="ADDRESS", help="A Ray cluster, `slurm`, or `local` for this machine."),
     ] = None,
 ) -> None:
     """Check this machine or every node of the cluster. Exit status 0 means a study can run."""

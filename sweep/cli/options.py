@@ -88,7 +88,8 @@ class StudyOptions(DataOptions):
         str | None, _option("Where", "SHARE", "A job's fraction of a GPU, or auto (the default).")
     ] = None
     address: Annotated[
-        str | None, _option("Where", "ADDRESS", "A Ray cluster, or `local` for this machine.")
+        str | None,
+        _option("Where", "ADDRESS", "A Ray cluster, `slurm`, or `local` for this machine."),
     ] = None
     tracking_uri: TrackingUri = None
 
