@@ -65,6 +65,26 @@ def evaluate(
     _execute("evaluate", settings, best, dry_run)
 
 
+@app.command(cls=Subcommand)
+def select(
+    model: Annotated[str, Argument(metavar="MODEL", help="The model whose settings to choose.")],
+    group: Annotated[
+        int | None, Option(metavar="N", help="The group whose search ran the trial.")
+    ] = None,
+    trial: Annotated[
+        int | None, Option(metavar="N", help="The trial. By default the search's winner.")
+    ] = None,
+    protocol: Annotated[
+        str | None, Option(metavar="NAME", help="The protocol, if the study has several.")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Put a trial's settings into best.yaml, for the folds that its search was blind to."""
+    from sweep.commands.select import select
+
+    select(_open(out or _latest(), needs_best=True), model, protocol, group, trial)
+
+
 def _execute(command: "Command", settings: "Settings", best: Path | None, dry_run: bool) -> None:
     if dry_run:
         from sweep.commands.forecast import forecast
@@ -109,11 +129,10 @@ def status(folder: Folder = None, out: Out = None) -> None:
     from sweep import remote
     from sweep.commands.status import show_status
     from sweep.record.lock import is_running
-    from sweep.record.study import Study
 
     path = folder or out or _latest()
     runs_remotely = remote.refresh(path)
-    show_status(Study(path), running=runs_remotely or is_running(path))
+    show_status(_open(path), running=runs_remotely or is_running(path))
 
 
 @app.command(cls=Subcommand)
@@ -130,9 +149,11 @@ def report(
     """Rebuild a study's report, or compare several studies in one."""
     from sweep import report
     from sweep.display.terminal import console, say
-    from sweep.record.study import Study
+    from sweep.record.writer import repair_for_report
 
-    studies = [Study(path) for path in folders or [out or _latest()]]
+    studies = [_open(path) for path in folders or [out or _latest()]]
+    for study in studies:
+        repair_for_report(study)
     elsewhere = out if folders else None
     if len(studies) > 1:
         for study in studies:
@@ -157,10 +178,12 @@ def ui(
     """Open the MLflow UI, after bringing the study's runs up to date."""
     from sweep import tracking
     from sweep.display.terminal import say
-    from sweep.record.study import Study
+    from sweep.record.writer import repair_for_report
 
     path = folder or out
-    study = Study(path) if path else None
+    study = _open(path) if path else None
+    if study:
+        repair_for_report(study)
     with suppress(KeyboardInterrupt):  # Ctrl-C is how the user closes the UI
         uri = _sync(study, tracking_uri) if study else tracking_uri
         tracking.open_ui(uri, port, say=say, study=study)
@@ -208,6 +231,13 @@ def doctor(
 
 
 app.command(cls=SeveralFiles)(predict)
+
+
+def _open(folder: Path, *, needs_best: bool = False) -> "Study":
+    from sweep.record.study import Study, recover
+
+    recover(folder, needs_best=needs_best)
+    return Study(folder)
 
 
 def _sync(study: "Study", uri: str | None) -> str | None:

@@ -49,12 +49,14 @@ class DataOptions:
     def settings(self, *stages: str, **defaults: Any) -> "Settings":
         """Resolve the options into settings. --epochs limits only the given `stages`."""
         from data.validation import merge
-        from sweep.settings.resolve import recorded_caps, resolve
+        from sweep.record.study import recover
+        from sweep.settings.resolve import recorded_caps, requested, resolve
         from sweep.settings.sources import parse_assignments
 
         flags = merge(defaults, _given(self.flags(stages)))
         assignments = parse_assignments(self.set or [])
-        folder = resolve(self.study, flags, assignments).folder
+        folder = requested(self.study, flags, assignments).folder
+        recover(folder, needs_best=stages == ("evaluate",))
         caps = recorded_caps(folder, {"search", "evaluate"}.difference(stages))
         return resolve(self.study, caps, flags, assignments)
 

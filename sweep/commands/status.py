@@ -1,11 +1,18 @@
-"""Shows where a study stands."""
+"""Shows a study's progress, and the command to run next."""
 
+import shlex
 from collections import Counter
+from contextlib import suppress
+from pathlib import Path
 
 from rich import box
 from rich.table import Table
 
+from data.errors import InputError
 from sweep.display.terminal import console, say
+from sweep.record import damage
+from sweep.record.best import Best
+from sweep.record.storage import read_document
 from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
 from sweep.settings.schema import AUTO, AUTO_ADAPTED
@@ -13,26 +20,24 @@ from sweep.settings.schema import AUTO, AUTO_ADAPTED
 
 def show_status(study: Study, *, running: bool) -> None:
     settings, trials = study.info["settings"], study.trials()
+    planned = study.planned() if damage.is_whole(study.path / "plan.json") else []
     table = Table("Model", "Protocol", "Trials", "Folds", box=box.SIMPLE_HEAD)
-    unfinished = False
+    searching = evaluating = False
     timed_out = TimeUsed.read(study.path).stopped(settings["minutes"])
+    stored = {*study.optuna_studies(), *trials[["model", "protocol", "group"]].itertuples(False)}
     blends = [AUTO] * settings["evaluate"]["blend"]
-    blends += {AUTO_ADAPTED} & {row["model"] for row in study.planned()} - settings["models"].keys()
+    blends += {AUTO_ADAPTED} & {row["model"] for row in planned} - settings["models"].keys()
     for model in [*settings["models"], *blends]:
         # The screening decides how many trials such a model gets, and whether it gets any folds.
         screened = settings["models"].get(model, {}).get("screened")
         for protocol in settings["protocols"]:
             own = trials[(trials["model"] == model) & (trials["protocol"] == protocol)]
-            searches = sum(key[:2] == (model, protocol) for key in study.optuna_studies())
+            searches = sum(search[:2] == (model, protocol) for search in stored)
             tuned = own.filter(like="param_").notna().to_numpy().any() or own.empty
             asked = searches * settings["search"]["trials"] if tuned and not timed_out else 0
             wanted = len(own) if screened else max(asked, len(own))
             states = Counter(own["state"])
-            keys = {
-                r["key"]
-                for r in study.planned()
-                if (r["model"], r["protocol"]) == (model, protocol)
-            }
+            keys = {r["key"] for r in planned if (r["model"], r["protocol"]) == (model, protocol)}
             folds = Counter(_fold_state(study, key) for key in keys)
             ended = len(own) - states["running"]
             table.add_row(
@@ -41,17 +46,47 @@ def show_status(study: Study, *, running: bool) -> None:
                 _count(ended, wanted, {state: states[state] for state in ("pruned", "failed")}),
                 _count(folds["done"], len(keys), {s: folds[s] for s in ("checkpointed", "failed")}),
             )
-            unfinished |= ended < wanted or not (keys or screened) or folds["done"] < len(keys)
-    state = "unfinished: run its command again to continue" if unfinished else "finished"
+            searching |= ended < wanted
+            evaluating |= not (keys or screened) or folds["done"] < len(keys)
+    evaluating |= not planned
+    searched = not searching and not trials.empty and (study.path / "best.yaml").exists()
+    here = Path.cwd()
+    path = study.path.relative_to(here) if study.path.is_relative_to(here) else study.path
+    out = f"--out {shlex.quote(str(path))}"
+    evaluate = f"Evaluate the settings in best.yaml: eeg-sweep evaluate {out}"
+    if running:
+        state, steps = " is running", []
+    elif problem := damage.problem(study):
+        state, steps = " is damaged", [problem]
+    elif searched and evaluating:
+        begun = any(_fold_state(study, row["key"]) != "waiting" for row in planned)
+        rest = "the evaluation is unfinished" if begun else "the evaluation has not begun"
+        state = f": the search is finished, and {rest}"
+        steps = [f"Compare the trials: eeg-sweep ui {out}", evaluate]
+    elif searching or evaluating:
+        state, steps = " is unfinished", [f"Continue it: eeg-sweep {out}"]
+    elif _best_has_changed(study):
+        state, steps = ": best.yaml has changed since the evaluation", [evaluate]
+    else:
+        state = " is finished"
+        steps = [f"Report: {path / 'report.html'}", f"Train the final model: eeg-sweep fit {out}"]
     data = study.info["data"]
-    say(f"{study.name} ({study.path}) is {'running' if running else state}.")
+    say(f"{study.name} ({study.path}){state}.")
     say(f"Data: {data['name']}, {len(data['subjects'])} subjects, {data['n_windows']:,} windows")
     console.print(table)
+    for step in steps:
+        say(step)
+
+
+def _best_has_changed(study: Study) -> bool:
+    evaluated, path = read_document(study.path / "plan.json").get("best"), study.path / "best.yaml"
+    return bool(evaluated and path.exists() and Best.read(path).digest != evaluated)
 
 
 def _fold_state(study: Study, key: str) -> str:
-    if (result := study.result(key)) is not None:
-        return str(result["row"]["state"])
+    with suppress(InputError):  # `damage.problem` names a result that cannot be read.
+        if (result := study.result(key)) is not None:
+            return str(result["row"]["state"])
     return "checkpointed" if study.checkpoint(key).exists() else "waiting"
 
 

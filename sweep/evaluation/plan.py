@@ -5,20 +5,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from data.protocols import PROTOCOLS, Split
 from sweep.design.blend import Blend
 from sweep.design.study import Design
 from sweep.display.terminal import say
+from sweep.display.text import listed
 from sweep.evaluation import calibration, learning
 from sweep.networks.batch_dependence import depends_on_batch
 from sweep.networks.layout import Layout
+from sweep.record import backup
 from sweep.record.best import Best
+from sweep.record.blindness import EntryCheck
 from sweep.record.model import BLEND
 from sweep.record.schema import FoldRow
 from sweep.record.storage import digest, write_document
 from sweep.record.study import IDENTITY, Study
+from sweep.record.trials import stored_searches
 from sweep.scores import leakage
 from sweep.settings.schema import AUTO_ADAPTED
 from sweep.training.job import Job
@@ -71,36 +73,40 @@ def plan_folds(design: Design, best: Best | None, earlier: list[FoldRow]) -> lis
 def _ranked(design: Design, best: Best | None, earlier: list[FoldRow]) -> list[Fold]:
     had_defaults = {(r["model"], r["protocol"]) for r in earlier if r["variant"] == "default"}
     wants_defaults = design.settings.evaluate.defaults or design.settings.search.trials == 0
+    searches = stored_searches(design.settings.folder) if best else {}
+
+    def tuned_folds(label: str, protocol: str) -> list[Fold]:
+        if not best or not (tuned := best.groups(design, label, protocol)):
+            return []
+        checks = {g: EntryCheck(design, best, searches, (label, protocol, g)) for g in tuned}
+        return list(_folds(design, label, protocol, tuned, checks))
+
     folds: list[Fold] = []
     for label in design.candidates:
         for protocol in design.plans:
-            tuned = best.groups(design, label, protocol) if best else {}
-            if tuned:
-                folds += _folds(design, label, protocol, tuned, best)
-            elif design.screened(label):
+            folds += (tuned := tuned_folds(label, protocol))
+            if not tuned and design.screened(label):
                 continue
             if not tuned or wants_defaults or (label, protocol) in had_defaults:
-                folds += _folds(design, label, protocol, {}, None)
+                folds += _folds(design, label, protocol, {}, {})
     for label in design.blends:
         for protocol in design.plans:
-            if best and (blends := best.groups(design, label, protocol)):
-                folds += _folds(design, label, protocol, blends, best)
+            folds += tuned_folds(label, protocol)
     return list(_labelled_alike(folds))
 
 
 def _folds(
-    design: Design, label: str, protocol: str, tuned: dict[int, Any], best: Best | None
+    design: Design, label: str, protocol: str, tuned: dict[int, Any], checks: dict[int, EntryCheck]
 ) -> Iterator[Fold]:
     settings, cohort = design.settings, design.cohort
     closed_form = label in design.candidates and design.candidates[label].network.closed_form
     n_seeds = 1 if closed_form else settings.evaluate.seeds
     make = _trained if label in design.candidates else _blended
     for split in design.plans[protocol].folds:
-        subjects = np.unique(cohort.meta.subject[split.test])
-        reasons = {
-            "search": best and best.saw(design, (label, protocol, split.group), split),
-            "thresholds": leakage.shares_thresholds(cohort.recipe, protocol),
-        }
+        subjects, check = sorted(set(cohort.meta.subject[split.test])), checks.get(split.group)
+        caveats = check.caveats(subjects) if check else set()
+        if leakage.shares_thresholds(cohort.recipe, protocol):
+            caveats.add("thresholds")
         row: FoldRow = {
             "model": label,
             "protocol": protocol,
@@ -108,7 +114,9 @@ def _folds(
             "fold": split.name,
             "group": split.group,
             "subject": str(subjects[0]) if len(subjects) == 1 else None,
-            **leakage.columns(name for name, holds in reasons.items() if holds),
+            **leakage.columns(caveats),
+            "trial": check.trial if check else None,
+            "search_score": check.score if check else None,
             "simulated": cohort.simulated,
         }
         seeds = [
@@ -215,7 +223,16 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
             f"{len(rows)} finished folds of {model} leave the tables, as "
             f"{_difference(rows[0], folds)}. They stay on disk, and return if that is undone."
         )
-    write_document(study.path / "plan.json", {"folds": kept + [fold.row for fold in folds]})
+    # The summary warns too, but only after the folds have been trained.
+    waiting = [fold.row for fold in folds if not study.is_done(fold.key)]
+    for caveat in ("copied", "near"):
+        if models := sorted({row["model"] for row in waiting if caveat in row["caveats"].split()}):
+            say(f"Warning: The scores of {listed(models)} {leakage.TEXTS[caveat]}")
+    path = study.path / "best.yaml"
+    best = Best.read(path).digest if path.exists() else None
+    rows = kept + [fold.row for fold in folds]
+    write_document(study.path / "plan.json", {"best": best, "folds": rows})
+    backup.keep(study.path, "plan.json")
 
 
 def _work(row: FoldRow) -> tuple[str, ...]:

@@ -43,10 +43,11 @@ def record_mixture(study: Study, cohort: Cohort, fold: Fold) -> None:
             record_failure(study, cohort, fold, cause)
             return
     folders, model = [study.fold_dir(m.key) for m in members], study.fold_dir(fold.key) / "model"
-    for place, folder in enumerate(folders):
-        shutil.copytree(folder / "model", member_folder(model, place), dirs_exist_ok=True)
-    save_blend(model, cohort, fold.job, shares)
-    parts = [outputs_in(read_table(folder / "predictions.parquet"), cohort) for folder in folders]
+    if all((folder / "model").exists() for folder in folders):  # A user may have deleted them.
+        for place, folder in enumerate(folders):
+            shutil.copytree(folder / "model", member_folder(model, place), dirs_exist_ok=True)
+        save_blend(model, cohort, fold.job, shares)
+    parts = [outputs_in(study.fold_table(member.key), cohort) for member in members]
     facts = {name: sum(row[name] for row in rows) for name in ("seconds", "n_parameters")}
     outputs = np.average(parts, axis=0, weights=shares)
     record_outcome(study, cohort, fold, FoldOutcome(outputs, None, [], facts))
@@ -58,7 +59,7 @@ def record_calibrated(study: Study, cohort: Cohort, fold: Fold, most: int) -> No
     if not study.is_done(member.key):
         record_failure(study, cohort, fold, f"the fold of {member.row['model']} failed")
         return
-    stored = outputs_in(read_table(study.fold_dir(member.key) / "predictions.parquet"), cohort)
+    stored = outputs_in(study.fold_table(member.key), cohort)
     later, outputs = calibration.apply(cohort.meta, fold.job.split.test, stored, k, most)
     table = prediction_table(cohort, later, outputs)
     write_table(study.fold_dir(fold.key) / "predictions.parquet", table)

@@ -1,11 +1,18 @@
 """Finds the changes of data or settings that would make a study's results incomparable."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from data.errors import InputError
+from sweep.display.text import listed
+from sweep.record import backup
+from sweep.record.damage import is_whole
+from sweep.record.data_info import site_changes
 from sweep.record.schema import StudyInfo
-from sweep.record.study import Study
+from sweep.record.study import Study, read_info
+from sweep.settings.version import FORMAT
 
 
 @dataclass(frozen=True)
@@ -23,20 +30,22 @@ class Change:
 
 def conflicts(study: Study, info: StudyInfo) -> list[str]:
     """Describe how `info` differs from the study's own, in ways that its results depend on."""
-    trials = study.trials().query("state in ('complete', 'pruned')")
-    started = [
+    searched = set(study.trials().query("state in ('complete', 'pruned')")["model"])
+    evaluated = {
         row["model"]
-        for row in study.planned()
-        if study.is_done(row["key"]) or study.checkpoint(row["key"]).exists()
-    ]
-    searched, evaluated = set(trials["model"]), set(started)
+        for row in (study.planned() if is_whole(study.path / "plan.json") else ())
+        if _has_begun(study, row["key"])
+    }
     if not searched and not evaluated:
         return []
 
-    before, after = study.info, info
-    found = list(_data_changes(before["data"], after["data"]))
+    before, after = _as_written(study), info
+    found = list(_data_changes(before["data"], after["data"], before.get("format", 1)))
+    found += site_changes(before, after)
     changes: list[Change] = []
-    for label in sorted((searched | evaluated) & after["networks"].keys()):
+    for label in sorted(
+        (searched | evaluated) & after["networks"].keys() & before["networks"].keys()
+    ):
         if before["networks"][label] != after["networks"][label]:
             found.append(f"the network of {label} is other code or other weights than before")
         old, new = (_entry(side, label, label in searched) for side in (before, after))
@@ -53,6 +62,20 @@ def conflicts(study: Study, info: StudyInfo) -> list[str]:
     return found + [str(change) for change in changes if not _is_harmless(change)]
 
 
+def _has_begun(study: Study, key: str) -> bool:
+    """Whether a fold has finished or has a checkpoint. A damaged result counts as finished."""
+    with suppress(InputError):
+        return study.is_done(key) or study.checkpoint(key).exists()
+    return True
+
+
+def _as_written(study: Study) -> StudyInfo:
+    """Read study.yaml as the last command wrote it, without any edits that the user has made."""
+    with suppress(InputError):
+        return read_info(study.path / backup.FOLDER / "study.yaml")
+    return study.info
+
+
 def _is_harmless(change: Change) -> bool:
     """More trials only extend a study, and initial weights are compared by hash, not by path."""
     more_trials = change.path == ("search", "trials")
@@ -64,23 +87,36 @@ def _entry(info: StudyInfo, label: str, searched: bool) -> dict[str, Any]:
     return {"settings": entry["settings"], "space": entry["space"] if searched else None}
 
 
-def _data_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
+def _data_changes(
+    before: Mapping[str, Any], after: Mapping[str, Any], study_format: int
+) -> Iterator[str]:
     if before["fingerprint"] == after["fingerprint"]:
         old, new = (side["recipe"].get("normalize") for side in (before, after))
         yield from map(str, _differences(old, new, "prepare", "normalize"))
         return
-    shown = "name", "outputs", "channels", "sfreq", "n_times", "n_windows", "recipe", "subjects"
-    details = [
+    details = list(_subject_changes(before["subjects"], after["subjects"]))
+    details += [
         str(change)
-        for key in shown
+        for key in ("outputs", "channels", "sfreq", "n_times", "n_windows", "recipe")
         for change in _differences(before[key], after[key], "data", key)
-        # Release 0.1.0 named a cohort after its recipe.yaml, which changes no window.
-        if (change.path[-1], change.before) != ("name", "recipe")
+        if change.path[-1] != "name"  # A name changes no window.
     ]
-    yield from details[:5] or ["the data's samples or labels are different"]
-    if "corrections" not in before:  # Release 0.1.0 made the study, and misread such files.
-        for correction in after.get("corrections", ()):
+    same_shape = "its samples or labels differ, although it has the same subjects and counts"
+    yield f"the data has changed: {'; '.join(details[:6]) or same_shape}"
+    for correction in after.get("corrections", ()) if study_format < FORMAT else ():
+        if correction not in before.get("corrections", ()):
             yield f"reading has been corrected since the study began: {correction}"
+
+
+def _subject_changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
+    changes = {
+        "it lacks": [name for name in before if name not in after],
+        "it has gained": [name for name in after if name not in before],
+        "the windows per class differ for": [
+            name for name in before if after.get(name, before[name]) != before[name]
+        ],
+    }
+    yield from (f"{words} {listed(names, 6)}" for words, names in changes.items() if names)
 
 
 def _differences(before: Any, after: Any, *path: str) -> Iterator[Change]:

@@ -12,6 +12,7 @@ def prediction_table(cohort: Cohort, windows: Rows, outputs: Array) -> pd.DataFr
     columns = {
         "subject": cohort.meta.subject[windows],
         "window": windows,
+        "trial": cohort.meta.trial[windows],
         **task.label_columns(cohort.meta.y[windows], cohort.outputs),
         **task.output_columns(outputs, cohort.outputs),
     }

@@ -48,6 +48,19 @@ class StudyInfo(TypedDict):
     versions: dict[str, str]
 
 
+class SearchData(TypedDict):
+    """What the trials of one search were trained and scored on."""
+
+    # The cohort's name and fingerprint.
+    data: str
+    digest: str
+    # Hashes of all the windows that the search used, and of how it split them.
+    windows: str
+    splits: str
+    # The subjects of those windows, joined by ", ".
+    subjects: str
+
+
 class FoldRow(TypedDict, total=False):
     """A fold's description in plan.json. docs/study-folder.md explains each column.
 
@@ -64,7 +77,10 @@ class FoldRow(TypedDict, total=False):
     group: int
     subject: str | None
     optimistic: bool
+    edited: bool
     caveats: str
+    trial: int | None
+    search_score: float | None
     calibration: int
     train_subjects: int
     simulated: bool

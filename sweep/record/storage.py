@@ -22,7 +22,10 @@ def read_document(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes()) if path.suffix == ".json" else read_yaml(path)
     except (json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from error
+        raise InputError(
+            f"{path} is damaged ({error}). Restore it from a copy, or delete it and run the "
+            "command that wrote it again."
+        ) from error
     check_format(document.get("format") if isinstance(document, dict) else None, path)
     return dict(document)
 
@@ -50,8 +53,19 @@ def write_table(path: Path, frame: pd.DataFrame) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    table = pq.ParquetFile(path).read()
-    check_format(int(table.schema.metadata[b"format"]), path)
+    """Read a Parquet file that `write_table` wrote."""
+    try:
+        with pq.ParquetFile(path) as file:
+            table = file.read()
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: permission denied.") from error
+    except (OSError, pa.ArrowInvalid) as error:
+        raise InputError(
+            f"{path} is {'damaged' if path.exists() else 'missing'}. Restore it from a copy, or "
+            "delete what is left of it and run the study's command again."
+        ) from error
+    found = (table.schema.metadata or {}).get(b"format")
+    check_format(found and int(found), path)
     return table.to_pandas()
 
 

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from data.errors import InputError
+from data.text import read_yaml
+from sweep.record import backup
 from sweep.record.schema import FoldRow, StudyInfo
 from sweep.record.storage import read_document, read_table
-from sweep.settings.version import upgraded
+from sweep.settings.version import check_format, upgraded
 
 if TYPE_CHECKING:
     import optuna
@@ -18,8 +20,38 @@ if TYPE_CHECKING:
 
 # The columns that identify a row of the fold table. The predictions table repeats them.
 IDENTITY = ["model", "protocol", "variant", "adaptation", "fold", "seed"]
-_DESCRIPTION = ["network", "group", "subject", "optimistic", "caveats", "calibration"]
-_DESCRIPTION += ["train_subjects", "simulated", "key", "state", "error"]
+_DESCRIPTION = ["network", "group", "subject", "optimistic", "edited", "caveats", "calibration"]
+_DESCRIPTION += ["train_subjects", "trial", "search_score", "simulated", "key", "state", "error"]
+_INFO = ("format", "id", "name", "settings", "networks", "data", "versions")
+
+
+def read_info(path: Path) -> StudyInfo:
+    """Read a study.yaml, and refuse one that is not whole."""
+    try:
+        document = read_yaml(path)
+    except InputError as error:
+        raise InputError(f"{error} Correct it, or delete it. {_remedy(path.parent)}") from error
+    if isinstance(document, dict) and "format" in document:
+        check_format(document["format"], path)
+    if not isinstance(document, dict) or not all(document.get(key) for key in _INFO):
+        raise InputError(
+            f"{path} is damaged, or is not the study.yaml that eeg-sweep wrote. Delete or move it. "
+            + _remedy(path.parent)
+        )
+    return cast(StudyInfo, upgraded(document))
+
+
+def recover(folder: Path, *, needs_best: bool = False) -> None:
+    """Restore what a study has lost from its backup, and refuse a study.yaml that stays damaged."""
+    backup.restore(folder, needs_best=needs_best)
+    if (folder / "study.yaml").is_file():
+        read_info(folder / "study.yaml")
+
+
+def _remedy(folder: Path) -> str:
+    if (folder / backup.FOLDER / "study.yaml").exists():
+        return "`eeg-sweep status` then restores it from backup/study.yaml."
+    return "Restore it from a copy, or run the study's first command again with all its options."
 
 
 class Study:
@@ -47,12 +79,15 @@ class Study:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path).absolute()
         if not (self.path / "study.yaml").is_file():
+            if any((self.path / name).exists() for name in ("optuna.db", "plan.json")):
+                raise InputError(f"{self.path / 'study.yaml'} is missing. {_remedy(self.path)}")
             raise InputError(
                 f"{path} is not a study folder: it has no study.yaml. "
                 "Name the folder that a run wrote (its --out)."
             )
-        self.info = cast(StudyInfo, upgraded(read_document(self.path / "study.yaml")))
+        self.info = read_info(self.path / "study.yaml")
         self._finished: dict[str, dict[str, Any]] = {}
+        self._tables: dict[tuple[str, str], pd.DataFrame] = {}
 
     @property
     def name(self) -> str:
@@ -71,6 +106,9 @@ class Study:
         """
         from sweep.record.trials import trial_table
 
+        table = self.path / "trials.parquet"
+        if table.exists() and not (self.path / "optuna.db").exists():
+            return read_table(table)
         return trial_table(self.optuna_studies())
 
     def folds(self) -> pd.DataFrame:
@@ -94,7 +132,8 @@ class Study:
         middle = [name for name in frame if name not in first + last]
         frame = frame.reindex(columns=first + middle + last)
         # A metric that is undefined in every fold is still a column of numbers.
-        return frame.astype({name: float for name in middle if frame[name].isna().all()})
+        numbers = {name: float for name in middle if frame[name].isna().all()}
+        return frame.astype(numbers | {"trial": "Int64", "search_score": float})
 
     def predictions(self) -> pd.DataFrame:
         """Read the test predictions of all finished folds.
@@ -108,9 +147,7 @@ class Study:
             >>> pandas.crosstab(own["label"], own["predicted"])
         """
         parts = [
-            read_table(self.fold_dir(row["key"]) / "predictions.parquet").assign(
-                **{name: row.get(name) for name in IDENTITY}
-            )
+            self.fold_table(row["key"]).assign(**{name: row.get(name) for name in IDENTITY})
             for row in self.planned()
             if self.is_done(row["key"])
         ]
@@ -142,6 +179,20 @@ class Study:
             >>> model = sweep.load_model(study.fold_dir(key) / "model")
         """
         return self.path / "folds" / key
+
+    def fold_table(self, key: str, name: str = "predictions.parquet") -> pd.DataFrame:
+        """Read a table of a finished fold. It never changes, so it is read from disk only once.
+
+        Args:
+            key: The fold's `key` in `folds()`.
+            name: predictions.parquet or reliance.parquet.
+
+        Example:
+            >>> study.fold_table(study.folds()["key"][0])["predicted"].value_counts()
+        """
+        if (key, name) not in self._tables:
+            self._tables[key, name] = read_table(self.fold_dir(key) / name)
+        return self._tables[key, name].copy(deep=False)
 
     def reliance(self, key: str) -> Path:
         """Locate the Parquet file of what the model of the fold `key` relies on."""

@@ -1,58 +1,90 @@
 """Stores the searches in one SQLite file, as one Optuna study per model, protocol and group."""
 
 import json
-import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import optuna
 import pandas as pd
 from optuna.trial import TrialState
 
 from data.cohort import Cohort
-from data.files import atomic
+from data.errors import InputError
 from data.protocols import Rows
 from sweep.design import SearchId
+from sweep.record import database
+from sweep.record.backup import is_sound_database
 from sweep.record.predictions import outputs_in, prediction_table
 from sweep.record.storage import read_table, write_table
 from sweep.tasks.catalogue import Array
+
+if TYPE_CHECKING:
+    from sweep.record.study import Study
 
 COLUMNS = ["model", "protocol", "group", "trial", "state", "value", "error", "epochs", "seconds"]
 COLUMNS += ["splits", "recipe"]
 # Two preset names that no portfolio lists: the model's defaults, and a draw by Optuna's sampler.
 PUBLISHED, DRAWN = "published", "drawn"
+# The attributes of a search: its `SearchData`, and the settings that a trial leaves unchanged.
+DATA, DEFAULTS = "data", "defaults"
 STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
 def open_storage(path: Path) -> optuna.storages.RDBStorage:
-    """Open the database. A new one is created atomically, so no reader sees half a schema."""
-    if not path.exists():
-        with atomic(path) as temporary:
-            _connect(temporary).engine.dispose()
-    return _connect(path)
+    """Open optuna.db. It is created only if the study has never had a trial."""
+    table = path.with_name("trials.parquet")
+    if path.exists() and not is_sound_database(path):
+        raise InputError(
+            f"{path} is damaged. Restore it from a copy. If you have none, delete it: `evaluate` "
+            "and `report` then read the trials from trials.parquet."
+        )
+    if not path.exists() and table.exists() and read_table(table)["value"].notna().any():
+        raise InputError(
+            f"{path} is missing, so the search cannot continue. Restore it from a copy. "
+            "`evaluate` and `report` work without it. To search afresh, delete trials.parquet."
+        )
+    return database.optuna_storage(path)
 
 
-def _connect(path: Path) -> optuna.storages.RDBStorage:
-    # The path bypasses the URL, in which '?' and '%' would have a meaning.
-    def connection() -> sqlite3.Connection:
-        return sqlite3.connect(path, timeout=60, check_same_thread=False)
-
-    return optuna.storages.RDBStorage("sqlite:///optuna.db", engine_kwargs={"creator": connection})
+def stored_searches(folder: Path) -> dict[SearchId, optuna.Study]:
+    """Open the searches of a study folder, which may have none."""
+    path = folder / "optuna.db"
+    return load_studies(open_storage(path)) if path.exists() else {}
 
 
 def study_name(search: SearchId) -> str:
     return "/".join(map(str, search))
 
 
+def search_id(name: str) -> SearchId:
+    model, protocol, group = name.rsplit("/", 2)
+    return model, protocol, int(group)
+
+
 def load_studies(storage: optuna.storages.BaseStorage) -> dict[SearchId, optuna.Study]:
-    studies = {}
-    for name in optuna.get_all_study_names(storage):
-        model, protocol, group = name.rsplit("/", 2)
-        studies[model, protocol, int(group)] = optuna.load_study(study_name=name, storage=storage)
-    return studies
+    return {
+        search_id(name): optuna.load_study(study_name=name, storage=storage)
+        for name in optuna.get_all_study_names(storage)
+    }
+
+
+def complete(stored: optuna.Study) -> list[optuna.trial.FrozenTrial]:
+    """List a search's trials that ran to their end."""
+    return stored.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+
+
+def ranked(stored: optuna.Study) -> list[optuna.trial.FrozenTrial]:
+    """List a search's complete trials, the best first."""
+    sign = 1 if stored.direction == optuna.study.StudyDirection.MINIMIZE else -1
+    return sorted(complete(stored), key=lambda trial: sign * (trial.value or 0))
+
+
+def scored(stored: optuna.Study) -> list[optuna.trial.FrozenTrial]:
+    """List a search's trials that are complete or were pruned."""
+    return stored.get_trials(deepcopy=False, states=[TrialState.COMPLETE, TrialState.PRUNED])
 
 
 def preset_of(trial: optuna.trial.BaseTrial) -> str:
@@ -65,21 +97,35 @@ def chosen_by(trial: optuna.trial.FrozenTrial) -> dict[str, Any]:
     return dict(trial.user_attrs.get("settings", trial.params))
 
 
+def within_limit(settings: Mapping[str, Any], epochs: int | None) -> dict[str, Any]:
+    """Return the settings as they take effect under `--epochs`, which also turns min_steps off."""
+    limited = dict(settings)
+    if epochs and "epochs" in settings:
+        limited["epochs"] = min(settings["epochs"], epochs)
+    if epochs and "min_steps" in settings:
+        limited["min_steps"] = 0
+    return limited
+
+
 def search_dir(folder: Path, search: SearchId) -> Path:
     """Where a search keeps its trials' predictions and checkpoints."""
     return folder.joinpath("trials", *map(str, search))
 
 
+def predictions_path(folder: Path, search: SearchId, number: int) -> Path:
+    return search_dir(folder, search) / f"{number}.parquet"
+
+
 def write_out_of_fold(
     folder: Path, search: SearchId, number: int, cohort: Cohort, windows: Rows, outputs: Array
 ) -> None:
-    path = search_dir(folder, search) / f"{number}.parquet"
+    path = predictions_path(folder, search, number)
     write_table(path, prediction_table(cohort, windows, outputs))
 
 
 def read_out_of_fold(folder: Path, search: SearchId, number: int, cohort: Cohort) -> Array | None:
     """Read a trial's outputs on the windows that it was scored on. Format 1 stored none."""
-    path = search_dir(folder, search) / f"{number}.parquet"
+    path = predictions_path(folder, search, number)
     return outputs_in(read_table(path), cohort) if path.exists() else None
 
 
@@ -95,16 +141,42 @@ def trial_table(studies: Mapping[SearchId, optuna.Study]) -> pd.DataFrame:
             **{name: outcome.get(name) for name in ("error", "epochs", "seconds", "splits")},
             "recipe": preset_of(trial),
             **{f"param_{name}": value for name, value in (trial.params | chosen_by(trial)).items()},
+            "subjects": subjects,
             "curves": json.dumps(outcome.get("curves", [])),
         }
         for (model, protocol, group), study in studies.items()
+        for subjects in [study.user_attrs.get(DATA, {}).get("subjects")]
         for trial in study.get_trials(deepcopy=False)
         for outcome in [trial.user_attrs.get("outcome", {})]
     ]
     parameters = sorted({name for row in rows for name in row if name.startswith("param_")})
-    frame = pd.DataFrame(rows, columns=[*COLUMNS, *parameters, "curves"])
+    frame = pd.DataFrame(rows, columns=[*COLUMNS, *parameters, "subjects", "curves"])
     for name in parameters:
         # A Parquet column has one type, and two models may use one name for different things.
         if frame[name].dropna().map(type).nunique() > 1:
             frame[name] = frame[name].map(str, na_action="ignore")
     return frame.astype({"value": float, "seconds": float, "epochs": "Int64", "splits": "Int64"})
+
+
+def as_run(study: "Study") -> pd.DataFrame:
+    """Return the table of trials with the settings that they really trained with.
+
+    `Study.trials` holds only what a trial chose. Here a trial also has its model's defaults, the
+    limit of `--epochs` is applied, and `epochs` counts the epochs of one split instead of all.
+    """
+    table, limit = study.trials(), study.info["settings"]["search"]["epochs"]
+    known = {
+        (*search, trial.number): defaults | trial.params | chosen_by(trial)
+        for search, own in study.optuna_studies().items()
+        for defaults in [own.user_attrs.get(DEFAULTS, {})]
+        for trial in own.get_trials(deepcopy=False)
+    }
+    columns = [name for name in table.columns if name.startswith("param_")]
+    rows = []
+    for row in table.to_dict("records"):
+        tabled = {name.removeprefix("param_"): row[name] for name in columns if pd.notna(row[name])}
+        own = known.get((row["model"], row["protocol"], row["group"], row["trial"]), tabled)
+        rows.append(within_limit(own, limit))
+    settings = pd.DataFrame(rows, index=table.index).sort_index(axis=1).add_prefix("param_")
+    epochs = (table["epochs"] / table["splits"].fillna(1).clip(1)).round().astype("Int64")
+    return table.drop(columns=columns).assign(epochs=epochs).join(settings)

@@ -5,16 +5,22 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
+from pathlib import Path
 
 from data.errors import InputError
 from sweep.design.study import Design
+from sweep.design.weights import DESCRIPTION
 from sweep.display.terminal import say
+from sweep.display.text import listed
+from sweep.record import backup, damage, origin, trials
+from sweep.record.best import Best
 from sweep.record.changes import conflicts
 from sweep.record.data_info import describe
-from sweep.record.lock import exclusive
-from sweep.record.remote_job import refuse_if_away
+from sweep.record.lock import exclusive, is_running
+from sweep.record.remote_job import RemoteJob, refuse_if_away
 from sweep.record.schema import StudyInfo
-from sweep.record.storage import sweep_up, write_document, write_table
+from sweep.record.selection import update_best
+from sweep.record.storage import read_document, read_table, sweep_up, write_document, write_table
 from sweep.record.study import Study
 from sweep.settings.tracking import resolve
 
@@ -22,22 +28,32 @@ LIBRARIES = (
     *("eeg-sweep", "torch", "ray", "optuna", "mlflow", "numpy", "scipy"),
     *("scikit-learn", "numba", "mne", "pyriemann"),
 )
+MOST_CHANGES = 8
 
 
 @contextmanager
 def open_study(design: Design) -> Iterator[Study]:
     """Lock and yield the study. Refuse one whose results are for other data or settings."""
     folder = design.settings.folder
+    backup.restore(folder)
     with exclusive(folder):
         refuse_if_away(folder)
         info = _info(design)
         if (folder / "study.yaml").exists():
             earlier = Study(folder)
-            check_continues(earlier, design)
+            _refuse(folder, conflicts(earlier, info) or _mismatches(design, same_cohort=True))
+            damage.discard_damaged(earlier)
             info = _continue(earlier, info)
+        else:
+            _check_without_info(design)
         sweep_up(folder)
         write_document(folder / "study.yaml", info)
+        write_document(folder / backup.FOLDER / "study.yaml", info)
         study = Study(folder)
+        for search, stored in study.optuna_studies().items():
+            if origin.is_planned(design, search) and trials.scored(stored):
+                origin.stamp(stored, design, search)  # Formats 1 and 2 had no such record.
+        update_best(design, study, {})
         try:
             yield study
         except BaseException:
@@ -47,19 +63,75 @@ def open_study(design: Design) -> Iterator[Study]:
 
 
 def write_tables(study: Study) -> None:
-    write_table(study.path / "trials.parquet", study.trials())
-    if study.planned():
+    """Write the three tables and the backup. No table is replaced by one that lacks results."""
+    path, table = study.path / "trials.parquet", study.trials()
+    if damage.is_whole(path) and read_table(path)["value"].count() > table["value"].count():
+        say(f"{path} is left as it is, because it holds more trials than optuna.db.")
+    else:
+        write_table(path, table)
+        backup.keep(study.path, "optuna.db")
+    backup.keep(study.path, "best.yaml", "plan.json", "clock.json")
+    planned = {row["key"] for row in study.planned()}
+    if not all(map(study.is_done, planned & damage.tabled_folds(study))):
+        say("folds.parquet and predictions.parquet are kept until the lost folds have run again.")
+    elif planned:
         write_table(study.path / "folds.parquet", study.folds())
         write_table(study.path / "predictions.parquet", study.predictions())
 
 
+def repair_for_report(study: Study) -> None:
+    """Rewrite damaged tables, and refuse to show a study whose folds have to be run again."""
+    if is_running(study.path) or RemoteJob.read(study.path):
+        return
+    if problem := damage.problem(study):
+        raise InputError(problem)
+    if damage.damaged_tables(study):
+        with exclusive(study.path):
+            damage.discard_damaged(study)
+            write_tables(study)
+
+
 def check_continues(study: Study, design: Design) -> None:
-    if changes := conflicts(study, _info(design)):
-        listing = "".join(f"\n  {change}" for change in changes)
+    """Refuse a design under which the study's stored results would not hold."""
+    _refuse(study.path, conflicts(study, _info(design)) or _mismatches(design, same_cohort=True))
+
+
+def _refuse(folder: Path, changes: list[str]) -> None:
+    if changes:
+        listing = "".join(f"\n  {change}" for change in changes[:MOST_CHANGES])
         raise InputError(
-            f"{study.path} holds results for other data or settings:{listing}\n"
+            f"{folder} holds results for other data or settings:{listing}\n"
             "Give a new --out to start another study, or undo your change to continue this one."
         )
+
+
+def _mismatches(design: Design, *, same_cohort: bool) -> list[str]:
+    folder, winners = design.settings.folder, {}
+    with suppress(InputError):
+        winners = Best.read(folder / "best.yaml").origin
+    return list(origin.mismatches(design, folder, winners, same_cohort=same_cohort))
+
+
+def _check_without_info(design: Design) -> None:
+    """Let a folder that has lost its study.yaml continue only if its results fit the design."""
+    folder = design.settings.folder
+    models = {search[0] for search in trials.stored_searches(folder)}
+    if damage.is_whole(folder / "plan.json"):
+        models |= {
+            r["model"].partition("+")[0] for r in read_document(folder / "plan.json")["folds"]
+        }
+    if not models:
+        return
+    changes = _mismatches(design, same_cohort=False)
+    saved = next(filter(damage.is_whole, folder.glob(f"folds/*/model/{DESCRIPTION}")), None)
+    trained_on = read_document(saved).get("trained_on") if saved else None
+    if trained_on and trained_on[-1]["digest"] != design.cohort.fingerprint:
+        changes.insert(0, "its folds were trained on other data")
+    if lacking := sorted(models - {*design.candidates, *design.blends}):
+        changes.insert(0, f"it has results of {listed(lacking)}, which this command leaves out")
+    if changes:
+        _refuse(folder, ["its study.yaml is missing, so give all of the study's options", *changes])
+    say(f"{folder / 'study.yaml'} was missing, and is written again from this command's options.")
 
 
 def _info(design: Design) -> StudyInfo:

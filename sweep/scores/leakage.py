@@ -1,6 +1,6 @@
-"""Why a score is optimistic, adapted or calibrated, in the words that every view uses."""
+"""Why a score is optimistic, edited, adapted or calibrated, in the words that every view uses."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from data.protocols import PROTOCOLS
@@ -12,6 +12,14 @@ Row = Mapping[Any, Any]
 TEXTS = {
     "search": "are optimistic: the search saw the subjects that were then tested. Set "
     "search.groups to 2 or more for a blind search.",
+    "copied": "are optimistic: their settings in best.yaml come from a search that saw the "
+    "subjects that were then tested, such as another group's or another study's. Use "
+    "`eeg-sweep select` to choose among the trials of the fold's own group.",
+    "near": "may be optimistic: their edited settings are nearer to a trial that saw the test "
+    "subjects than to any trial that did not. Settings taken from another group leak its scores.",
+    "edited": "are labelled edited: their settings in best.yaml are not those of a trial that was "
+    "blind to the test subjects, so blindness cannot be vouched for. `eeg-sweep select` chooses "
+    "another trial without that label.",
     "init": "are optimistic: the model that they started from (train.init) was trained on "
     "subjects that were then tested. Start from one that was trained on other people.",
     "thresholds": "are optimistic: a subject's reaction-time thresholds come from all of their "
@@ -26,7 +34,7 @@ TEXTS = {
     "subset": "are points of a learning curve, whose settings were tuned on more subjects than "
     "they trained on.",
 }
-OPTIMISTIC = ("search", "init", "thresholds")
+OPTIMISTIC = ("search", "copied", "init", "thresholds")
 ADAPTED = ("signal", "batch")
 
 
@@ -36,6 +44,7 @@ def columns(found: Iterable[str]) -> FoldRow:
     return {
         "adaptation": "strict" if own.isdisjoint(ADAPTED) else "adapted",
         "optimistic": not own.isdisjoint(OPTIMISTIC),
+        "edited": "edited" in own,
         "caveats": " ".join(reason for reason in TEXTS if reason in own),
     }
 
@@ -65,7 +74,13 @@ def is_optimistic(data: Mapping[str, Any], row: Row) -> bool:
     return any(reason in OPTIMISTIC for reason in reasons(data, row))
 
 
+def labels(caveats: Collection[str]) -> list[str]:
+    """List the labels, "optimistic" and "edited", that these keys of TEXTS call for."""
+    optimistic = any(reason in OPTIMISTIC for reason in caveats)
+    return ["optimistic"] * optimistic + ["edited"] * ("edited" in caveats)
+
+
 def words(data: Mapping[str, Any], row: Row) -> list[str]:
     """List the labels that must be shown beside a fold's score."""
     kind = [] if row["adaptation"] == "strict" else [str(row["adaptation"])]
-    return kind + ["optimistic"] * is_optimistic(data, row)
+    return kind + labels(reasons(data, row))

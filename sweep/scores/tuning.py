@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 
 import pandas as pd
 
 from data.errors import InputError
-from sweep.display.text import listed, number
+from sweep.display.text import Cell, listed, number
 from sweep.record.best import Best
 from sweep.record.model import BLEND
 from sweep.record.study import Study
-from sweep.record.trials import PUBLISHED
+from sweep.record.trials import DEFAULTS, PUBLISHED
 from sweep.scores import metrics
 from sweep.scores.entries import Entry
 
@@ -37,7 +38,8 @@ def of_blends(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Itera
     metric = metrics.search_metric(study)
     for blend in blends(entries):
         where = f" under {blend['protocol']}" * (trials["protocol"].nunique() > 1)
-        chose = f"{blend['model']}{where} {_composition(members(blend))}"
+        verb = "was edited to" if "edited" in blend.caveats else "chose"
+        chose = f"{blend['model']}{where} {verb} {_composition(members(blend))}"
         published, _ = _searched(
             trials[trials["protocol"] == blend["protocol"]], metrics.sign(metric)
         )
@@ -53,15 +55,24 @@ def of_blends(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Itera
 
 
 def of_models(study: Study, trials: pd.DataFrame) -> list[str]:
+    """Describe what tuning gained, for the models that were evaluated with a trial's settings."""
     metric, found = metrics.search_metric(study), []
+    # The folds of formats 1 and 2 do not say which trial they used.
+    used = [row for row in study.planned() if row["variant"] == "tuned" and "trial" in row]
     for protocol, own in trials.groupby("protocol", sort=False):
         where = f" under {protocol}" * (trials["protocol"].nunique() > 1)
         published, chosen = _searched(own, metrics.sign(metric))
+        scores: dict[str, dict[int, float | None]] = {}
+        for row in used:
+            if row["protocol"] == protocol and row["model"] in published:
+                scores.setdefault(row["model"], {})[row["group"]] = row["search_score"]
+        for model, by_group in scores.items():
+            chosen[model] = pd.Series(by_group, dtype=float).mean(skipna=False)
         tuned = own.groupby("model").size() > own.groupby("model")["group"].nunique()
         steps = [
             f"{model} from {number(value)} to {number(chosen[model])}"
             for model, value in published.items()
-            if tuned[model]
+            if tuned[model] and pd.notna(chosen[model])
         ]
         if steps:
             found.append(
@@ -83,14 +94,55 @@ def _composition(table: pd.DataFrame) -> str:
     groups = table["group"].nunique()
     shares = table.groupby("model")["weight"].sum().sort_values(ascending=False) / groups
     parts = listed([f"{share:.0%} {name}" for name, share in shares.items()], 6)
-    return f"chose {parts}" + f" (the mean of {groups} groups)" * (groups > 1)
+    return parts + f" (the mean of {groups} groups)" * (groups > 1)
 
 
 def _own_score(study: Study, blend: Entry) -> float | None:
-    """The search's score of a blend, while best.yaml has it."""
-    try:
+    """The mean of the search's scores of the blends that were evaluated, unless one was edited."""
+    groups = blend.done.drop_duplicates("group")
+    if groups["edited"].notna().all():
+        return (
+            float(groups["search_score"].mean()) if groups["search_score"].notna().all() else None
+        )
+    with suppress(InputError, KeyError, TypeError):  # Format 2 has the scores only in best.yaml.
         best = Best.read(study.path / "best.yaml")
-        searches = [(blend["model"], blend["protocol"], g) for g in blend.done["group"].unique()]
-        return float(sum(best.values(search)["score"] for search in searches) / len(searches))
-    except (InputError, KeyError, TypeError):
-        return None
+        searches = [(blend["model"], blend["protocol"], group) for group in groups["group"]]
+        if not any(map(best.is_edited, searches)):
+            return float(sum(best.values(search)["score"] for search in searches) / len(searches))
+    return None
+
+
+def evaluated(study: Study, entries: list[Entry]) -> list[dict[str, Cell]]:
+    """Return one row per tuned model and group, with the settings that its folds trained with.
+
+    A row lists the settings that the model's trials chose, and any others that were changed.
+    """
+    title = f"Validation {metrics.metric_title(metrics.search_metric(study))}"
+    trials, searches = study.trials(), study.optuna_studies()
+    rows: list[dict[str, Cell]] = []
+    for entry in entries:
+        model, protocol = entry["model"], entry["protocol"]
+        if entry["variant"] != "tuned" or model not in study.info["settings"]["models"]:
+            continue
+        own = trials[trials["model"] == model].dropna(axis=1, how="all")
+        for fold in entry.done.drop_duplicates("group").sort_values("group").to_dict("records"):
+            search = searches.get((model, protocol, fold["group"]))
+            defaults = search.user_attrs.get(DEFAULTS, {}) if search else {}
+            used = json.loads(fold["params"])
+            shown = [n for n in used if f"param_{n}" in own or used[n] != defaults.get(n)]
+            source = "edited" if fold["edited"] is True else ""
+            rows.append(
+                {
+                    "Model": model,
+                    "Protocol": protocol,
+                    "Group": int(fold["group"]),
+                    "Source": source if pd.isna(fold["trial"]) else f"trial {fold['trial']}",
+                    title: fold["search_score"],
+                    "Settings": ", ".join(f"{name}={_value(used[name])}" for name in shown),
+                }
+            )
+    return rows
+
+
+def _value(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

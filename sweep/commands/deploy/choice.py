@@ -1,6 +1,6 @@
-"""Which model and settings to deploy. Only validation scores have a say."""
+"""Chooses the model and settings that `fit` trains, by validation scores alone."""
 
-import math
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -8,58 +8,117 @@ import pandas as pd
 from data.errors import InputError
 from sweep.design.study import Design
 from sweep.display.terminal import say
+from sweep.display.text import listed, number
+from sweep.evaluation.plan import plan_folds
 from sweep.record.best import Best
+from sweep.record.blindness import EntryCheck
 from sweep.record.study import Study
+from sweep.record.trials import PUBLISHED, within_limit
 from sweep.settings.schema import AUTO
 from sweep.settings.training import ADAPTING
 from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS
 
 
+@dataclass(frozen=True)
+class _GroupSettings:
+    """One entry of best.yaml. It has a trial and a score only if its search tried these values."""
+
+    group: int
+    values: dict[str, Any]
+    trial: int | None
+    score: float | None
+
+
 def choose(
     design: Design, study: Study, best: Best | None, protocol: str
 ) -> tuple[str, dict[str, Any]]:
-    """The blend or else the best model, strict if any is, from the group that scored best."""
-    if blends := best and design.blended and best.groups(design, AUTO, protocol):
-        scores = pd.Series(
-            {group: blend.get("score") for group, blend in blends.items()}, dtype=float
-        )
-        return AUTO, blends[_merit(scores, design.metric).fillna(-math.inf).idxmax()]
-    trials = study.trials().query("protocol == @protocol and state == 'complete'")
-    merit = _merit(trials["value"], design.metric)
-    winners = trials.loc[merit.sort_values(ascending=False).index].drop_duplicates(
-        ["model", "group"]
+    """Choose the blend, or else the best model, with the settings of the group that scored best.
+
+    A strict model is preferred to an adapted one. This prints the settings and where they are from.
+    """
+    searches = study.optuna_studies()
+
+    def ranked(label: str) -> list[_GroupSettings]:
+        if best is None:
+            return []
+        found = []
+        for group, values in best.groups(design, label, protocol).items():
+            check = EntryCheck(design, best, searches, (label, protocol, group))
+            found.append(_GroupSettings(group, values, check.trial, check.score))
+        merit = _merit(pd.Series([own.score for own in found], dtype=float), design.metric)
+        return [found[place] for place in (-merit).sort_values(kind="stable").index]
+
+    # The folds that best.yaml calls for now. Scores of any others belong to other settings.
+    keys = [f.key for f in plan_folds(design, best, []) if f.row["protocol"] == protocol]
+    folds = study.folds().reindex(columns=["model", "variant", "group", "key", "val_score"])
+    current = folds[folds["key"].isin(keys)]
+    if design.blended and (groups := ranked(AUTO)):
+        label = AUTO
+    else:
+        entries = {label: ranked(label) for label in design.candidates}
+        strict = [label for label, own in entries.items() if _is_strict(design, label, own)]
+        labels = strict or list(entries)
+        if len(labels) > 1:
+            labels = _rank(design, study, protocol, {n: entries[n] for n in labels}, current)
+        label, groups = labels[0], entries[labels[0]]
+    if not groups:
+        return label, {}
+    _announce(design, label, groups)
+    tuned = current[(current["model"] == label) & (current["variant"] == "tuned")]
+    if groups[0].group not in set(tuned["group"]) and (folds["model"] == label).any():
+        say("Warning: these settings have not been evaluated. The report scores other ones.")
+    return label, groups[0].values
+
+
+def _is_strict(design: Design, label: str, groups: list[_GroupSettings]) -> bool:
+    params = design.candidates[label].params(groups[0].values if groups else {})
+    return not any(map(params.get, ADAPTING)) and not design.reads_batch(label)
+
+
+def _announce(design: Design, label: str, groups: list[_GroupSettings]) -> None:
+    chosen, limit = groups[0], design.settings.evaluate.epochs
+    source = [f"trial {chosen.trial}"] * (chosen.trial is not None)
+    source.append(
+        "no validation score"
+        if chosen.score is None
+        else f"validation {design.metric} {number(chosen.score)}"
     )
-    chosen: dict[str, dict[str, Any]] = {}
-    for label in design.candidates:
-        by_group = best.groups(design, label, protocol) if best else {}
-        ranked = [*winners.query("model == @label")["group"], *by_group]
-        chosen[label] = next((by_group[group] for group in ranked if group in by_group), {})
-    strict = [
-        label
-        for label, values in chosen.items()
-        if not any(design.candidates[label].params(values)[name] for name in ADAPTING)
-        and not design.reads_batch(label)
-    ]
-    labels = strict or list(chosen)
-    if len(labels) > 1:
-        labels = _rank(design, study, protocol, {label: chosen[label] for label in labels}, winners)
-    return labels[0], chosen[labels[0]]
+    say(f"Settings of {label}: those of group {chosen.group} in best.yaml ({', '.join(source)}).")
+    alone = [{"model": label, "settings": chosen.values}]
+    for member in alone if label in design.candidates else chosen.values["members"]:
+        values = within_limit(member.get("settings", {}), limit)
+        text = ", ".join(f"{name}={value}" for name, value in values.items())
+        say(f"  {member['model']}: {text or 'its defaults'}")
+    if chosen.score is not None and (rest := [str(g.group) for g in groups if g.score is None]):
+        say(f"The settings of group {listed(rest)} have no validation score, and were passed over.")
 
 
 def _rank(
-    design: Design, study: Study, protocol: str, chosen: dict[str, Any], winners: pd.DataFrame
+    design: Design,
+    study: Study,
+    protocol: str,
+    entries: dict[str, list[_GroupSettings]],
+    folds: pd.DataFrame,
 ) -> list[str]:
-    """By the folds' validation scores or by the searches', whichever cover more of the models."""
-    folds = study.folds().reindex(columns=["model", "protocol", "variant", "val_score"])
-    variants = folds["model"].map(lambda label: "tuned" if chosen.get(label) else "default")
-    folds = folds[(folds["protocol"] == protocol) & (folds["variant"] == variants)]
+    """Rank models by the folds' or the searches' validation scores, whichever cover more models."""
+    variants = folds["model"].map(lambda label: "tuned" if entries.get(label) else "default")
+    folds = folds[folds["variant"] == variants]
+    # A model with nothing to tune has no entry, and its only trial has its default settings.
+    trials = study.trials().query("protocol == @protocol and state == 'complete'")
+    published = trials[trials["recipe"] == PUBLISHED].groupby("model")["value"].mean()
+    searched = {
+        label: pd.Series([g.score for g in own], dtype=float).mean()
+        if own
+        else published.get(label)
+        for label, own in entries.items()
+    }
     sources = [
         (TASKS[design.cohort.task].criterion, folds.groupby("model")["val_score"].mean()),
-        (design.metric, winners.groupby("model")["value"].mean()),
+        (design.metric, pd.Series(searched, dtype=float)),
     ]
     if any(len(splits) > 1 for splits in design.plans[protocol].searches):
-        sources.reverse()  # cross-validation is the better judge
-    covered = ((metric, means.reindex(list(chosen)).dropna()) for metric, means in sources)
+        sources.reverse()  # Cross-validation is the better judge.
+    covered = ((metric, means.reindex(list(entries)).dropna()) for metric, means in sources)
     metric, scores = max(covered, key=lambda source: len(source[1]))
     if scores.empty:
         raise InputError(f"{study.path} has no validation scores. Name one model with --models.")

@@ -1,16 +1,24 @@
 """best.yaml through edits, copies and further searches. Trials are entered into Optuna directly."""
 
+import json
+import shutil
+
+import numpy as np
 import optuna
 import pytest
 
 from data import store
 from data.errors import InputError
 from data.simulate import Simulation, simulate
+from data.text import dump_yaml, read_yaml
 from sweep.commands.deploy.choice import choose
 from sweep.design.study import Design
 from sweep.evaluation.plan import plan_folds
-from sweep.record.best import Best, adopt, update_best
-from sweep.record.trials import study_name
+from sweep.record.best import Best
+from sweep.record.blindness import distances
+from sweep.record.selection import adopt, update_best
+from sweep.record.study import Study
+from sweep.record.trials import as_run, study_name
 from sweep.record.writer import open_study
 from sweep.search.winners import winners
 from sweep.settings.resolve import resolve
@@ -21,13 +29,14 @@ def design(folder, **settings):
     return Design.create(resolve(None, {"out": folder, "models": "eegnet", **settings}), cohort)
 
 
-def search(design, lr, value=0.7):
+def search(design, lr, value=0.7, **fixed):
     """Add a trial to each search, of which group 1's is the better, and return best.yaml."""
     with open_study(design) as study:
         for model_search in design.searches():
             trial = optuna.trial.create_trial(
                 params={"lr": lr * (1 + model_search[2])},
                 distributions={"lr": optuna.distributions.FloatDistribution(0, 1)},
+                user_attrs={"settings": {"lr": lr * (1 + model_search[2]), **fixed}},
                 value=value + model_search[2] / 100,
             )
             options = {"storage": study.storage, "direction": "maximize", "load_if_exists": True}
@@ -36,13 +45,32 @@ def search(design, lr, value=0.7):
     return Best.read(study.path / "best.yaml")
 
 
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory):
+    """Group 0 has tried the learning rates 0.01 and 0.03, and group 1 0.02 and 0.06."""
+    own = design(tmp_path_factory.mktemp("searched"), search={"trials": 2})
+    search(own, 0.01)
+    search(own, 0.03, value=0.6)
+    return own
+
+
+def caveats(design, best):
+    found = {(fold.row["group"], fold.row["caveats"]) for fold in plan_folds(design, best, [])}
+    assert len(found) == len(dict(found))
+    return dict(found)
+
+
+def text(best):
+    return " ".join(best.path.read_text().replace("#", "").split())
+
+
 def optimistic(design, best):
     return [fold.row["optimistic"] for fold in plan_folds(design, best, [])]
 
 
 def test_an_edit_stays_until_there_is_a_new_winner_and_is_then_kept_aside(tmp_path):
     path = search(design(tmp_path), 0.01).path
-    path.write_text(path.read_text().replace("0.02\n", "0.5\n"))
+    path.write_text(path.read_text().replace("lr: 0.02\n", "lr: 0.5\n"))
     assert search(design(tmp_path), 0.03, value=0.1).values(("eegnet", "loso", 1)) == {"lr": 0.5}
     assert search(design(tmp_path), 0.04, value=0.9).values(("eegnet", "loso", 1)) == {"lr": 0.08}
     assert "0.5\n" in (tmp_path / "best.previous.yaml").read_text()
@@ -70,7 +98,126 @@ def test_one_groups_winner_is_optimistic_for_the_subjects_that_it_saw(tmp_path):
     own = design(tmp_path)
     best = search(own, 0.01)
     best.models["eegnet"] = {"lr": 0.01}
+    assert caveats(own, best) == {0: "", 1: "copied edited"}
     assert optimistic(own, best) == [fold.group == 1 for fold in own.plans["loso"].folds]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected", "trial"),
+    [
+        ({"lr": 0.03}, "", 1),  # its own group's worse trial
+        ({"lr": 0.03, "dropout": 0.5}, "", 1),  # with a default spelt out
+        ({}, "", None),  # the defaults
+        ({"lr": 0.06}, "copied edited", None),  # the other group's worse trial
+        ({"lr": 0.061}, "near edited", None),
+        ({"lr": 0.031}, "edited", None),
+        ({"lr": 0.01, "dropout": 0.1}, "edited", None),
+    ],
+)
+def test_only_defaults_and_its_own_groups_trials_are_blind(searched, values, expected, trial):
+    best = Best.read(searched.settings.folder / "best.yaml")
+    best.models["eegnet"]["loso"][0] = values
+    assert caveats(searched, best) == {0: expected, 1: ""}
+    for row in (fold.row for fold in plan_folds(searched, best, []) if fold.row["group"] == 0):
+        assert (row["edited"], row["trial"]) == ("edited" in expected, trial)
+        assert row["search_score"] == (0.6 if trial else None)
+
+
+def test_a_file_that_does_not_say_where_it_is_from_is_edited(searched, tmp_path):
+    best = Best.read(searched.settings.folder / "best.yaml")
+    best.origin.clear()
+    assert caveats(searched, best) == {0: "", 1: ""}
+    assert caveats(design(tmp_path), best) == {0: "edited", 1: "edited"}
+
+
+def test_distances_are_symmetric_bounded_and_zero_only_for_equal_settings():
+    rng = np.random.default_rng(0)
+    points = [
+        {"lr": 10 ** rng.uniform(-4, 0), "head": rng.choice(["a", "b"]), "clip": rng.normal()}
+        for _ in range(12)
+    ]
+    matrix = np.array([distances(point, points) for point in points])
+    assert np.allclose(matrix, matrix.T) and matrix.max() <= 3
+    assert np.array_equal(matrix == 0, np.eye(12, dtype=bool))
+
+
+@pytest.mark.parametrize("lost", [(), ("backup",), ("study.yaml",), ("backup", "study.yaml")])
+@pytest.mark.parametrize("other", ["seed", "data"])
+def test_trials_are_never_reused_for_other_subjects_or_data(searched, tmp_path, lost, other):
+    folder = shutil.copytree(searched.settings.folder, tmp_path / "copy")
+    changed, info = design(folder, seed=1), read_yaml(folder / "study.yaml")
+    if other == "seed":
+        info["settings"]["seed"] = 1
+    else:
+        cohort = store.save(simulate(Simulation(subjects=8, windows=9, n_chans=2, seed=1)))
+        changed = Design.create(design(folder).settings, cohort)
+        info["data"]["fingerprint"] = cohort.fingerprint
+    (folder / "study.yaml").write_text(dump_yaml(info))
+    for name in lost:
+        shutil.rmtree(folder / name) if name == "backup" else (folder / name).unlink()
+    before = (folder / "best.yaml").read_bytes()
+    with pytest.raises(InputError, match="other data or settings"), open_study(changed):
+        pass
+    assert (folder / "best.yaml").read_bytes() == before
+
+
+def test_a_selected_trial_is_no_edit_and_stays_until_it_is_undone(searched, tmp_path, cli):
+    own = design(shutil.copytree(searched.settings.folder, tmp_path / "copy"))
+    status, printed = cli("select", "eegnet", "--group", 0, "--trial", 1, "--out", "copy")
+    assert (status, "now uses trial 1" in printed) == (0, True), printed
+    best = search(own, 0.005, value=0.1)
+    assert best.models["eegnet"]["loso"] == {0: {"lr": 0.03}, 1: {"lr": 0.02}}
+    assert caveats(own, best) == {0: "", 1: ""}
+    assert "From trial 1 (preset: drawn), which scored a validation auc of 0.600" in text(best)
+    assert cli("select", "eegnet", "--out", "copy")[0] == 0
+    assert Best.read(best.path).values(("eegnet", "loso", 0)) == {"lr": 0.01}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("eegnet --trial 1", "--group 0 or --group 1"),
+        ("eegnet --group 0 --trial 7", "one of 0 and 1"),
+        ("eegnet --group 2 --trial 0", "group"),
+        ("eegnt", "Did you mean 'eegnet'"),
+        ("auto", "is a blend"),
+    ],
+)
+def test_select_says_what_can_be_selected(searched, cli, arguments, message):
+    status, printed = cli("select", *arguments.split(), "--out", searched.settings.folder)
+    assert (status, message in printed) == (2, True), printed
+
+
+def test_status_says_that_the_search_is_finished_and_what_comes_next(searched, cli):
+    status, printed = cli("status", searched.settings.folder)
+    assert status == 0
+    assert "the search is finished" in printed and "eeg-sweep evaluate --out" in printed
+
+
+def test_best_yaml_shows_the_epochs_that_the_folds_will_use(tmp_path):
+    limited = design(tmp_path, search={"epochs": 3}, evaluate={"epochs": 3})
+    best = search(limited, 0.01, epochs=25, min_steps=250)
+    assert best.values(("eegnet", "loso", 0)) == {"lr": 0.01, "epochs": 3, "min_steps": 0}
+    tested = [fold.name for fold in limited.plans["loso"].folds if fold.group == 0]
+    assert f"at most 3 epochs. It is tested on {', '.join(tested[:-1])} and" in text(best)
+    assert set(as_run(Study(tmp_path))["param_epochs"]) == {3}
+
+    unlimited = design(tmp_path, search={"epochs": 3})
+    with open_study(unlimited):
+        best = Best.read(best.path)
+    assert caveats(unlimited, best) == {0: "", 1: ""}
+    assert {json.loads(f.row["params"])["epochs"] for f in plan_folds(unlimited, best, [])} == {25}
+
+
+def test_fit_quotes_no_score_for_edited_settings(searched, capsys):
+    study = Study(searched.settings.folder)
+    best = Best.read(study.path / "best.yaml")
+    best.models["eegnet"]["loso"][1] = {"lr": 0.5}
+    assert choose(searched, study, best, "loso") == ("eegnet", {"lr": 0.01})
+    assert "(trial 0, validation auc 0.700)" in capsys.readouterr().out
+    best.models["eegnet"]["loso"][0] = {"lr": 0.4}
+    assert choose(searched, study, best, "loso") == ("eegnet", {"lr": 0.4})
+    assert "(no validation score)" in capsys.readouterr().out
 
 
 def test_a_search_over_everybody_is_optimistic(tmp_path):

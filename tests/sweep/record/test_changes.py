@@ -4,6 +4,7 @@ import pytest
 
 from sweep.record.changes import _data_changes
 from sweep.record.data_info import describe
+from sweep.settings.version import FORMAT
 from tests.data import timed
 from tests.data.helpers import with_recipe
 
@@ -20,15 +21,26 @@ def released(record):
 
 
 def test_a_study_from_before_a_correction_is_told_of_it(now):
-    changes = list(_data_changes(released(now) | {"fingerprint": "misread"}, now))
+    changes = list(_data_changes(released(now) | {"fingerprint": "misread"}, now, 1))
     assert "corrected since the study began: a pause" in changes[-1]
     assert "(s.edf)" in changes[-1]
 
 
-def test_a_later_study_is_not_told_that(now):
-    changes = list(_data_changes(now | {"fingerprint": "edited"}, now))
-    assert changes == ["the data's samples or labels are different"]
+@pytest.mark.parametrize("study_format", [2, FORMAT])
+def test_a_later_study_is_told_that_the_samples_changed_and_not_the_name(now, study_format):
+    before = now | {"fingerprint": "edited", "name": "elsewhere"}
+    (change,) = _data_changes(before, now, study_format)
+    assert change.startswith("the data has changed: its samples or labels differ")
+    assert "elsewhere" not in change
+
+
+def test_changed_subjects_are_named(now):
+    ((name, counts),) = now["subjects"].items()
+    before = now | {"fingerprint": "x", "subjects": {"gone": counts, name: {"other": 1}}}
+    assert list(_data_changes(before, now, FORMAT)) == [
+        f"the data has changed: it lacks gone; the windows per class differ for {name}"
+    ]
 
 
 def test_the_same_windows_continue_under_a_new_name(now):
-    assert not list(_data_changes(released(now) | {"name": "recipe"}, now))
+    assert not list(_data_changes(released(now) | {"name": "recipe"}, now, 1))

@@ -1,0 +1,116 @@
+"""Prints each search's best trials, so that the user can choose among them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import optuna
+from rich import box
+from rich.table import Table
+
+from data.errors import InputError
+from sweep.design import SearchId
+from sweep.design.study import Design
+from sweep.display.terminal import console, say
+from sweep.display.text import count, listed, number, plain
+from sweep.record import trials
+from sweep.record.best import Best
+from sweep.record.study import Study
+from sweep.scores.metrics import metric_title, sign
+from sweep.search.race import Jackknife
+from sweep.tasks.scorer import Scorer
+
+SHOWN_TRIALS, SHOWN_SETTINGS = 3, 5
+
+
+def show_leaderboard(design: Design, study: Study) -> None:
+    """Print one table per protocol and group. Trials of different groups never share a table."""
+    path = study.path / "best.yaml"
+    if not path.exists():
+        return
+    best, stored = Best.read(path), study.optuna_studies()
+    searches = [search for search in design.searches() if search in stored]
+    for protocol, group in sorted({search[1:] for search in searches}):
+        own = [search for search in searches if search[1:] == (protocol, group)]
+        scorer = design.scorer(protocol, group)
+        own.sort(key=lambda search: -_best_merit(stored[search], design.metric))
+        rows = [row for s in own for row in _rows(design, best, s, stored[s], scorer)]
+        if not rows:
+            continue
+        say(f"\n{protocol}, group {group}: {_subjects(design, protocol, group)}")
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        for title in ("Model", "Trial", "Preset", f"{metric_title(design.metric)} ± SE"):
+            table.add_column(title, no_wrap=True)
+        table.add_column("What sets it apart", overflow="fold")
+        blends = [row for label in design.blends for row in _blend(best, (label, protocol, group))]
+        for row in (*blends, *rows):
+            table.add_row(*map(plain, row))
+        console.print(table)
+    if searches:
+        say(
+            "These are validation scores, with standard errors over subjects. * marks the trial in "
+            "best.yaml. To use another: eeg-sweep select MODEL --group N --trial N"
+        )
+
+
+def _best_merit(stored: optuna.Study, metric: str) -> float:
+    merits = [sign(metric) * (trial.value or 0) for trial in trials.complete(stored)]
+    return max(merits, default=-np.inf)
+
+
+def _subjects(design: Design, protocol: str, group: int) -> str:
+    folds = [fold for fold in design.plans[protocol].folds if fold.group == group]
+    tested = sorted({str(name) for fold in folds for name in design.cohort.meta.subject[fold.test]})
+    return f"for the {count(len(folds), 'fold')} testing {listed(tested, 6)}"
+
+
+def _rows(
+    design: Design, best: Best, search: SearchId, stored: optuna.Study, scorer: Scorer
+) -> Iterator[tuple[str, ...]]:
+    ranked = trials.ranked(stored)
+    record = {} if best.is_edited(search) else best.origin[trials.study_name(search)]
+    shown = [t for i, t in enumerate(ranked) if i < SHOWN_TRIALS or t.number == record.get("trial")]
+    candidate, limit = design.candidates[search[0]], design.settings.search.epochs
+    settings = [
+        candidate.effective(candidate.params(trials.chosen_by(trial), cap=limit)) for trial in shown
+    ]
+    for place, trial in enumerate(shown):
+        error = _standard_error(design, search, trial.number, scorer)
+        yield (
+            "" if place else search[0],
+            f"{trial.number}{' *' * (trial.number == record.get('trial'))}",
+            trials.preset_of(trial),
+            number(trial.value) + ("" if np.isnan(error) else f" ± {number(error)}"),
+            _distinctive(settings[place], settings[:place] + settings[place + 1 :]),
+        )
+
+
+def _blend(best: Best, search: SearchId) -> Iterator[tuple[str, ...]]:
+    if not best.is_edited(search):
+        blend = best.values(search)
+        members = ", ".join(f"{m['weight']:.0%} {m['model']}" for m in blend["members"])
+        yield search[0], "*", "blend", number(blend.get("score")), members
+
+
+def _standard_error(design: Design, search: SearchId, trial: int, scorer: Scorer) -> float:
+    """The jackknife's error over subjects. It is NaN for one subject, or without predictions."""
+    with suppress(InputError):
+        outputs = trials.read_out_of_fold(design.settings.folder, search, trial, design.cohort)
+        if outputs is not None:
+            without = Jackknife.of(scorer, design.metric, outputs).without
+            return float(np.sqrt((len(without) - 1) * without.var()))
+    return float("nan")
+
+
+def _distinctive(own: Mapping[str, Any], others: Sequence[Mapping[str, Any]]) -> str:
+    """List the settings in which a trial differs from the others, the least shared ones first."""
+    differs = {name: sum(other.get(name) != own[name] for other in others) for name in own}
+    most = max(differs.values(), default=0)
+    names = [name for name in own if differs[name] == most > 0]
+    shown = [
+        f"{name}={own[name]:.3g}" if isinstance(own[name], float) else f"{name}={own[name]}"
+        for name in names[:SHOWN_SETTINGS]
+    ]
+    more = len(names) - len(shown)
+    return ", ".join(shown) + f" and {more} more" * (more > 0)

@@ -1,0 +1,62 @@
+"""Trains a finished trial again if its predictions were lost, since races and blends read them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+
+from data.errors import InputError
+from sweep.cluster.failures import Failure
+from sweep.design import SearchId
+from sweep.design.study import Design
+from sweep.display.estimate import Work
+from sweep.display.terminal import say
+from sweep.display.text import count
+from sweep.record import damage, trials
+from sweep.record.study import Study
+from sweep.scheduling.execution import Task
+from sweep.scheduling.worker_pool import WorkerPool
+from sweep.search.split_job import SplitJob
+
+
+def recover_predictions(design: Design, study: Study, pool: WorkerPool) -> None:
+    """Compute the lost predictions of the design's trials. Their stored scores do not change."""
+    if not (lost := list(_lost(design, study))):
+        return
+    files = [path for path, _, _ in lost]
+    say(f"{damage.describe(files)} Training {count(len(lost), 'trial')} again.")
+    tasks = {
+        (path, split): Task(
+            f"Trial {trial.number} of {search[0]} ({search[1]}, group {search[2]})",
+            Work(search[0], None),
+            SplitJob(job.as_trial(), design.metric),
+            job,
+        )
+        for path, search, trial in lost
+        for split, job in enumerate(design.trial_jobs(search, trials.chosen_by(trial)))
+        if split < max(1, trial.user_attrs["outcome"]["splits"])
+    }
+    results, errors = pool.run(tasks, tuning=True), []
+    for path, search, trial in lost:
+        reports = [results[key] for key in tasks if key[0] == path]
+        if failure := next((r for r in reports if isinstance(r, Failure)), None):
+            errors.append(f"{path} could not be computed again ({failure.message}).")
+            continue
+        outputs = np.concatenate([report.outputs for report in reports])
+        windows = design.scored_windows(*search[1:])[: len(outputs)]
+        trials.write_out_of_fold(study.path, search, trial.number, design.cohort, windows, outputs)
+    if errors:
+        raise InputError(f"{errors[0]} Restore it from a copy, or run `eeg-sweep evaluate` alone.")
+
+
+def _lost(design: Design, study: Study) -> Iterator[tuple[Path, SearchId, FrozenTrial]]:
+    stored = study.optuna_studies()
+    for search in design.searches():
+        for trial in trials.scored(stored[search]) if search in stored else ():
+            path = trials.predictions_path(study.path, search, trial.number)
+            # Format 1 stored no predictions, and a trial that was pruned early has none.
+            expected = trial.state == TrialState.COMPLETE or path.exists()
+            stores = "splits" in trial.user_attrs.get("outcome", {})
+            if expected and stores and not damage.is_whole(path):
+                yield path, search, trial
