@@ -10,6 +10,8 @@ from typing import Literal
 from data.errors import InputError
 from sweep import remote, report, tracking
 from sweep.cluster.connection import Connection
+from sweep.commands.leaderboard import show_leaderboard
+from sweep.commands.recovery import recover_predictions
 from sweep.design.candidates import check_names
 from sweep.design.cohorts import load_cohort, origin
 from sweep.design.study import Design
@@ -18,7 +20,8 @@ from sweep.evaluation import calibration, learning
 from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.evaluation.stage import run_evaluation
 from sweep.networks.layout import Layout
-from sweep.record.best import Best, adopt, update_best
+from sweep.record.best import Best
+from sweep.record.selection import adopt, update_best
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
 from sweep.scheduling.worker_pool import WorkerPool
@@ -70,6 +73,7 @@ def _drive(
         with connect, closing(WorkerPool(connect)) as pool:
             budget = TimeBudget(design, study, pool, began)
             if command != "evaluate" and any(map(design.trials, design.candidates)):
+                recover_predictions(design, study, pool)
                 run_search(design, study, pool, budget, notify)
                 update_best(design, study, winners(design, study))
             if best_file:
@@ -85,6 +89,8 @@ def _drive(
         notify()
         if command != "search":
             report.conclude(study)
+        else:
+            show_leaderboard(design, study)
         return int(_has_failures(command, design, study))
 
 

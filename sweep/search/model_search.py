@@ -18,7 +18,7 @@ from sweep.cluster.failures import Failure
 from sweep.design import SearchId
 from sweep.design.study import Design
 from sweep.display.estimate import Work
-from sweep.record import trials
+from sweep.record import origin, trials
 from sweep.record.schema import TrialOutcome
 from sweep.record.storage import digest, write_bytes
 from sweep.record.study import Study
@@ -56,6 +56,7 @@ class ModelSearch:
             load_if_exists=True,
         )
         self.study.set_user_attr("basis", basis)
+        origin.stamp(self.study, design, search)
         # Optuna's trials, and beside each its progress through the splits.
         self.stored: list[FrozenTrial] = self.study.get_trials()
         self.trials = [self._restore(trial) for trial in self.stored]
