@@ -44,9 +44,12 @@ def run_study(
     from sweep.commands.model_objects import resolve_objects
     from sweep.commands.pipeline import execute
     from sweep.commands.results import Study
+    from sweep.record.study import recover
+    from sweep.settings.resolve import requested
 
     if data is not None:
         settings["data"] = data if isinstance(data, str | Path) else data.path
+    recover(requested(study, {k: v for k, v in settings.items() if k != "models"}).folder)
     resolved = resolve_objects(study, settings)
     if execute("run", resolved):
         warnings.warn(f"Part of the study in {resolved.folder} failed.", stacklevel=2)
