@@ -68,7 +68,7 @@ def check(design: Design) -> Iterator[str]:
         most = min(_subjects(design, [fold.unvalidated().train]) for fold in folds)
         causes = {
             f"a fold has only {count(most, 'subject')} to train on": [n for n in sizes if n > most],
-            "so few subjects have only one class": [
+            "a fold would train on a single class": [
                 n for n in sizes if n <= most and n not in by_size
             ],
         }

@@ -15,39 +15,34 @@ from sweep.scores.learning import LearningCurve
 from sweep.scores.metrics import metric_title
 from sweep.scores.rankings import Ranking
 
-_TUNED = (
-    " The settings were tuned once, on more subjects than the smaller subsets train on, so a study "
-    "with only that many subjects may score less."
-)
-
 
 def sections(ranking: Ranking) -> Iterator[ReportSection]:
     if not (curves := learning.curves(ranking)):
         return
     name, headline = ranking.title.replace(", strict", ""), ranking.headline
-    tuned = any(True for curve in curves for _ in curve.tuning_note())
-    intervals = (
-        "The 95% confidence intervals are over test subjects, and leave out the luck of which "
-        "subjects were drawn for training."
+    caveats = dict.fromkeys(text for curve in curves for text in curve.caveats())
+    caption = (
+        "Bars are 95% confidence intervals over test subjects. A dashed line is a model's score "
+        f"with all subjects{', and the dotted line is chance' * bool(ranking.chance)}."
     )
-    svg = _draw(curves[: len(COLOURS)], headline, ", ".join(ranking.labels))
+    svg = _draw(curves[: len(COLOURS)], ranking)
     rows = [row for curve in curves for row in _rows(curve, headline)]
     yield ReportSection(
         name=f"learning curve {name}",
         title=f"Learning curve: {name}",
         lead="Each fold was trained again on nested subsets of its training subjects, and tested "
         "on the same windows as in the ranking. These entries are not ranked, and the curve says "
-        f"nothing about more subjects than it shows.{_TUNED * tuned}",
+        f"nothing about more subjects than it shows. {' '.join(caveats)}".strip(),
         blocks=[
-            Figure("curve", "", f"Dashed lines are the scores with all subjects. {intervals}", svg),
+            Figure("curve", "", caption, svg),
             Statements(
                 "Did the last step still gain?",
-                [curve.verdict(metric) for curve in curves[:6] for metric in headline],
+                [curve.verdict() for curve in curves[:12]],
             ),
             Table(
                 "scores",
                 "Scores by number of training subjects",
-                f"A gain is the improvement on the line above, paired by subject. {intervals}",
+                "A gain is the improvement on the line above, paired by test subject.",
                 rows,
                 folded=len(rows) > 15,
             ),
@@ -74,13 +69,13 @@ def _rows(curve: LearningCurve, headline: Sequence[str]) -> Iterator[dict[str, C
         row: dict[str, Cell] = {"Model": curve.whole.label, "Subjects": str(size or "all")}
         for metric in headline:
             row[f"{metric_title(metric)} [95% CI]"] = entry.interval(metric)
-            row[f"Gain in {metric_title(metric)} [95% CI]"] = curve.gain(size, metric)
+            row[f"Gain in {metric_title(metric)} [95% CI]"] = curve.gain(size, metric) or ""
         yield row
 
 
 @as_svg
-def _draw(curves: Sequence[LearningCurve], headline: Sequence[str], note: str) -> Canvas:
-    figure = blank(3.8, note)
+def _draw(curves: Sequence[LearningCurve], ranking: Ranking) -> Canvas:
+    figure, headline = blank(3.8, ", ".join(ranking.labels)), ranking.headline
     sizes = sorted({size for curve in curves for size in curve.steps})
     for ax, metric in zip(figure.subplots(1, len(headline)), headline, strict=True):
         lines = []
@@ -90,6 +85,8 @@ def _draw(curves: Sequence[LearningCurve], headline: Sequence[str], note: str) -
             ax.axhline(curve.whole.score(metric), color=colour, ls="--", lw=1, alpha=0.7)
             ax.vlines(x, low, high, colour, lw=1.2, alpha=0.5)
             lines += ax.plot(x, mean, "-", marker=MARKERS[place], color=colour, ms=5)
+        if metric in ranking.chance:
+            ax.axhline(ranking.chance[metric], color="grey", ls=":", lw=1.2)
         ax.set(xscale="log", xlabel="Training subjects", ylabel=metric_title(metric))
         ax.set_xticks(sizes, map(str, sizes))
         ax.xaxis.set_minor_locator(NullLocator())

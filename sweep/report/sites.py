@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from data.combine.notes import left_out
+from data.names import key
 from sweep.display.text import Cell, count, listed
 from sweep.record.study import Study
 from sweep.report import plots
@@ -57,7 +58,7 @@ def datasets(study: Study, origin: str) -> Iterator[ReportSection]:
     yield ReportSection(
         name=f"data sets {origin}",
         title=f"Data sets: {origin}" if origin else "Data sets",
-        lead="Each data set is a site. This is what each gave up to match the others.",
+        lead="Each data set is a site. The table shows what was changed or left out to match them.",
         blocks=[Table("combined", "", caption, rows)],
     )
 
@@ -66,7 +67,12 @@ def methods(data: Mapping[str, Any]) -> Iterator[str]:
     if len(own := data.get("sites", {})) > 1:
         sizes = [f"{site} ({count(len(subjects), 'subject')})" for site, subjects in own.items()]
         yield f"They came from {count(len(own), 'site')}: {listed(sizes)}."
-    yield from left_out(data.get("recipe") or {})
+    recipe = data.get("recipe") or {}
+    yield from left_out(recipe)
+    for name, dataset in recipe.get("datasets", {}).items():
+        pairs = [f"'{a}' as '{b}'" for a, b in dataset["outputs"] if b and key(a) != key(b)]
+        if pairs:
+            yield f"The labels of {name} were renamed, counting {listed(pairs, 20)}."
 
 
 def _label(own: str, common: str | None) -> str:
@@ -91,7 +97,7 @@ def _by_site(ranking: Ranking) -> Table:
 def _cost(ranking: Ranking, changes: list[SiteChange]) -> Iterator[Block]:
     """Describe what changing site costs each model, over all sites and at each."""
     headline, (first, *_) = ranking.headline, changes
-    said = [change.sentence(metric) for change in changes[:6] for metric in headline]
+    said = [change.sentence() for change in changes[:12]]
     yield Statements("What does changing site cost?", said)
     sides = {entry["protocol"]: sites.by_site(entry) for entry in (first.familiar, first.new)}
     lines = {

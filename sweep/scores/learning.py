@@ -8,6 +8,9 @@ from sweep.scores import metrics, stats
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
 
+# With fewer folds than this, which subjects were drawn matters more than the intervals show.
+FEW_DRAWS = 10
+
 
 @dataclass(frozen=True)
 class LearningCurve:
@@ -24,26 +27,31 @@ class LearningCurve:
         entry = self.whole if size is None else self.steps[size]
         return stats.interval(metrics.sign(metric) * entry.less(self.steps[smaller[-1]], metric))
 
-    def verdict(self, metric: str) -> str:
+    def verdict(self) -> str:
         """Say whether the last step gained. A curve of one size steps from it to all subjects."""
         sizes = list(self.steps)
         before, last = sizes[-2:] if len(sizes) > 1 else (sizes[0], None)
-        gain, title = self.gain(last, metric), metrics.metric_title(metric)
-        assert gain is not None
-        step = f"from {before} to {last or 'all'} training subjects"
-        if gain.low > 0:
-            return f"{self.whole.label} still gained {step}: {cell_text(gain)} in {title}."
-        if gain.high < 0:
-            return f"{self.whole.label} got worse {step}: a gain of {cell_text(gain)} in {title}."
-        return (
-            f"{self.whole.label} is not shown to have gained {step}: {cell_text(gain)} in {title}."
-        )
+        findings = []
+        for metric in self.whole.task.headline:
+            gain = self.gain(last, metric)
+            assert gain is not None
+            verb = "got worse" if gain.high < 0 else "is not shown to have gained"
+            verb = "still gained" if gain.low > 0 else verb
+            findings.append(f"{verb} in {metrics.metric_title(metric)} ({cell_text(gain)})")
+        step = f"From {before} to {last or 'all'} training subjects"
+        return f"{step}, {self.whole.label} {', and '.join(findings)}."
 
-    def tuning_note(self) -> Iterator[str]:
-        if sizes := [n for n, entry in self.steps.items() if "subset" in entry.caveats]:
+    def caveats(self) -> Iterator[str]:
+        if (draws := self.whole.folds["fold"].nunique()) < FEW_DRAWS:
             yield (
-                f"With up to {count(sizes[-1], 'subject')}, its settings were tuned on more "
-                "subjects than it trained on."
+                f"Each point rests on only {count(draws, 'draw')} of training subjects, one per "
+                "fold, so a step may be luck."
+            )
+        if sizes := [n for n, entry in self.steps.items() if "subset" in entry.caveats]:
+            points = f"points up to {sizes[-1]}" if len(sizes) > 1 else f"point at {sizes[0]}"
+            yield (
+                f"The {points} used settings that were tuned on more subjects than they trained "
+                "on, so a study of that size may score less."
             )
 
 
@@ -59,8 +67,8 @@ def curves(ranking: Ranking) -> list[LearningCurve]:
 
 def summary(ranking: Ranking) -> Iterator[str]:
     for curve in curves(ranking)[:1]:
-        yield from map(curve.verdict, ranking.headline)
-        yield from curve.tuning_note()
+        yield curve.verdict()
+        yield from curve.caveats()
 
 
 def warnings(ranking: Ranking) -> Iterator[str]:

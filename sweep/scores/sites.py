@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from data.protocols import PROTOCOLS
-from sweep.display.text import Interval, cell_text, count, number
+from sweep.display.text import Interval, cell_text, count, listed, number
 from sweep.scores import comparisons, metrics, stats
 from sweep.scores.entries import Entry
 from sweep.scores.rankings import Ranking
@@ -36,15 +36,18 @@ class SiteChange:
     familiar: Entry
     new: Entry
 
-    def sentence(self, metric: str) -> str:
-        lost, title = drop(self.familiar, self.new, metric), metrics.metric_title(metric)
-        both = self.familiar.beside(self.new, metric)
-        verdict = "" if lost.low > 0 else " A loss is not established."
+    def sentence(self) -> str:
+        costs, unsure = [], []
+        for metric in self.new.task.headline:
+            lost, title = drop(self.familiar, self.new, metric), metrics.metric_title(metric)
+            before, after = map(number, self.familiar.beside(self.new, metric).mean())
+            costs.append(f"{cell_text(lost)} in {title} (from {before} to {after})")
+            unsure += [] if lost.low > 0 else [title]
+        subjects = count(len({*self.familiar.names} & {*self.new.names}), "subject")
+        verdict = f" A loss in {' or '.join(unsure)} is not established." * bool(unsure)
         return (
-            f"Changing site costs {self.new.label} {cell_text(lost)} in {title}: from "
-            f"{number(both['a'].mean())} under {self.familiar['protocol']} to "
-            f"{number(both['b'].mean())} under {self.new['protocol']}, over "
-            f"{count(len(both), 'subject')}.{verdict}"
+            f"Changing site costs {self.new.label} {listed(costs)}, compared with "
+            f"{self.familiar['protocol']} on the same {subjects}.{verdict}"
         )
 
 
@@ -66,4 +69,4 @@ def changes(ranking: Ranking, rankings: Sequence[Ranking]) -> list[SiteChange]:
 def summary(ranking: Ranking, rankings: Sequence[Ranking]) -> Iterator[str]:
     """Say what changing site costs the model that does best at a new site."""
     for change in changes(ranking, rankings)[:1]:
-        yield from map(change.sentence, ranking.headline)
+        yield change.sentence()

@@ -55,10 +55,10 @@ def test_the_curve_is_in_no_ranking(ran):
     for ranking in ran.rankings:
         assert [entry.name for entry in (*ranking.entries, *ranking.defaults)] == ["bandpower"]
         (curve,) = learning.curves(ranking)
-        assert list(curve.steps) == [1, 3] and curve.verdict("auc") in ran.page
+        assert list(curve.steps) == [1, 3] and curve.verdict() in ran.page
         gain = curve.steps[3].score("auc") - curve.steps[1].score("auc")
         assert curve.gain(3, "auc").mean == pytest.approx(gain)
-    assert "tuned on more subjects than it trained on" in ran.page
+    assert "tuned on more subjects than they trained on" in ran.page
     ranked = [run for run in EvaluationRuns(ran.study)() if run.tags["kind"] == "model"]
     assert {run.params["model"] for run in ranked} == {"bandpower"}
 
@@ -75,7 +75,7 @@ def test_the_report_states_the_scores_by_site_and_the_loss(ran):
     assert lost.low > 0, "the labs have their rhythms on different channels"
     south = sites.by_site(change.new)["south"]
     assert south.score("auc") == pytest.approx(auc[SITES].filter(like="south/").mean())
-    for text in (change.sentence("auc"), f"By site: {SITES}", "sleep (left out)", "Fp1, O1"):
+    for text in (change.sentence(), f"By site: {SITES}", "sleep (left out)", "Fp1, O1"):
         assert text in ran.page
 
 
