@@ -80,7 +80,7 @@ def inert(value: object) -> object:
 
 
 def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}" + ("" if n == 1 else "es" if noun.endswith("ch") else "s")
+    return f"{n:,} {noun}" + ("" if n == 1 else "es" if noun.endswith(("search", "batch")) else "s")
 
 
 def listed(words: list[str], limit: int = 12) -> str:

@@ -38,10 +38,8 @@ ARCHITECTURES = {
     "[@dempster2020]",
     "extratrees": "a forest of extremely randomised trees [@geurts2006] on band powers, moments, "
     "Hjorth parameters [@hjorth1970], and spectral and permutation entropy [@bandt2002]",
-    "csp": "common spatial patterns [@ramoser2000], whose log power is classified by linear "
-    "discriminant analysis with shrinkage [@ledoit2004]",
-    "fbcsp": "filter bank common spatial patterns [@ang2008], whose log power is classified by "
-    "linear discriminant analysis with shrinkage [@ledoit2004]",
+    "csp": "{discriminant} on the log power of common spatial patterns [@ramoser2000]",
+    "fbcsp": "{discriminant} on the log power of filter bank common spatial patterns [@ang2008]",
     "xdawn": "{linear} on covariance matrices of xDAWN-filtered windows [@rivet2009], mapped to a "
     "Riemannian tangent space [@barachant2012]",
     "mdm": "a classifier by the minimum Riemannian distance of a window's covariance matrix to "
@@ -51,9 +49,14 @@ ARCHITECTURES = {
 _BY_TASK = {
     "classification": {
         "linear": "L2-regularised logistic regression",
+        "discriminant": "linear discriminant analysis with shrinkage [@ledoit2004]",
         "constant": "the training share of each class",
     },
-    "regression": {"linear": "ridge regression", "constant": "the training mean of each target"},
+    "regression": {
+        "linear": "ridge regression",
+        "discriminant": "ridge regression",
+        "constant": "the training mean of each target",
+    },
 }
 _KINDS = {"network": "a PyTorch network", "estimator": "a scikit-learn estimator"}
 

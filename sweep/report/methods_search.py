@@ -146,7 +146,7 @@ def _is_edited(entry: Entry, trials: pd.DataFrame) -> bool:
     """Formats 1 and 2 did not record edits, so their folds are compared with the trials here."""
     if "edited" in entry.caveats:
         return True
-    if entry["network"] == BLEND or entry.done.reindex(columns=["edited"])["edited"].notna().all():
+    if entry["network"] == BLEND or entry.done["edited"].notna().all():
         return False
     own = trials[(trials["model"] == entry["model"]) & (trials["protocol"] == entry["protocol"])]
     # --epochs may have overridden a trial's length.

@@ -103,7 +103,8 @@ def _phrases(entry: Entry) -> tuple[str, str, str]:
     words = [*_inputs(entry, used), *_named(used, _CHOICES, _NUMBERS, entry)]
     words += _balance(entry, used)
     if not entry.iterative:
-        return "fitted in one step", "", f", using {listed(words, 30)}" * bool(words)
+        how = "by its own fit method" if entry.fact("kind") == "estimator" else "in one step"
+        return f"fitted {how}", "", f", using {listed(words, 30)}" * bool(words)
     hooks = entry.fact("hooks").split()
     words += _named(used, _ITERATIVE_CHOICES, _ITERATIVE_NUMBERS, entry)
     loss = "cross-entropy" if "f1" in entry.metrics else "squared error"
@@ -156,7 +157,9 @@ def _balance(entry: Entry, used: pd.DataFrame) -> list[str]:
         return []
     if not entry.iterative:  # It is given weights even where a network would oversample.
         weighted = used["balance"] != "none"
-        text = "class weights" + " where its steps take them" * (entry.fact("kind") == "estimator")
+        text = "equally weighted classes" + " where it takes weights" * (
+            entry.fact("kind") == "estimator"
+        )
         return [text + _in_some(weighted)] * bool(weighted.any())
     choices: dict[tuple[str, object], str] = {
         ("balance", "weights"): "class weights",

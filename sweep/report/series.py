@@ -104,20 +104,22 @@ class Coordinate:
     ticks: dict[float, str]
 
 
+def varied(trials: pd.DataFrame) -> list[str]:
+    """The columns of the settings in which the trials differ."""
+    settings = trials.filter(regex="^param_")
+    return [str(name) for name in settings if settings[name].map(str).nunique() > 1]
+
+
 def coordinates(trials: pd.DataFrame, objective: str) -> list[Coordinate]:
-    """An axis for each setting that was drawn, and the objective last."""
-    drawn = [name for name in trials if str(name).startswith("param_")]
-    axes = [
-        _coordinate(str(name).removeprefix("param_"), trials[name])
-        for name in drawn
-        if trials[name].notna().any()
-    ]
+    """An axis for each setting that varies, and the objective last."""
+    drawn = (name for name in varied(trials) if trials[name].notna().any())
+    axes = [_coordinate(name.removeprefix("param_"), trials[name]) for name in drawn]
     return [*axes, _coordinate(objective, trials["value"])]
 
 
 def _coordinate(name: str, values: "pd.Series[Any]") -> Coordinate:
     known = values.dropna().infer_objects()
-    levels = sorted(known.unique())
+    levels = sorted(known.unique(), key=None if known.dtype.kind in "fiu" else str)
     if len(levels) <= 2 or known.dtype.kind not in "fiu":
         places = np.linspace(0, 1, len(levels)) if len(levels) > 1 else np.array([0.5])
         heights = values.map(dict(zip(levels, places, strict=True))).to_numpy(dtype=float)

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from data.names import natural
 from sweep.display.text import Spread, cell_text, count, number, plain
-from sweep.scores import calibration, learning, sites, summary
+from sweep.scores import calibration, leakage, learning, sites, summary
 from sweep.scores.entries import Entry
 from sweep.scores.metrics import metric_title
 from sweep.scores.rankings import Ranking
@@ -93,7 +93,7 @@ def _heading(ranking: Ranking, adaptation: str) -> Text:
 
 
 def _row(entry: Entry) -> list[str]:
-    notes = list(entry.flags)
+    notes = leakage.labels(entry.caveats)
     notes += [f"{n} failed"] if (n := len(entry.folds) - len(entry.done)) else []
     if not entry.pooled:
         nulls = entry.subjects[list(entry.task.headline)].isna().sum()

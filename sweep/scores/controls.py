@@ -65,16 +65,21 @@ class Controls:
         # In regression, chance is the score of this prediction of the training mean.
         self.constant = found.get("constant") if metrics.sign(self.metric) < 0 else None
         self._channels = data["channels"]
+        # The control without features is certain of a class only if it was trained on no other.
+        blank = found.get("constant") if self.constant is None else None
+        self._one_class = blank is not None and bool(blank.outputs.max(axis=1).min() > 0.999)
 
     def omissions(self) -> Iterator[str]:
         """Say why each control that has no score has none."""
         for name, artefact in ARTEFACTS.items():
             if not self.ran or name in self.score_tables:
                 continue
-            if artefact.channels(self._channels):
-                cause = f"there is no signal in its band ({artefact.band})"
-            else:
+            if not artefact.channels(self._channels):
                 cause = "it found none of its channels by their standard names"
+            elif self._one_class:
+                cause = "every fold trained on one class"
+            else:
+                cause = f"there is no signal in its band ({artefact.band})"
             yield f"The {name} control has no score: {cause}."
 
     def share(self, control: ScoreTable, leader: ScoreTable) -> float:

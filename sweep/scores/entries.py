@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep.record.storage import read_table
 from sweep.record.study import Study
 from sweep.scores import leakage, metrics
 from sweep.scores.score_table import ScoreTable, is_pooled
@@ -33,9 +32,9 @@ class Entry(ScoreTable):
 
     def gather(self, name: str, *, optional: bool = False) -> pd.DataFrame:
         """Concatenate the file `name` of all finished folds, adding each fold's name and seed."""
-        paths = [self.study.fold_dir(key) / name for key in self.done["key"]]
-        held = [not optional or path.exists() for path in paths]
-        parts = [read_table(path) for path in compress(paths, held)]
+        keys = self.done["key"].tolist()
+        held = [not optional or (self.study.fold_dir(key) / name).exists() for key in keys]
+        parts = [self.study.fold_table(key, name) for key in compress(keys, held)]
         if not parts:
             return pd.DataFrame(columns=["subject", "fold", "seed"])
         owners = self.done.loc[held, ["fold", "seed"]]
@@ -57,20 +56,13 @@ class Entry(ScoreTable):
 
     def called(self, *words: str) -> str:
         """The entry's name, followed by `words` and by any label that its scores must carry."""
-        notes = [*words, *self.flags]
+        notes = [*words, *leakage.labels(self.caveats)]
         return f"{self.name} ({', '.join(notes)})" if notes else self.name
 
     @cached_property
     def caveats(self) -> set[str]:
         rows = self.folds.to_dict("records")
         return {reason for row in rows for reason in leakage.reasons(self.data, row)}
-
-    @cached_property
-    def flags(self) -> list[str]:
-        """The labels that its scores carry, such as "optimistic", besides its ranking's."""
-        rows = self.folds.drop_duplicates(["optimistic", "caveats"]).to_dict("records")
-        words = dict.fromkeys(word for row in rows for word in leakage.words(self.data, row))
-        return [word for word in words if word != self["adaptation"]]
 
     @property
     def optimistic(self) -> bool:

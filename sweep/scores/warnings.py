@@ -53,7 +53,9 @@ def _of_data(ranking: Ranking) -> Iterator[str]:
         return
     leader = ranking.scored[0]
     yield from ranking.controls.warnings(leader, leader.name)
-    yield from _swapped(leader)
+    # At a new site, a subject far below chance more likely shows that the model does not transfer.
+    if not PROTOCOLS[ranking.protocol].cross_site:
+        yield from _swapped(leader)
     yield from controls.of_order(leader.study)
     if one_class(ranking.data) and not PROTOCOLS[ranking.protocol].cross_subject:
         yield (

@@ -11,7 +11,7 @@ from sweep import report
 from sweep.report import citations, methods_data
 from sweep.report.methods_models import ARCHITECTURES
 from tests.sweep.report.folders import Folder
-from tests.sweep.report.views import methods_of
+from tests.sweep.report.views import Written, methods_of, summary
 
 
 @pytest.fixture
@@ -50,6 +50,18 @@ def test_a_rounded_value_is_not_called_blind(folder):
     assert "saw none of its test windows" not in text
 
 
+def test_an_edited_entry_is_labelled_and_shows_only_its_own_settings(folder):
+    folder.search("net", trials=4, groups=1)
+    folder.add("net", variant="tuned", settings={"lr": 0.25}, edited=True, caveats="edited")
+    written = Written(folder)
+    assert written.table("loso-strict-ranking")["Model"][0] == "net (edited)"
+    assert re.search(r"net +tuned.*edited", summary(folder))
+    (row,) = written.table("search-settings").to_dict("records")
+    assert row["Source"] == "edited" and "lr=0.25" in row["Settings"]
+    assert "cannot be vouched for that they were chosen blind" in written.text
+    assert f"{folder.study.trials()['value'].max():.3f}" not in written.text
+
+
 def test_the_recipe_is_given(folder):
     recipe = {"bandpass": [1, None], "resample": 128, "windows": {"length": 2, "step": 1}}
     text = " ".join(methods_data.describe(folder.info["data"] | {"recipe": recipe}))
@@ -63,7 +75,9 @@ def test_validation_is_mentioned_only_where_it_chose_something(folder):
     text = methods_of(folder.add("riemann", settings={"flip": True, "balance": "oversample"}))
     assert not re.search(r"(?<!cross-)validat", text)
     assert "30 training and 30 test windows" in text
-    assert re.search(r"riemann was fitted in one step, using [^.,]* and class weights\.", text)
+    assert re.search(
+        r"riemann was fitted in one step, using [^.,]* and equally weighted classes\.", text
+    )
     folder.iterative = True
     assert "early stopping of net, on average 20 of the training" in methods_of(folder.add("net"))
 
