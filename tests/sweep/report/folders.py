@@ -56,6 +56,7 @@ class Folder:
                 "n_windows": size[0],
                 "recipe": {},
             },
+            "networks": {"net": "net"},
             "versions": {"eeg-sweep": "0.1.0"},
         }
         self.save()
