@@ -210,11 +210,14 @@ def fit(
         Path | None,
         Option(metavar="DIR", help="The model folder. By default <out>/models/<model>."),
     ] = None,
+    adapted: Annotated[
+        bool, Option("--adapted", help="Train the adapted blend in place of the strict one.")
+    ] = False,
 ) -> None:
     """Train the study's best validated model on all subjects, and save it."""
     from sweep.commands.deploy.fit import fit
 
-    raise typer.Exit(fit(options.settings("evaluate"), to))
+    raise typer.Exit(fit(options.settings("evaluate"), to, adapted=adapted))
 
 
 @app.command(cls=Subcommand)

@@ -15,6 +15,7 @@ from sweep.scheduling.worker_pool import WorkerPool
 from sweep.search import screening
 from sweep.search.model_search import ModelSearch
 from sweep.search.time_budget import TimeBudget
+from sweep.settings.schema import AUTO_ADAPTED
 from sweep.tasks.catalogue import LOWER_IS_BETTER
 
 
@@ -84,10 +85,14 @@ class Searches:
         return ended, later + sum(len(search.trials) + len(search.untried) for search in opened)
 
     def best(self) -> str:
-        """Name the model whose leaders score best, on average over its searches."""
+        """Name the model whose leaders score best, on average over its searches.
+
+        The members of the adapted blend do not compete with strict models.
+        """
+        adapted = self._design.blends.get(AUTO_ADAPTED, ())
         values, metric = defaultdict(list), self._design.metric
         for (label, *_), search in self.opened.items():
-            if (leader := search.leader()) and leader.value is not None:
+            if label not in adapted and (leader := search.leader()) and leader.value is not None:
                 values[label].append(leader.value)
         if not values:
             return ""

@@ -14,7 +14,7 @@ from sweep.record.best import Best
 from sweep.record.blindness import EntryCheck
 from sweep.record.study import Study
 from sweep.record.trials import PUBLISHED, within_limit
-from sweep.settings.schema import AUTO
+from sweep.settings.schema import AUTO, AUTO_ADAPTED
 from sweep.settings.training import ADAPTING
 from sweep.tasks.catalogue import LOWER_IS_BETTER, TASKS
 
@@ -30,11 +30,12 @@ class _GroupSettings:
 
 
 def choose(
-    design: Design, study: Study, best: Best | None, protocol: str
+    design: Design, study: Study, best: Best | None, protocol: str, *, adapted: bool = False
 ) -> tuple[str, dict[str, Any]]:
     """Choose the blend, or else the best model, with the settings of the group that scored best.
 
-    A strict model is preferred to an adapted one. This prints the settings and where they are from.
+    A strict model is preferred to an adapted one, unless `adapted` asks for the adapted blend. This
+    prints the settings and where they are from.
     """
     searches = study.optuna_studies()
 
@@ -52,7 +53,17 @@ def choose(
     keys = [f.key for f in plan_folds(design, best, []) if f.row["protocol"] == protocol]
     folds = study.folds().reindex(columns=["model", "variant", "group", "key", "val_score"])
     current = folds[folds["key"].isin(keys)]
-    if design.blended and (groups := ranked(AUTO)):
+    if adapted:
+        # In a group where adapting did not help, this blend has the strict one's members.
+        label, members = AUTO_ADAPTED, design.blends.get(AUTO_ADAPTED, [])
+        groups = ranked(label) if members else []
+        groups = [g for g in groups if any(m["model"] in members for m in g.values["members"])]
+        if not groups:
+            raise InputError(
+                f"{study.path} has no adapted blend. `--models auto` makes one only where the "
+                "search shows that adapting helps. Leave out --adapted."
+            )
+    elif design.blended and (groups := ranked(AUTO)):
         label = AUTO
     else:
         entries = {label: ranked(label) for label in design.candidates}

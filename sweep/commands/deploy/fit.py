@@ -29,13 +29,13 @@ from sweep.training.predictor import Diverged
 from sweep.training.trainer import Trainer
 
 
-def fit(settings: Settings, destination: Path | None) -> int:
+def fit(settings: Settings, destination: Path | None, *, adapted: bool = False) -> int:
     """Train the chosen model, save it, log it to MLflow, and return the exit status."""
     study, best = Study(settings.folder), read_best(settings, None)
     design = Design.create(settings, load_cohort(settings), tuned=best is not None)
     check_continues(study, design)
     protocol = settings.protocols[0]
-    label, chosen = choose(design, study, best, protocol)
+    label, chosen = choose(design, study, best, protocol, adapted=adapted)
     split = final_split(design.cohort.meta, protocol, settings.split, settings.seed)
     alone = label in design.candidates
     blend = Blend(members=[Member(model=label, settings=chosen)]) if alone else Blend(**chosen)
