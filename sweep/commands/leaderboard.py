@@ -1,5 +1,6 @@
 """Prints each search's best trials, so that the user can choose among them."""
 
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -50,7 +51,8 @@ def show_leaderboard(design: Design, study: Study) -> None:
     if searches:
         say(
             "These are validation scores, with standard errors over subjects. * marks the trial in "
-            "best.yaml. To use another: eeg-sweep select MODEL --group N --trial N"
+            "best.yaml.\nUse another trial: eeg-sweep select MODEL --group N --trial N "
+            f"--out {shlex.quote(str(study.path))}"
         )
 
 

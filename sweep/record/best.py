@@ -117,11 +117,3 @@ def by_protocol(entry: Any) -> bool:
 
 def by_group(entry: dict[Any, Any]) -> bool:
     return all(isinstance(key, int) for key in entry)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("adopt", "update_best"):
-        raise AttributeError(name)
-    from sweep.record import selection
-
-    return getattr(selection, name)

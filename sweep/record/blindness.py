@@ -55,7 +55,7 @@ class EntryCheck:
     ) -> None:
         self._design, self._searches, self._search = design, searches, search
         self._values = values = best.values(search)
-        self._own = origin.search_data(design, search) if origin.is_planned(design, search) else {}
+        self._own = _planned_data(design, search)
         self._origin = best.origin.get(trials.study_name(search))
         self._trials_of = cache(lambda label: list(self._read_trials(label)))
         # The entry's own origin comes first, since it names the trial that was chosen.
@@ -101,7 +101,7 @@ class EntryCheck:
         return [source for source in self._matches if self._is_own(source.data)]
 
     def _is_own(self, data: Mapping[str, Any]) -> bool:
-        return bool(self._own) and origin.same_windows(data, self._own)
+        return self._own is not None and origin.same_windows(data, self._own)
 
     def _saw(self, data: Mapping[str, Any], tested: Sequence[str]) -> bool:
         """Whether a search with this data may have seen the test labels of these subjects."""
@@ -155,11 +155,10 @@ class EntryCheck:
         for search, stored in sorted(self._searches.items(), key=lambda s: s[0] != self._search):
             if search[0] not in alike:
                 continue
-            data = stored.user_attrs.get(trials.DATA)
-            if not data and origin.is_planned(design, search):
-                data = origin.search_data(design, search)
+            if not (data := stored.user_attrs.get(trials.DATA) or _planned_data(design, search)):
+                continue
             own = search == self._search
-            for trial in trials.scored(stored) if data else ():
+            for trial in trials.scored(stored):
                 score = trial.value if own and trial.state == TrialState.COMPLETE else None
                 with suppress(ValueError):  # Another model's trial may not suit this one.
                     params = self._params(label, trials.chosen_by(trial))
@@ -183,6 +182,10 @@ def distances(point: Params, others: Sequence[Params]) -> list[float]:
         for place, value in enumerate(values[1:]):
             totals[place] += abs(value - values[0]) / span if span else value != values[0]
     return totals
+
+
+def _planned_data(design: Design, search: SearchId) -> Mapping[str, Any] | None:
+    return origin.search_data(design, search) if origin.is_planned(design, search) else None
 
 
 def _blend_score(values: Params) -> float | None:

@@ -13,10 +13,12 @@ from data.errors import InputError
 from sweep.design.weights import DESCRIPTION, WEIGHTS, member_folder
 from sweep.display.terminal import say
 from sweep.display.text import count
-from sweep.record.storage import read_table
+from sweep.record import backup
+from sweep.record.storage import read_document, read_table, write_document
 from sweep.record.study import Study
 
 TABLES = ("trials.parquet", "folds.parquet", "predictions.parquet")
+ANALYSES = f"{backup.FOLDER}/analyses.json"
 
 
 def is_whole(path: Path) -> bool:
@@ -74,10 +76,21 @@ def _model_files(folder: Path) -> Iterator[Path]:
         yield member_folder(folder, place) / WEIGHTS
 
 
+def note_analyses(study: Study) -> None:
+    """List the tables of reliance and controls that exist, so that their loss can be noticed."""
+    planned = [study.reliance(row["key"]) for row in study.planned()]
+    files = [path for path in (*planned, *study.path.glob("controls/*.parquet")) if path.exists()]
+    names = sorted({path.relative_to(study.path).as_posix() for path in files})
+    write_document(study.path / ANALYSES, {"files": names})
+
+
 def _damaged_analyses(study: Study) -> list[Path]:
-    """Find the damaged tables of reliance and controls. The evaluation adds any that it lacks."""
-    files = [*study.path.glob("folds/*/reliance.parquet"), *study.path.glob("controls/*.parquet")]
-    return [path for path in files if not is_whole(path) and not path.name.startswith(".")]
+    """Find the lost tables of reliance and controls. The evaluation adds any that it lacks."""
+    files = {*study.path.glob("folds/*/reliance.parquet"), *study.path.glob("controls/*.parquet")}
+    with suppress(FileNotFoundError, InputError):
+        listed = (study.path / name for name in read_document(study.path / ANALYSES)["files"])
+        files |= {path for path in listed if not path.exists()}
+    return [path for path in sorted(files) if not is_whole(path) and not path.name.startswith(".")]
 
 
 def _damaged_plan(study: Study) -> list[Path]:

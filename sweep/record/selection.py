@@ -55,11 +55,13 @@ def update_best(design: Design, study: Study, winners: Mapping[SearchId, dict[st
     for name, record in new.origin.items():
         search = trials.search_id(name)
         if _is_own(design, study, search, record) and not new.is_edited(search):
-            _describe(design, study, new, search, searches.get(search))
+            _describe(design, study, new, search, searches)
     if replaced:
         _keep_previous(old.path)
     if new != old:
         _write(new, study)
+    if winners:
+        backup.keep(study.path, "optuna.db")
 
 
 def select_trial(study: Study, search: SearchId, trial: FrozenTrial) -> None:
@@ -122,17 +124,28 @@ def _is_own(design: Design, study: Study, search: SearchId, record: Mapping[str,
 
 
 def _describe(
-    design: Design, study: Study, best: Best, search: SearchId, stored: optuna.Study | None
+    design: Design,
+    study: Study,
+    best: Best,
+    search: SearchId,
+    searches: Mapping[SearchId, optuna.Study],
 ) -> None:
     """Apply the evaluation's epoch limit to an entry, and note its trial and its test subjects."""
     values, record = best.values(search), best.origin[trials.study_name(search)]
-    labels = [m["model"] for m in values["members"]] if "members" in values else [search[0]]
+    members = values.get("members", [{"model": search[0], "settings": values}])
+    labels = [member["model"] for member in members]
     if not all(label in design.candidates for label in labels):
         return
     record.setdefault("winner", record["settings"])
-    if "study" not in record and stored:
-        same = [trial for trial in trials.ranked(stored) if trials.chosen_by(trial) == values]
-        record |= _about(same[0]) if same else {}
+    if "study" not in record:  # The entry is new, so it still holds its trials' own settings.
+        found = [
+            _trial_with(m["settings"], searches.get((m["model"], *search[1:]))) for m in members
+        ]
+        if "members" in values:
+            named = zip(labels, found, strict=True)
+            record["trials"] = listed([f"{name} trial {t.number}" for name, t in named if t])
+        elif found[0]:
+            record |= _about(found[0])
     record["study"] = study.info["id"]
     # A network may have an argument of its own that is called min_steps.
     if all("min_steps" in design.candidates[label].network.training_names for label in labels):
@@ -146,6 +159,11 @@ def _describe(
         smallest = min(folds, key=lambda fold: len(fold.train) + len(fold.val))
         job = design.final_job(*search[:2], smallest, values, design.settings.seed)
         record["epochs"] = job.epochs(len(job.split.train))
+
+
+def _trial_with(settings: Mapping[str, Any], stored: optuna.Study | None) -> FrozenTrial | None:
+    ranked = trials.ranked(stored) if stored else []
+    return next((trial for trial in ranked if trials.chosen_by(trial) == settings), None)
 
 
 def _about(trial: FrozenTrial) -> dict[str, Any]:
@@ -229,7 +247,7 @@ def _comment(best: Best, study: Study, search: SearchId) -> Iterator[str]:
         if limit := settings["search"]["epochs"]:
             result += f" with --epochs {limit}"
         if "members" in values:
-            yield f"The search's blend, which {result}."
+            yield f"A blend of {record.get('trials') or 'trials'}, which {result}."
         elif "trial" in record:
             result = "was pruned" if score is None else result
             yield f"From trial {record['trial']} (preset: {record['preset']}), which {result}."

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import optuna
 import pandas as pd
@@ -16,11 +16,9 @@ from sweep.design import SearchId
 from sweep.record import database
 from sweep.record.backup import is_sound_database
 from sweep.record.predictions import outputs_in, prediction_table
+from sweep.record.schema import StudyInfo
 from sweep.record.storage import read_table, write_table
 from sweep.tasks.catalogue import Array
-
-if TYPE_CHECKING:
-    from sweep.record.study import Study
 
 COLUMNS = ["model", "protocol", "group", "trial", "state", "value", "error", "epochs", "seconds"]
 COLUMNS += ["splits", "recipe"]
@@ -158,7 +156,17 @@ def trial_table(studies: Mapping[SearchId, optuna.Study]) -> pd.DataFrame:
     return frame.astype({"value": float, "seconds": float, "epochs": "Int64", "splits": "Int64"})
 
 
-def as_run(study: "Study") -> pd.DataFrame:
+class _Searched(Protocol):
+    """What `as_run` reads from a `Study`, whose module imports this one."""
+
+    info: StudyInfo
+
+    def trials(self) -> pd.DataFrame: ...
+
+    def optuna_studies(self) -> dict[SearchId, optuna.Study]: ...
+
+
+def as_run(study: _Searched) -> pd.DataFrame:
     """Return the table of trials with the settings that they really trained with.
 
     `Study.trials` holds only what a trial chose. Here a trial also has its model's defaults, the

@@ -71,6 +71,7 @@ def write_tables(study: Study) -> None:
         write_table(path, table)
         backup.keep(study.path, "optuna.db")
     backup.keep(study.path, "best.yaml", "plan.json", "clock.json")
+    damage.note_analyses(study)
     planned = {row["key"] for row in study.planned()}
     if not all(map(study.is_done, planned & damage.tabled_folds(study))):
         say("folds.parquet and predictions.parquet are kept until the lost folds have run again.")

@@ -95,7 +95,7 @@ def _announce(design: Design, label: str, groups: list[_GroupSettings]) -> None:
         else f"validation {design.metric} {number(chosen.score)}"
     )
     say(f"Settings of {label}: those of group {chosen.group} in best.yaml ({', '.join(source)}).")
-    alone = [{"model": label, "settings": chosen.values}]
+    alone: list[dict[str, Any]] = [{"model": label, "settings": chosen.values}]
     for member in alone if label in design.candidates else chosen.values["members"]:
         values = within_limit(member.get("settings", {}), limit)
         text = ", ".join(f"{name}={value}" for name, value in values.items())

@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import sem
+from sklearn.metrics import roc_auc_score
 
 from data.errors import InputError
+from sweep.commands.leaderboard import show_leaderboard
 from sweep.commands.pipeline import create_design, read_best
 from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.record.best import Best
@@ -85,6 +88,16 @@ def test_a_damaged_fold_is_run_again_and_the_tables_keep_it_until_then(whole, tm
         assert list(map(len, tables(folder))) == list(map(len, tables(whole.settings.folder)))
 
 
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("pattern", ["controls/*.parquet", "folds/{}/reliance.parquet"])
+def test_no_report_is_made_without_a_lost_analysis(whole, tmp_path, harm, pattern):
+    study = Study(shutil.copytree(whole.settings.folder, tmp_path / "study"))
+    (path,) = study.path.glob(pattern.format(study.planned()[0]["key"]))
+    HARMS[harm](path)
+    with pytest.raises(InputError, match=rf"{path.name} is .*eeg-sweep evaluate"):
+        repair_for_report(study)
+
+
 @pytest.mark.parametrize("harm", ["emptied", "truncated"])
 @pytest.mark.parametrize("name", ["study.yaml", "optuna.db"])
 def test_without_a_backup_the_file_and_the_remedy_are_named(whole, tmp_path, harm, name):
@@ -116,8 +129,31 @@ def test_a_released_study_that_lost_study_yaml_continues_only_as_it_began(whole,
     assert not carry_on(design)
 
 
+def test_the_leaderboard_has_each_groups_best_trials_and_their_errors(whole, capsys):
+    study = Study(whole.settings.folder)
+    show_leaderboard(whole, study)
+    _, *groups = capsys.readouterr().out.split("subject-kfold, group ")
+    assert len(groups) == 2
+    for group, printed in enumerate(groups):
+        own = study.trials().query(
+            f"model == 'riemann' and group == {group} and state == 'complete'"
+        )
+        best = own.loc[own["value"].idxmax()]
+        table = pd.read_parquet(
+            study.path / f"trials/riemann/subject-kfold/{group}/{best['trial']}.parquet"
+        )
+        names = sorted(set(table["label"]))
+        aucs = [
+            roc_auc_score(rows["label"], rows[[f"p_{n}" for n in names]], multi_class="ovr")
+            for _, rows in table.groupby("subject")
+        ]
+        row = f"riemann {best['trial']} * {best['recipe']} {best['value']:.3f} ± {sem(aucs):.3f}"
+        assert row in " ".join(printed.split())
+
+
 def test_a_blend_with_other_weights_is_edited_and_has_no_score(whole):
     best = Best.read(whole.settings.folder / "best.yaml")
+    assert "# A blend of riemann trial " in best.path.read_text()
     best.models["auto"]["subject-kfold"][0]["members"][0]["weight"] = 0.9
     rows = [fold.row for fold in plan_folds(whole, best, []) if fold.row["model"] == "auto"]
     assert [(row["edited"], row["search_score"] is None) for row in rows] == [
