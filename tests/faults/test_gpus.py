@@ -43,7 +43,7 @@ def test_sixteen_folds_run_at_once_when_there_is_room(bench):
 def test_out_of_memory_is_retried_with_a_larger_share_and_the_same_batch(bench, reference):
     options = "--gpus-per-trial", "0.5", "--set", "models.gated.network=gated.py:Greedy"
     output = bench.start(*options, "--trials", "1", env=gpus(2)).finish()
-    assert output.count("ran out of memory") == 2 + 4  # each trial and each fold
+    assert output.count("ran out of memory") == 2 * 2 + 4  # each split of a trial, and each fold
     steps = pd.read_csv(bench.gate.folder / "shares", sep=" ", names=["allocation", "batch"])
     batches = steps.groupby("allocation")["batch"].agg(set)
     assert batches[0.5] == batches[1.0]

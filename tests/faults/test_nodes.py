@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 
 # What `ray up` leaves on the head of a cluster that has scaled down.
 LAUNCHED = {
-    "max_workers": 2,
+    "max_workers": 3,
     "available_node_types": {"gpu": {"min_workers": 0, "resources": {"CPU": 1, "GPU": 1}}},
 }
 

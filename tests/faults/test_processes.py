@@ -64,8 +64,8 @@ def test_a_driver_killed_in_the_search_and_in_the_folds_loses_no_finished_work(b
     assert 0 < len(finished) < 6
 
     bench.gate.hold_after(SEARCH_STEPS - bench.gate.steps + 2 * FOLD_STEPS + 5)
-    driver = bench.start()
-    bench.until_held(driver)
+    driver = bench.start("--parallel", "3")  # The number of slots changes no result.
+    bench.until_held(driver, workers=2)
     # So the trials that were under way have repeated none of their epochs.
     in_folds = bench.gate.steps - SEARCH_STEPS
     driver.until(lambda: saved_steps(bench.out) >= in_folds, "each epoch was saved")
@@ -74,7 +74,7 @@ def test_a_driver_killed_in_the_search_and_in_the_folds_loses_no_finished_work(b
     assert "unfinished" in bench.program("status", bench.out).finish()
 
     bench.gate.open()
-    assert "from a checkpoint" in bench.start().finish()
+    assert "from a checkpoint" in bench.start("--parallel", "1").finish()
     assert bench.gate.steps - before == FOLDS * FOLD_STEPS - saved
     # A trial that had been run again would have taken another time.
     assert set(finished["seconds"]) <= set(Study(bench.out).trials()["seconds"])
@@ -111,6 +111,7 @@ def test_killed_workers_are_replaced(bench, reference):
         bench.gate.hold_after(then)
         driver.until_it_says("Evaluation")
     assert "Traceback" not in driver.finish()
+    assert len(bench.gate.trainers()) <= 2 + 2  # The search's workers went on to the folds.
     assert_same_results(bench.out, reference)
     assert_tracked_once(bench.out, bench.store)
 

@@ -129,6 +129,20 @@ def test_the_quicker_path_that_fits_is_taken_and_nothing_else_moves(
     assert all(weight.grad is None for weight in network.parameters())
 
 
+@pytest.mark.parametrize("kept", ["fast", "stock"])
+def test_a_recorded_path_is_taken_even_if_the_other_is_quicker(monkeypatch, kept):
+    def cost(network, *_):
+        return gpu.Cost(1 + (gpu.path_of(network) == kept), 0)
+
+    monkeypatch.setattr(gpu, "_cost", cost)
+    timed, told = (pair("eegnet", 3, 231)[0] for _ in range(2))
+    with gpu.keeping_path(None) as chosen:
+        gpu.take_faster_path(timed, None, None)
+    with gpu.keeping_path(kept):
+        gpu.take_faster_path(told, None, None)
+    assert chosen.path == gpu.path_of(timed) != kept == gpu.path_of(told)
+
+
 @pytest.mark.parametrize(
     ("free", "cap", "resides"), [(2, 1, True), (0.5, 1, False), (2, 0.1, False)]
 )
