@@ -48,7 +48,8 @@ def record_mixture(study: Study, cohort: Cohort, fold: Fold) -> None:
             shutil.copytree(folder / "model", member_folder(model, place), dirs_exist_ok=True)
         save_blend(model, cohort, fold.job, shares)
     parts = [outputs_in(study.fold_table(member.key), cohort) for member in members]
-    facts = {name: sum(row[name] for row in rows) for name in ("seconds", "n_parameters")}
+    costs = "seconds", "n_parameters", "model_bytes", "latency_ms"  # Format 2 has the first two.
+    facts = {n: sum(row[n] for row in rows) for n in costs if all(n in row for row in rows)}
     outputs = np.average(parts, axis=0, weights=shares)
     record_outcome(study, cohort, fold, FoldOutcome(outputs, None, [], facts))
 

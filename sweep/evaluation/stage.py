@@ -59,7 +59,7 @@ def _examine(design: Design, done: list[Fold], study: Study) -> None:
         if fold.examined and label not in failed and not study.reliance(fold.key).exists():
             try:
                 record_reliance(study, design.cohort, fold)
-            except Exception as error:  # A user's network fails in ways of its own.
+            except (Exception, SystemExit) as error:  # A user's network fails in its own ways.
                 failed.add(label)
                 say(f"Warning: what {label} relies on was not measured ({error!s:.200}).")
 

@@ -91,8 +91,9 @@ def _training(values: dict[str, Any], home: Path) -> dict[str, Any]:
         # A model's own argument may have this name, and a value such as "kaiming".
         path = _absolute(values["init"], home)
         values["init"] = path if Path(path).exists() else str(values["init"])
-    if isinstance(values.get("freeze"), list | tuple):
-        values["freeze"] = ",".join(map(str, values["freeze"]))
+    for name in ("freeze", "channels"):
+        if isinstance(values.get(name), list | tuple):
+            values[name] = ",".join(map(str, values[name]))
     return values
 
 

@@ -53,11 +53,11 @@ class Features:
         self._values = first.numel()
         if key and windows.source:
             self._table = _table(whole, compute, first, repr((windows.source, key)))
-        self._scaling: tuple[Tensor, Tensor] | None = None
+        self.scaling: tuple[Tensor, Tensor] | None = None
         self._subject = np.zeros(len(windows), dtype=np.int64)
         if adapt and first.dim() == 3:  # Matrices would not stay positive definite.
             means, spreads = zip(*map(self._statistics, windows.by_subject), strict=True)
-            self._scaling = torch.stack(means, dim=1), torch.stack(spreads, dim=1)
+            self.scaling = torch.stack(means, dim=1), torch.stack(spreads, dim=1)
             for code, positions in enumerate(windows.by_subject):
                 self._subject[positions] = code
 
@@ -86,9 +86,9 @@ class Features:
         else:
             rows = self._table.take(self._windows.indices[positions], axis=1)
             block = torch.from_numpy(rows).to(self._windows.device)
-        if self._scaling is None:
+        if self.scaling is None:
             return block
-        mean, spread = (part[:, self._subject[positions]] for part in self._scaling)
+        mean, spread = (part[:, self._subject[positions]] for part in self.scaling)
         return block.sub_(mean).div_(spread)
 
     def _statistics(self, positions: Positions) -> tuple[Tensor, Tensor]:

@@ -93,12 +93,12 @@ def take_faster_path(network: nn.Module, batch: Tensor, half: torch.dtype | None
     """Time both paths. On small windows, stock layers can win by launching fewer kernels."""
     kept = _kept.get() or KeptPath(None)
     if kept.path == "stock":
-        _with_stock_layers(network)
+        with_stock_layers(network)
     costs = [_cost(network, batch, half)]
     if _switches(network) and kept.path is None:
-        costs.append(_cost(_with_stock_layers(copy.deepcopy(network)), batch, half))
+        costs.append(_cost(with_stock_layers(copy.deepcopy(network)), batch, half))
         if costs[1] < costs[0]:
-            _with_stock_layers(network)
+            with_stock_layers(network)
         kept.path = path_of(network)
     return min(costs)
 
@@ -109,7 +109,7 @@ def _switches(network: nn.Module) -> list[nn.Module]:
     return [layer for layer in ours if vars(layer).get("fast")]
 
 
-def _with_stock_layers(network: nn.Module) -> nn.Module:
+def with_stock_layers(network: nn.Module) -> nn.Module:
     for layer in _switches(network):
         vars(layer)["fast"] = False
     return network

@@ -95,7 +95,7 @@ def test_the_average_is_two_operations_a_step():
 @pytest.mark.parametrize("name", FAST)
 def test_a_switched_network_runs_the_operations_of_stock_layers(name):
     fast, stock = pair(name, 3, 231)
-    switched, counts = gpu._with_stock_layers(fast).double(), []
+    switched, counts = gpu.with_stock_layers(fast).double(), []
     for network in switched, stock:
         with Counted() as counted:
             network(torch.ones(2, 3, 231, dtype=torch.float64))
