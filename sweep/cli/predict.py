@@ -10,13 +10,13 @@ from sweep.cli.parsing import Subcommand
 
 
 class SeveralFiles(Subcommand):
-    """Lets --calibrate take every file up to the next option, so that `*.edf` works there."""
+    """Lets --calibrate and --adapt take every file up to the next option, such as `*.edf`."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         spelt: list[str] = []
         for word in args:
-            more = spelt[-2:-1] == ["--calibrate"] and not word.startswith("-")
-            spelt += ["--calibrate", word] if more else [word]
+            more = spelt[-2:-1] in (["--calibrate"], ["--adapt"]) and not word.startswith("-")
+            spelt += [spelt[-2], word] if more else [word]
         return super().parse_args(ctx, spelt)
 
 
@@ -43,6 +43,10 @@ def predict(
         list[Path] | None,
         Option(metavar="FILE...", help="Labelled recordings of the same person, to calibrate on."),
     ] = None,
+    adapt: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE...", help="Unlabelled recordings of the same person, to adapt to."),
+    ] = None,
     score: Annotated[
         bool, Option("--score", help="Read the files' labels, and print scores by subject.")
     ] = False,
@@ -57,7 +61,7 @@ def predict(
 
     saved = load(model, site)
     predictions = predict_files(
-        saved, files, sfreq, _warn, calibrate=calibrate or (), labelled=score
+        saved, files, sfreq, _warn, calibrate=calibrate or (), labelled=score, adapt=adapt or ()
     )
     if out is not None or not score:
         write_predictions(predictions, out)

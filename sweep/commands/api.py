@@ -67,7 +67,7 @@ def load_model(folder: str | Path, *, site: str | None = None) -> "Model":
             needed only if their recipes filter or reference differently.
 
     Returns:
-        A model with `predict`, `predict_proba`, `classes_`, `channels` and `sfreq`.
+        A model with `predict`, `predict_proba`, `adapt`, `classes_`, `channels` and `sfreq`.
 
     Raises:
         InputError: If the folder is damaged, or needs a library that is not installed.

@@ -8,7 +8,7 @@ from data.errors import InputError
 from sweep.networks.source import model_file
 from sweep.record.storage import digest, write_bytes
 from sweep.settings import Settings
-from sweep.settings.resolve import resolve
+from sweep.settings.resolve import requested, resolve
 
 # The folder of those files, within the study folder.
 CODE = "code"
@@ -31,18 +31,18 @@ def resolve_objects(study: str | Path | None, given: dict[str, Any]) -> Settings
         except InputError as error:
             raise InputError(f"Model '{label}': {error}") from None
 
-    def resolved(networks: Mapping[str, str]) -> Settings:
+    def layers(networks: Mapping[str, str]) -> tuple[dict[str, Any], ...]:
         named = entries | {n: entries[n] | {"network": to} for n, to in networks.items()}
         chosen = {} if study and isinstance(models, Mapping) else {"models": list(entries)}
-        return resolve(study, chosen, given | {"models": named})
+        return chosen, given | {"models": named}
 
-    # The folder depends on the other settings, so they are first resolved with a stand-in.
-    folder, networks = resolved(dict.fromkeys(objects, "mean")).folder, {}
+    # The folder depends on the other settings, so they are first read with a stand-in.
+    folder, networks = requested(study, *layers(dict.fromkeys(objects, "mean"))).folder, {}
     for label, (text, name) in files.items():
-        path = folder / CODE / digest(text) / f"{label}.py"
+        path = folder.absolute() / CODE / digest(text) / f"{label}.py"
         write_bytes(path, text.encode())
         networks[label] = f"{path}:{name}"
-    return resolved(networks)
+    return resolve(study, *layers(networks))
 
 
 def _entries(models: Any) -> dict[str, dict[str, Any]]:

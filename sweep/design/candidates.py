@@ -14,7 +14,7 @@ from data.validation import validate
 from models import portfolio
 from models.errors import ModelError
 from models.estimator import WindowEstimator
-from sweep.design import spaces, trial_fit, weights
+from sweep.design import own_training, spaces, trial_fit, weights
 from sweep.networks.external_models import exited
 from sweep.networks.layout import Layout
 from sweep.networks.network import Network
@@ -40,12 +40,16 @@ class Candidate:
     note: str | None
     # Whether the model or the user gave any ranges. Otherwise all come from the shared portfolio.
     ranged: bool = False
+    # What the user should know about methods or settings of theirs that have no effect.
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def create(cls, label: str, settings: Settings, cohort: Cohort) -> "Candidate":
         """Refuse a model that cannot run on this cohort, before any work starts."""
         entry = settings.models[label]
-        network = Network.find(entry.network or label)
+        network = own_training.as_begun(
+            Network.find(entry.network or label), label, settings.folder
+        )
         module, fixed = network.load(), settings.train | entry.settings
         network, fixed, note = _started(label, network, fixed, cohort)
         scaling = {"normalize": value} if (value := cohort.recipe.get("normalize")) else {}
@@ -72,22 +76,33 @@ class Candidate:
         candidate.check({}, cohort, f"Model '{label}'")
         for name in bounded:
             candidate._check_range(name, cohort)
-        if network.closed_form and not network.built_in:
+        if not network.built_in:
             with _explained(network, cohort, f"Model '{label}'"):
-                trial_fit.check(network, candidate.values, cohort)
-        candidate = candidate._with_step_defaults(cohort)
+                candidate = candidate._tried(cohort, {*fixed, *bounded})
         if not settings.search.portfolio:
             return candidate
         held = {*fixed, *scaling, *(name for name, value in ranges.items() if value is None)}
         held |= {"min_steps"} if "epochs" in held | bounded else set()
-        held |= set() if Layout.of(cohort).mirror else {"mirror"}
+        held |= set() if network.reads(Layout.of(cohort), values).mirror else {"mirror"}
         held |= OMITTED_IF_DEFAULT - network.training_names
+        held |= own_training.unused_settings(network)
         return candidate._with_portfolio(held, cohort)
+
+    def _tried(self, cohort: Cohort, given: set[str]) -> "Candidate":
+        """Run a user's own way of fitting or training once, and note what has no effect."""
+        network, arguments = self.network, (self.network, self.values, cohort)
+        if network.closed_form:
+            trial_fit.check_fit(*arguments)
+            return self._with_step_defaults(cohort) if network.is_estimator else self
+        if network.hooks:
+            trial_fit.check_step(*arguments)
+        several = trial_fit.has_several_outputs(*arguments)
+        return replace(
+            self, warnings=(*own_training.warnings(self.label, network, given, several),)
+        )
 
     def _with_step_defaults(self, cohort: Cohort) -> "Candidate":
         """Record an estimator's own value of each searched parameter, which is the first trial."""
-        if not self.network.is_estimator:
-            return self
         built: Any = self.network.build(Layout.of(cohort), self.values)
         own = built.readout.make(cohort.task == "regression").get_params()
         names = self.space.keys() - self.network.training_names - self.values.keys()
@@ -155,21 +170,16 @@ class Candidate:
         monitors = ("auto", "loss", *TASKS[cohort.task].metrics)
         if training.monitor not in monitors:
             raise InputError(f"{source}: {unknown('monitor', training.monitor, monitors)}")
-        if (
-            training.highpass >= cohort.sfreq / 2
-            or 0 < training.lowpass < cohort.sfreq / cohort.n_times
-        ):
-            raise InputError(
-                f"{source}: the band leaves nothing of windows that hold "
-                f"{cohort.sfreq / cohort.n_times:.3g} to {cohort.sfreq / 2:g} Hz. "
-                "Change highpass or lowpass."
-            )
+        if training.label_smoothing and cohort.task != "classification":
+            raise InputError(f"{source}: label_smoothing needs classes, and this is a regression.")
         with _explained(self.network, cohort, source):
-            built = self.network.build(Layout.of(cohort), values)
+            layout = self.network.reads(Layout.of(cohort), values)
+            _check_band(training, layout)
+            built = self.network.build(layout, values)
             if isinstance(built, WindowEstimator):
                 built.readout.make(cohort.task == "regression")
             elif not self.network.built_in and not self.network.closed_form:
-                _check_output(built, cohort)
+                _check_output(built, layout)
 
     def _check_range(self, name: str, cohort: Cohort) -> None:
         """Refuse a range if none of its ends or choices works. One bad value fails one trial."""
@@ -221,10 +231,11 @@ def _started(
     if not asked.get("init") or network.closed_form:
         return network, plain, None
     start = weights.read_start(Path(asked.pop("init")), network)
-    started, layout = replace(network, start=start), Layout.of(cohort)
+    started = replace(network, start=start)
     fixed = weights.inherited(started) | plain | asked
     whole = Candidate(label, started, _plain(network.defaults) | fixed, {}, {}, set(), None)
     whole.check({}, cohort, f"Model '{label}'")
+    layout = started.reads(Layout.of(cohort), whole.values)
     built = started.build(layout, whole.values)
     done = transfer(built, started, layout, whole.values)
     if not done.loaded:
@@ -246,13 +257,22 @@ def _plain(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if isinstance(value, Value)}
 
 
+def _check_band(training: Training, layout: Layout) -> None:
+    lowest, highest = layout.sfreq / layout.n_times, layout.sfreq / 2
+    if training.highpass >= highest or 0 < training.lowpass < lowest:
+        raise ModelError(
+            f"the band leaves nothing of windows that hold {lowest:.3g} to {highest:g} Hz. "
+            "Change highpass or lowpass."
+        )
+
+
 @torch.no_grad()
-def _check_output(network: torch.nn.Module, cohort: Cohort) -> None:
-    output = network.eval()(torch.zeros(2, *cohort.x.shape[1:]))
+def _check_output(network: torch.nn.Module, layout: Layout) -> None:
+    output = network.eval()(torch.zeros(2, len(layout.channels), layout.n_times))
     found = tuple(output.shape) if isinstance(output, torch.Tensor) else None
-    if found != (2, len(cohort.outputs)):
+    if found != (2, len(layout.outputs)):
         returned = f"shape {found}" if found else "no tensor"
         raise ModelError(
             f"it returns {returned} for two windows. Return (batch, n_outputs), "
-            f"here {(2, len(cohort.outputs))}."
+            f"here {(2, len(layout.outputs))}."
         )

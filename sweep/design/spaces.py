@@ -13,11 +13,17 @@ Space = dict[str, Values]
 
 
 def parse(value: Any, source: str) -> Values:
+    if isinstance(value, list | tuple):  # A choice may be a list of names, as of channels.
+        value = [",".join(v) if _is_names(v) else v for v in value]
     if isinstance(value, list | tuple) and value and all(isinstance(v, Value) for v in value):
         return list(value)
     if isinstance(value, Mapping):
         return validate(Range, value, source)
     raise InputError(f"{source} is {value!r}. Give a list of choices, or {{low: 1, high: 9}}.")
+
+
+def _is_names(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
 
 
 def whole(values: Range) -> bool:

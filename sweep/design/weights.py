@@ -17,7 +17,7 @@ from sweep.settings.training import PREPARING, Training
 from sweep.settings.version import check_format
 
 # The files of a model folder.
-DESCRIPTION, WEIGHTS = "model.json", "weights.safetensors"
+DESCRIPTION, WEIGHTS, SKOPS = "model.json", "weights.safetensors", "estimator.skops"
 LISTED = 6
 
 
@@ -43,6 +43,8 @@ def read_start(path: Path, network: Network) -> InitialWeights:
             f"init: {file} is not a safetensors file ({error}). A .pt or .ckpt file is a pickle, "
             "which can run code: save its state dict with safetensors.torch.save_file."
         ) from error
+    if "reads" in info:  # The weights know only the channels that their model selected.
+        info["channels"] = info["reads"]
     names = json.dumps([info.get("channels"), info.get("outputs")]).encode()
     return InitialWeights(
         hashlib.sha256(weights + names).hexdigest()[:12], path.name, weights, info

@@ -26,6 +26,7 @@ def depends_on_batch(network: Network, layout: Layout, params: Mapping[str, Any]
     key = network.identity, json.dumps([layout.shape, params], sort_keys=True)
     if key not in _known:
         try:
+            layout = network.reads(layout, params)
             built = network.build(layout, params)
             _known[key] = _reads_batch(built, len(layout.channels), layout.n_times)
         except (Exception, SystemExit):  # Its folds will fail too, and say why.

@@ -1,8 +1,8 @@
 """Adapts a network from a user's code or from a library to the training loop."""
 
 import traceback
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import Any
 
@@ -10,6 +10,8 @@ import torch
 from pydantic import ValidationError
 from torch import Tensor, nn
 
+from data.errors import InputError
+from sweep.networks.hooks import WHOLE_OUTPUTS
 from sweep.networks.layout import Layout
 from sweep.scalp import electrodes
 from sweep.settings.training import Training
@@ -27,6 +29,8 @@ def fitted(network: nn.Module, layout: Layout) -> nn.Module:
 
 def _plain_output(n_outputs: int, network: nn.Module, inputs: object, output: Any) -> Any:
     """Find the logits, and average any further axes, such as time. Log-probabilities serve too."""
+    if WHOLE_OUTPUTS in vars(network):
+        return output
     if isinstance(output, Mapping):
         output = output.get("logits", output)
     elif isinstance(output, tuple | list):
@@ -85,6 +89,15 @@ def explain(error: Exception, module: str, *, alone: bool) -> str:
         else f'Check that python -c "import {module}" works.'
     )
     return f"{module} failed to load: {type(error).__name__}: {error}. {remedy}"
+
+
+@contextmanager
+def refusing_exit(name: str) -> Iterator[None]:
+    """Keep a `sys.exit` in a model's code from ending the command as if all had gone well."""
+    try:
+        yield
+    except SystemExit as error:
+        raise InputError(exited(name, error)) from error
 
 
 def exited(name: str, error: SystemExit) -> str:

@@ -18,6 +18,8 @@ class Layout:
     task: str = "classification"
     # The recipe's pairs of classes that swap in a left-right mirror. With None their names decide.
     swaps: Sequence[Sequence[str]] | None = None
+    # The number of subjects in training, which a network's constructor may ask for.
+    n_subjects: int = 2
 
     @classmethod
     def of(cls, cohort: Cohort) -> "Layout":

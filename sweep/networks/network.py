@@ -17,11 +17,12 @@ from data.errors import InputError, unknown
 from models import persistence, registry
 from models.errors import ModelError
 from models.estimator import Estimator, WindowEstimator
-from sweep.networks import estimators, external_models, packages
+from sweep.networks import estimators, external_models, hooks, packages
 from sweep.networks.initial_weights import InitialWeights
 from sweep.networks.layout import Layout
+from sweep.networks.selection import Selection
 from sweep.settings.references import is_module, module_file
-from sweep.settings.training import OMITTED_IF_DEFAULT, Training
+from sweep.settings.training import COMMON_KEYWORDS, OMITTED_IF_DEFAULT, Training
 
 # Where a predictor's state dict holds its fitted scikit-learn estimator, if it has one.
 ESTIMATOR = "network.readout._extra_state"
@@ -37,6 +38,8 @@ class Network:
     source: str | None = None
     files: packages.Files = field(default=(), repr=False)
     start: InitialWeights | None = None
+    # Whether it is trained as if it had no training methods of its own.
+    ignores_hooks: bool = False
 
     @classmethod
     def find(cls, reference: str) -> "Network":
@@ -70,6 +73,7 @@ class Network:
     def identity(self) -> str:
         """Changes with code that is not ours, and with the weights to start from."""
         own = self.name if self.built_in else f"{self.name}@{_code_digest(self._code)}"
+        own += "/hooks" if self.hooks and not self.built_in else ""
         return f"{own}+{self.start.digest}" if self.start else own
 
     @property
@@ -81,6 +85,22 @@ class Network:
     def closed_form(self) -> bool:
         """Whether it is fitted in one step, with no epochs. It is then run with one seed only."""
         return self.is_estimator or hasattr(self.load(), "solve")
+
+    @property
+    def hooks(self) -> tuple[str, ...]:
+        """The methods with which it says how it is trained."""
+        return () if self.ignores_hooks or self.closed_form else hooks.defined_by(self.load())
+
+    @property
+    def takes_subjects(self) -> bool:
+        """Whether its constructor asks for `n_subjects`, and does not mean a setting by that."""
+        asked = registry.parameters(self.load()).get("n_subjects")
+        return asked is not None and (asked.default is asked.empty or bool(self.hooks))
+
+    def reads(self, layout: Layout, params: Mapping[str, Any]) -> Layout:
+        """The layout of the part of each window that these settings select."""
+        selection = Selection.of(layout, Training(**self.training_values(params)))
+        return selection.layout(layout) if selection else layout
 
     @property
     def is_estimator(self) -> bool:
@@ -126,12 +146,15 @@ class Network:
         One that is named like a training setting is given as `model_<name>`.
         """
         names = registry.parameters(self.load()).keys() - set(registry.SHAPE)
+        names -= {"n_subjects"} if self.takes_subjects else set()
         return {f"model_{name}" if name in self.training_names else name: name for name in names}
 
     @property
     def defaults(self) -> dict[str, Any]:
         """The constructor's settings, and their default values."""
         defaults = registry.defaults(self.load())
+        if self.takes_subjects:
+            defaults.pop("n_subjects", None)
         shared = self.training_values(defaults)
         # In a model file, such a default is also the value that the model trains with.
         kept = external_models.valid_for_training(shared) if self.source is not None else {}
@@ -147,11 +170,16 @@ class Network:
         return {name: value for name, value in params.items() if name in training}
 
     def build(self, layout: Layout, params: Mapping[str, Any]) -> nn.Module:
+        """Make the model for `layout`, which is that of what it `reads`."""
         cls, keywords, training = self.load(), self.keywords, self.training_names
         named, defaults = registry.parameters(cls), registry.defaults(cls)
         own = {keywords.get(name, name): v for name, v in params.items() if name not in training}
-        if required := training & named.keys() - defaults.keys():
+        # Its own optimiser may take the rate from the constructor, as is usual with Lightning.
+        rates = hooks.OFFERED[hooks.OPTIMIZER] if hooks.OPTIMIZER in self.hooks else ()
+        if required := training & named.keys() - (defaults.keys() - rates):
             own = Training(**self.training_values(params)).model_dump(include=set(required)) | own
+        if self.takes_subjects:
+            own = {"n_subjects": layout.n_subjects} | own
         if "chs_info" in named:
             own["chs_info"] = external_models.channel_info(layout)
         if self.built_in and layout.task not in (tasks := getattr(cls, "tasks", [layout.task])):
@@ -177,8 +205,8 @@ def needed_files(reference: str) -> list[Path]:
 
 @cache
 def _training_names(network: Network) -> frozenset[str]:
-    kept = registry.parameters(network.load()) if network.source is not None else {}
-    return frozenset(Training.model_fields) - (OMITTED_IF_DEFAULT & kept.keys())
+    keeps = COMMON_KEYWORDS if network.source is None else OMITTED_IF_DEFAULT
+    return frozenset(Training.model_fields) - (keeps & registry.parameters(network.load()).keys())
 
 
 @cache

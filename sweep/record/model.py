@@ -4,38 +4,34 @@ A blend's folder holds a model folder for each of its members.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
-import pandas as pd
 import safetensors.torch
 import torch
-from numpy.typing import ArrayLike
 
 from data.cohort import Cohort
 from data.errors import InputError
 from models.closed_form import ClosedFormModel
 from models.errors import ModelError
-from sweep.design.weights import DESCRIPTION, WEIGHTS, member_folder
+from sweep.design.weights import DESCRIPTION, SKOPS, WEIGHTS, member_folder
 from sweep.imports import OURS
+from sweep.networks.external_models import refusing_exit
 from sweep.networks.initial_weights import trained_on
 from sweep.networks.layout import Layout
 from sweep.networks.network import ESTIMATOR, Network, skops_file
+from sweep.record.saved_model import SavedModel, amplitude
 from sweep.record.storage import read_document, write_bytes, write_document
-from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.job import Job
-from sweep.training.predictor import Predictor
-from sweep.training.windows import Windows
+from sweep.training.predictor import N_SUBJECTS, Predictor
 
 # A user's model file, and the folder for their local package.
 SOURCE, CODE = "network.py", "code"
-# A fitted scikit-learn estimator.
-SKOPS = "estimator.skops"
 # What a blend has in place of a network.
 BLEND = "blend"
 
@@ -52,6 +48,8 @@ def save_model(folder: Path, cohort: Cohort, job: Job, weights: bytes) -> None:
     for path, content in job.network.files:
         write_bytes(folder / CODE / path, content)
     own: dict[str, Any] = {"network": job.network.name, "params": job.params}
+    if job.settings.channels:
+        own["reads"] = list(job.network.reads(Layout.of(cohort), job.params).channels)
     if estimator is not None:
         own["estimator"] = SKOPS
     if needs or not job.network.built_in:
@@ -70,8 +68,10 @@ def save_blend(folder: Path, cohort: Cohort, job: Job, shares: Sequence[float]) 
 
 def _data(cohort: Cohort, job: Job) -> dict[str, Any]:
     earlier = job.network.start.lineage if job.network.start else []
+    rows = np.union1d(job.split.train, job.split.val)
     return {
-        "trained_on": [*earlier, trained_on(cohort, np.union1d(job.split.train, job.split.val))],
+        "trained_on": [*earlier, trained_on(cohort, rows)],
+        "amplitude": amplitude(cohort.x, rows),
         "shape": Layout.of(cohort).shape,
         "task": cohort.task,
         "outputs": list(cohort.outputs),
@@ -79,38 +79,6 @@ def _data(cohort: Cohort, job: Job) -> dict[str, Any]:
         "recipe": cohort.recipe,
         "simulated": cohort.simulated,
     }
-
-
-@dataclass(frozen=True)
-class SavedModel:
-    info: dict[str, Any]
-    # Each with its share of the output. A model that is no blend has one.
-    members: list[tuple[float, Predictor]]
-
-    @OURS
-    def outputs(self, x: ArrayLike, subjects: ArrayLike | None = None) -> Array:
-        """Probabilities or targets for prepared windows (n, channels, samples) in microvolts.
-
-        An adapted model adapts to each of `subjects`, or else to all the windows as one person's.
-        """
-        windows, shape = np.asarray(x, dtype=np.float32), self.info["shape"]
-        if windows.shape[1:] != (shape["n_chans"], shape["n_times"]) or not len(windows):
-            raise InputError(
-                f"The model takes windows of shape (n, {shape['n_chans']}, {shape['n_times']}), "
-                f"not {windows.shape}."
-            )
-        owners = np.zeros(len(windows)) if subjects is None else np.asarray(subjects)
-        selection = windows, np.arange(len(windows)), owners, torch.device("cpu")
-        parts = [
-            share * predictor.outputs(Windows(*selection, align=predictor.settings.align))
-            for share, predictor in self.members
-        ]
-        return np.asarray(np.sum(parts, axis=0))
-
-    def predict(self, x: ArrayLike, subjects: ArrayLike | None = None) -> pd.DataFrame:
-        """Those outputs as a table, with the predicted class."""
-        task = TASKS[self.info["task"]]
-        return pd.DataFrame(task.output_columns(self.outputs(x, subjects), self.info["outputs"]))
 
 
 @OURS
@@ -147,8 +115,13 @@ def load(folder: str | Path, site: str | None = None) -> SavedModel:
 
 def _predictor(folder: Path, info: dict[str, Any]) -> Predictor:
     network = _network(folder, info)
-    predictor = Predictor(network, layout_in(info), info["params"])
-    state = safetensors.torch.load((folder / WEIGHTS).read_bytes())
+    state, layout = safetensors.torch.load((folder / WEIGHTS).read_bytes()), layout_in(info)
+    if N_SUBJECTS in state:
+        layout = replace(layout, n_subjects=int(state[N_SUBJECTS]))
+    else:  # It may have been trained before such methods were called.
+        network = replace(network, ignores_hooks=True) if network.takes_subjects else network
+    with refusing_exit(network.name):
+        predictor = Predictor(network, layout, info["params"])
     if "estimator" in info:
         state[ESTIMATOR] = torch.from_numpy(np.fromfile(folder / SKOPS, dtype=np.uint8))
     elif network.closed_form and not network.built_in and _holds_no_fit(predictor, state):

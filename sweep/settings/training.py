@@ -88,6 +88,9 @@ class Training(Section):
         ge=0,
         le=1,
     )
+    label_smoothing: float = setting(
+        0.0, "Spread this share of each label evenly over all classes", ge=0, lt=1
+    )
     init: str | None = setting(
         None, "[Trained weights](own-models.md#starting-from-trained-weights) to start from"
     )
@@ -130,10 +133,24 @@ class Training(Section):
     )
 
     # Preparing every window, in this order.
+    channels: str | None = setting(
+        None,
+        "The channels that the model reads, as a list. By default it reads all. The steps from "
+        "here to `decorrelate` are applied in this order, and are saved with the model",
+        prepares_windows=True,
+    )
+    crop_start: float = setting(
+        0.0,
+        "The model reads each window from this time on, in seconds from the window's start",
+        ge=0,
+        prepares_windows=True,
+    )
+    crop_stop: float = setting(
+        0.0, "It reads up to this time. 0 is the window's end", ge=0, prepares_windows=True
+    )
     highpass: float = setting(
         0.0,
-        "The lower edge of a band-pass on each window, in Hz. 0 is off. The steps from here to "
-        "`decorrelate` are applied in this order, and are saved with the model",
+        "The lower edge of a band-pass on each window, in Hz. 0 is off",
         ge=0,
         prepares_windows=True,
     )
@@ -190,6 +207,12 @@ class Training(Section):
         lt=1,
         omit_from_key_if_default=False,
     )
+    mixup: float = setting(
+        0.0,
+        "Augment by mixing pairs of windows and their labels, in shares that are drawn from a beta "
+        "distribution with this alpha. 0 is off",
+        ge=0,
+    )
     flip: bool = setting(False, "Augment by changing the sign of half of the windows")
     mirror: bool = setting(
         False,
@@ -222,6 +245,8 @@ class Training(Section):
     def _check(self) -> Self:
         if self.lowpass and self.highpass >= self.lowpass:
             raise ValueError("highpass must be below lowpass")
+        if self.crop_stop and self.crop_start >= self.crop_stop:
+            raise ValueError("crop_start must be below crop_stop")
         return self
 
     @classmethod
@@ -247,4 +272,7 @@ class Training(Section):
 
 ADAPTING = Training.names("adapts")
 PREPARING = Training.names("prepares_windows")
+# Models were written with keywords of these names before the settings existed. Any model that is
+# not built in keeps them for itself, be it in a file, a package or a library.
+COMMON_KEYWORDS = frozenset({"channels", "crop_start", "crop_stop", "label_smoothing", "mixup"})
 OMITTED_IF_DEFAULT = frozenset(Training.names("omit_from_key_if_default"))

@@ -11,8 +11,6 @@ from models.estimator import WindowEstimator
 from sweep.training.predictor import Predictor
 from sweep.training.windows import Windows
 
-# The methods with which a network may say how it is trained.
-HOOKS = ("training_step", "configure_optimizers", "augment")
 # Predictions are timed this often, or until they have taken this many seconds.
 REPEATS, ENOUGH = 7, 0.05
 
@@ -22,7 +20,7 @@ def measure(predictor: Predictor, windows: Windows, weights: bytes) -> dict[str,
     kind = "closed-form" if hasattr(network, "solve") else "network"
     return {
         "kind": "estimator" if isinstance(network, WindowEstimator) else kind,
-        "hooks": "",
+        "hooks": " ".join(predictor.hooks),
         "model_bytes": len(weights),
         "latency_ms": 1000 * _latency(predictor, windows),
     }

@@ -2,6 +2,8 @@
 
 import copy
 import math
+import random
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +16,10 @@ from sweep.networks.layout import Layout
 from sweep.networks.transfer import transfer
 from sweep.tasks.catalogue import TASKS
 from sweep.training import gpu
-from sweep.training.augment import augment, mirror_half
 from sweep.training.job import Job
+from sweep.training.objective import Objective
+from sweep.training.optimizer import Optimizer
 from sweep.training.predictor import Predictor
-from sweep.training.schedule import one_cycle
 from sweep.training.windows import Positions, Windows
 
 
@@ -27,12 +29,13 @@ class Learner:
     def __init__(self, cohort: Cohort, job: Job, indices: Positions, device: torch.device) -> None:
         self._task, self._seed, self._device = TASKS[cohort.task], job.seed, device
         torch.manual_seed(job.seed)
-        layout = Layout.of(cohort)
-        self._live = Predictor(job.network, layout, job.params)
-        self._frozen = transfer(self._live.network, job.network, layout, job.params).frozen
+        self._windows = Windows.of(cohort, indices, device, align=job.settings.align)
+        layout = replace(Layout.of(cohort), n_subjects=len(self._windows.by_subject))
+        self._live = live = Predictor(job.network, layout, job.params)
+        self._frozen = transfer(live.network, job.network, live.layout, job.params).frozen
         self._live.to(device)
         self._settings = settings = self._live.settings
-        self._windows = Windows.of(cohort, indices, device, align=settings.align)
+        self._subjects = torch.from_numpy(self._windows.subjects).to(device)
         self._live.fit(self._windows)
         self._labels = cohort.meta.y[indices]
         self._y = torch.from_numpy(self._labels).to(device)
@@ -55,12 +58,20 @@ class Learner:
         state = enumerate(_state(self._live) if averaged else ())
         self._averaged = {i for i, t in state if t.is_floating_point() and t.isfinite().all()}
         if not self.closed_form:
-            self._optimizer = torch.optim.Adam(
-                self._live.parameters(), settings.lr, weight_decay=settings.weight_decay, fused=True
-            )
-            self._scaler = torch.amp.GradScaler(device.type, enabled=self._half is torch.float16)
+            self._objective = Objective(live, self._task, self._half)
+            self._optimizer = Optimizer(live, self._half)
         self.epochs = job.epochs(len(indices))
-        self._steps, self.last_rate = 0, settings.lr
+        self._steps = 0
+        # The means over the last epoch of the other numbers that the network's own step returned.
+        self.terms: dict[str, float] = {}
+
+    @property
+    def first_rate(self) -> float:
+        return self._settings.lr if self.closed_form else self._optimizer.first_rate
+
+    @property
+    def last_rate(self) -> float:
+        return self._settings.lr if self.closed_form else self._optimizer.last_rate
 
     def epoch(self, number: int, lr: float) -> float | None:
         """Train for an epoch and return its mean loss.
@@ -72,22 +83,28 @@ class Learner:
             return None
         rng = np.random.default_rng([self._seed, number])
         torch.manual_seed(int(rng.integers(2**63)))
+        if self._live.hooks:  # Those methods may draw from NumPy's or Python's global generator.
+            random.seed(torch.initial_seed())
+            np.random.seed(torch.initial_seed() % 2**32)
         order = self._draw(rng)
-        group = self._optimizer.param_groups[0]
-        group["lr"] = lr
         self._live.train()
         for name in self._frozen:  # a batch norm's statistics stay too
             self._live.network.get_submodule(name).training = False
         # Batches of one size, since a small last one would jolt the weights and statistics.
         parts = np.array_split(order, math.ceil(len(order) / self._settings.batch_size))
-        total = torch.zeros((), device=self._device)
-        for batch, positions in self._windows.batches(parts):
-            if self._settings.fixed_length:
-                share, momentum = one_cycle(self._steps, self.epochs * len(parts))
-                group["lr"], group["betas"] = lr * share, (momentum, group["betas"][1])
-            total += self._step(batch, self._y[positions], self._weights[positions])
+        total, n_steps = torch.zeros((), device=self._device), self.epochs * len(parts)
+        logged: dict[str, list[torch.Tensor]] = {}
+        for index, (batch, positions) in enumerate(self._windows.batches(parts)):
+            known = self._y[positions], self._weights[positions], self._subjects[positions]
+            loss, terms = self._objective(batch, *known, self._steps / n_steps, index)
+            self._optimizer.step(loss, lr, self._steps, n_steps)
+            constrain(self._live.network)
             self._average(self._settings.average * len(parts))
-        self.last_rate = group["lr"]
+            total += loss.detach()
+            for name, value in terms.items():
+                logged.setdefault(name, []).append(torch.as_tensor(value).detach().reshape(()))
+        self._optimizer.end_epoch()
+        self.terms = {name: float(np.mean([*map(float, own)])) for name, own in logged.items()}
         return total.item() / len(parts)
 
     def _draw(self, rng: np.random.Generator) -> Positions:
@@ -96,21 +113,6 @@ class Learner:
         if self._settings.balance == "oversample" and np.ptp(self._balanced) > 0:
             order = _oversample(self._labels, rng)
         return rng.permutation(order)
-
-    def _step(self, batch: torch.Tensor, y: torch.Tensor, weights: torch.Tensor) -> torch.Tensor:
-        live = self._live
-        batch = augment(live.prepare(batch), self._settings)
-        if live.opposite is not None and live.swapped is not None:
-            batch, y = mirror_half(batch, y, live.opposite, live.swapped)
-        with torch.autocast(self._device.type, self._half, enabled=self._half is not None):
-            raw = live.network(batch)
-        loss = (self._task.losses(raw.float(), y) * weights).mean()
-        self._optimizer.zero_grad()
-        self._scaler.scale(loss).backward()
-        self._scaler.step(self._optimizer)
-        self._scaler.update()
-        constrain(live.network)
-        return loss.detach()
 
     @torch.no_grad()
     def _average(self, horizon: float) -> None:
@@ -129,8 +131,7 @@ class Learner:
         return {
             "live": self._live.state_dict(),
             "predictor": None if self.predictor is self._live else self.predictor.state_dict(),
-            "optimizer": {str(k): v for k, v in self._optimizer.state_dict()["state"].items()},
-            "scaler": self._scaler.state_dict(),
+            **self._optimizer.state_dict(),
             "steps": self._steps,
         }
 
@@ -138,10 +139,7 @@ class Learner:
         self._live.load_state_dict(state["live"])
         if state["predictor"] is not None:
             self.predictor.load_state_dict(state["predictor"])
-        moments = {int(index): value for index, value in state["optimizer"].items()}
-        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": moments})
-        if state["scaler"]:
-            self._scaler.load_state_dict(state["scaler"])
+        self._optimizer.load_state_dict(state)
         self._steps = state["steps"]
 
 

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -18,10 +18,11 @@ from sweep.settings.training import Training
 from sweep.tasks.catalogue import TASKS, Array
 from sweep.training.features import Features
 from sweep.training.preparation import Preparation
-from sweep.training.windows import Positions, Windows
+from sweep.training.windows import Alignment, Positions, Windows
 
 # A weight of this size shows that training has diverged.
 HUGE = 1e4
+N_SUBJECTS = "n_subjects"
 
 
 class Diverged(ArithmeticError):
@@ -41,6 +42,14 @@ class NotFinite(Diverged):
         )
 
 
+class Person(NamedTuple):
+    """What a model keeps of the person to whom it was adapted, besides batch norm statistics."""
+
+    alignment: Alignment | None
+    # The mean and the standard deviation of each feature of a closed-form model.
+    scaling: tuple[Tensor, Tensor] | None
+
+
 class Predictor(Preparation):
     # The orders of channels and outputs in the mirror, and what is added to the outputs.
     opposite: Tensor | None
@@ -52,7 +61,10 @@ class Predictor(Preparation):
         super().__init__(layout, settings)
         self.settings = settings
         self._task = TASKS[layout.task]
-        self.network = network.build(layout, params)
+        self.network, self.hooks = network.build(self.layout, params), network.hooks
+        self.person: Person | None = None
+        if network.takes_subjects:  # It is saved, since the network is built again from it.
+            self.register_buffer(N_SUBJECTS, torch.tensor(layout.n_subjects))
         for name, order in zip(("opposite", "swapped"), self._mirror or (None, None), strict=True):
             self.register_buffer(name, torch.tensor(order) if order else None, persistent=False)
         shifted = self.settings.prior and layout.task == "classification"
@@ -110,16 +122,20 @@ class Predictor(Preparation):
             return [network.features(view) for view in self.views(batch)]
 
         key = self.unfitted and (self.unfitted, str(self._mirror), type(network), network.reads)
-        return Features(windows, compute, key, adapt=self.settings.adapt_features)
+        adapt = self.settings.adapt_features and not self.person
+        return Features(windows, compute, key, adapt=adapt)
 
     @torch.no_grad()
     def infer(self, windows: Windows) -> Tensor:
         """The raw outputs for `windows`, in order, on the CPU."""
         self.eval()
+        windows.align_within(self.selection, self.person.alignment if self.person else None)
         if isinstance(self.network, ClosedFormModel):
             blocks = self._features(self.network, windows).blocks()
+            if self.person and (scaling := self.person.scaling):
+                blocks = ((block - scaling[0]) / scaling[1] for block in blocks)
             raw = torch.cat([self._merge(map(self.network.decide, b)) for b in blocks]).cpu()
-        elif self.settings.adapt_bn:
+        elif self.settings.adapt_bn and not self.person:
             raw = self._infer_adapted(windows)
         else:
             raw = torch.cat(list(map(self, windows.chunks(size=self.settings.batch_size)))).cpu()
@@ -138,6 +154,27 @@ class Predictor(Preparation):
     def outputs(self, windows: Windows) -> Array:
         """Probabilities or targets, a row a window."""
         return self._task.output(self.infer(windows)).numpy()
+
+    @property
+    def adapts(self) -> bool:
+        """Whether its outputs depend on statistics of the person's own windows."""
+        settings, on_features = self.settings, isinstance(self.network, ClosedFormModel)
+        return settings.align or (settings.adapt_features if on_features else settings.adapt_bn)
+
+    @torch.no_grad()
+    def adapted_to(self, windows: Windows) -> "Predictor":
+        """Return a copy that keeps the statistics of these windows, which are one person's."""
+        if not self.adapts:
+            return self
+        adapted, scaling = copy.deepcopy(self).eval(), None
+        adapted.person = None
+        windows.align_within(self.selection)
+        if isinstance(adapted.network, ClosedFormModel):
+            scaling = adapted._features(adapted.network, windows).scaling
+        elif self.settings.adapt_bn:
+            adapted._adapt(windows, np.arange(len(windows)), start=self)
+        adapted.person = Person(windows.alignment, scaling)
+        return adapted
 
     def _infer_adapted(self, windows: Windows) -> Tensor:
         adapted, parts, size = copy.deepcopy(self), [], self.settings.batch_size

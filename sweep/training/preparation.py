@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from sweep.networks.layout import Layout
+from sweep.networks.selection import Selection
 from sweep.settings.training import Training
 from sweep.training.windows import Windows, channel_statistics
 
@@ -17,7 +18,7 @@ MAD_TO_SD = 1.4826
 
 
 class Preparation(nn.Module):
-    """Band-pass, scaling, clipping and whitening."""
+    """The choice of channels, the crop, band-pass, scaling, clipping and whitening."""
 
     mean: Tensor
     spread: Tensor
@@ -27,6 +28,9 @@ class Preparation(nn.Module):
 
     def __init__(self, layout: Layout, settings: Training) -> None:
         super().__init__()
+        self.selection = Selection.of(layout, settings)
+        # What the network is given.
+        self.layout = layout = self.selection.layout(layout) if self.selection else layout
         # The steps read only the settings that are declared with `prepares_windows`. So none can
         # depend on a setting that the key of cached features lacks.
         self._steps, n_chans = settings.preparation, len(layout.channels)
@@ -48,6 +52,7 @@ class Preparation(nn.Module):
         return tuple(vars(steps).items())
 
     def fit(self, training: Windows) -> None:
+        training.align_within(self.selection)
         spread = self.spread
         if self._steps.normalize == "channel":
             self.mean, spread = channel_statistics(map(self._filter, training.chunks()))
@@ -64,6 +69,8 @@ class Preparation(nn.Module):
         return scaled if self.whitener is None else self.whitener @ scaled
 
     def _filter(self, batch: Tensor) -> Tensor:
+        # The crop comes first, or the filter would spread the rest of the window into it.
+        batch = self.selection(batch) if self.selection else batch
         if self.passed is None:
             return batch
         if self.ramp is not None:

@@ -114,6 +114,8 @@ class Trainer:
         epoch, lr = len(self.curves) + 1, self._learning_rate()
         loss = self._train(epoch, lr)
         row = {"epoch": epoch, "lr": self._learner.last_rate, "train_loss": loss}
+        terms = self._learner.terms.items()
+        row |= {f"train_{name}": value if math.isfinite(value) else None for name, value in terms}
         if self._validation is not None:
             outputs = self._learner.predictor.outputs(self._validation)
             scores = self._scorer.scores(outputs, ["loss", *self._metrics])
@@ -135,7 +137,7 @@ class Trainer:
 
     def _learning_rate(self) -> float:
         if not self.curves or not self._chooses:
-            return self._settings.lr
+            return self._learner.first_rate
         wait = max(1, self._settings.patience // 3)
         stalled = self._settings.plateau and self._stale > 0 and self._stale % wait == 0
         return float(self.curves[-1]["lr"] / (2 if stalled else 1))

@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from data.cohort import Cohort
+from sweep.networks.selection import Selection
 
 Positions = NDArray[np.int64]
+# Each subject's channel means, and the matrix that whitens their channels.
+Alignment = tuple[Tensor, Tensor]
 
 # A pass over the data takes this many values at once, so that they fit in the CPU's cache.
 CHUNK_VALUES = 1 << 20
@@ -40,10 +43,9 @@ class Windows:
         # Each selected window's subject, numbered from 0.
         names, self.subjects = np.unique(subjects[indices], return_inverse=True)
         self.by_subject = [np.flatnonzero(self.subjects == code) for code in range(len(names))]
-        self._alignment: tuple[Tensor, Tensor] | None = None
-        if align:
-            centres, whiteners = zip(*map(self._whitening, self.by_subject), strict=True)
-            self._alignment = torch.stack(centres), torch.stack(whiteners)
+        self._aligns = align
+        self._alignment: Alignment | None = None
+        self._within: Selection | None = None
 
     @classmethod
     def of(
@@ -58,6 +60,21 @@ class Windows:
     @property
     def nbytes(self) -> int:
         return len(self) * self._x[0].nbytes
+
+    def align_within(self, selection: Selection | None, kept: Alignment | None = None) -> None:
+        """Align by the part that a model reads, and mix in no other channel.
+
+        `kept` is an alignment that was found earlier, and is used in place of the subjects' own.
+        """
+        if kept is not None or selection != self._within:
+            self._within, self._alignment = selection, kept
+
+    @property
+    def alignment(self) -> Alignment | None:
+        if self._aligns and self._alignment is None:
+            centres, whiteners = zip(*map(self._whitening, self.by_subject), strict=True)
+            self._alignment = torch.stack(centres), torch.stack(whiteners)
+        return self._alignment
 
     def whole(self) -> "Windows":
         """Select every window of `x`, without alignment."""
@@ -97,9 +114,10 @@ class Windows:
         return pinned.to(self.device, non_blocking=True)
 
     def _aligned(self, batch: Tensor, subjects: Tensor | Positions) -> Tensor:
-        if self._alignment is None:
+        if (alignment := self.alignment) is None:
             return batch
-        centre, whitener = (part[subjects] for part in self._alignment)
+        # A kept alignment is one person's, and serves all the windows.
+        centre, whitener = (part[subjects % len(part)] for part in alignment)
         return whitener @ (batch - centre)
 
     @property
@@ -116,15 +134,22 @@ class Windows:
     def _whitening(self, positions: Positions) -> tuple[Tensor, Tensor]:
         """One subject's channel means, and the inverse square root of their mean covariance."""
         means, covariances = [], []
-        for chunk in self.chunks(positions):
-            centred = chunk.double()
+        for start in range(0, len(positions), self._chunk):
+            rows = self.indices[positions[start : start + self._chunk]]
+            chunk = torch.from_numpy(self._x[rows]).to(self.device)
+            centred = (self._within(chunk) if self._within else chunk).double()
             means.append(centred.mean(dim=2, keepdim=True))
             centred -= means[-1]
             covariances.append((centred @ centred.mT).sum(dim=0) / centred.shape[2])
         values, vectors = torch.linalg.eigh(torch.stack(covariances).sum(dim=0) / len(positions))
         # An average reference or a flat channel leaves empty directions, which stay empty.
         scales = torch.where(values > values[-1] * RANK_TOLERANCE, values.abs().rsqrt(), 0.0)
-        return torch.cat(means).mean(dim=0).float(), ((vectors * scales) @ vectors.mT).float()
+        centre = torch.cat(means).mean(dim=0).float()
+        whitener = ((vectors * scales) @ vectors.mT).float()
+        if self._within is None:
+            return centre, whitener
+        places = torch.eye(self._x.shape[1], device=self.device)[:, list(self._within.channels)]
+        return places @ centre, places @ whitener @ places.T
 
 
 def channel_statistics(chunks: Iterable[Tensor]) -> tuple[Tensor, Tensor]:

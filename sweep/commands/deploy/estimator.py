@@ -1,14 +1,14 @@
 """A saved model with scikit-learn's methods, for scripts and notebooks."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from data.combine.new_files import shared_recipe
 from data.errors import InputError
 from data.prepare.trials import prepare_trials
-from sweep.record.model import SavedModel
+from sweep.record.saved_model import SavedModel
 from sweep.tasks.catalogue import Array
 
 MICROVOLTS = 1e6
@@ -31,6 +31,32 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self._saved.info['network']}: {', '.join(self.classes_)}>"
+
+    def adapt(
+        self, x: Any, *, sfreq: float | None = None, channels: Sequence[str] | None = None
+    ) -> Self:
+        """Adapt to one person's unlabelled signal, and keep that for all later predictions.
+
+        A model that was trained with `align`, `adapt_bn` or `adapt_features` can then predict one
+        trial at a time. Any other model stays as it is. Call it again for another person.
+
+        Args:
+            x: The person's MNE Raw or Epochs, or an array in microvolts: either trials (trials,
+                channels, samples) or one recording (channels, samples).
+            sfreq: The array's sampling rate in Hz, if it is not the model's.
+            channels: The names of the array's channels, if they are not the model's.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If the signal is too short to describe a person.
+
+        Example:
+            >>> model.adapt(first_minutes).predict(latest_window[None])
+        """
+        self._saved = self._saved.adapted(self._windows(x, sfreq, channels, recording=True)[0])
+        return self
 
     def predict(
         self, x: Any, *, sfreq: float | None = None, channels: Sequence[str] | None = None
@@ -77,9 +103,19 @@ class Model:
         return bool(self._saved.info["task"] == "classification")
 
     def _outputs(self, x: Any, sfreq: float | None, channels: Sequence[str] | None) -> Array:
+        windows, owners = self._windows(x, sfreq, channels)
+        totals = np.zeros((owners.max() + 1, len(self.classes_)))
+        np.add.at(totals, owners, self._saved.outputs(windows))
+        return totals / np.bincount(owners)[:, None]
+
+    def _windows(
+        self, x: Any, sfreq: float | None, channels: Sequence[str] | None, recording: bool = False
+    ) -> tuple[Array, Array]:
+        """The prepared windows, and the trial that each comes from."""
         if hasattr(x, "get_data"):
             x, sfreq, channels = x.get_data() * MICROVOLTS, x.info["sfreq"], x.ch_names
         trials, info = np.asarray(x, dtype=float), self._saved.info
+        trials = trials[None] if recording and trials.ndim == 2 else trials
         names = self.channels if channels is None else list(channels)
         if trials.ndim != 3 or trials.shape[1] != len(names) or not len(trials):
             raise InputError(
@@ -88,7 +124,7 @@ class Model:
             )
         if len(broken := np.flatnonzero(~np.isfinite(trials).all(axis=(1, 2)))):
             raise InputError(f"Trial {broken[0]} holds NaN or infinity. Leave it out.")
-        windows, owners = prepare_trials(
+        return prepare_trials(
             trials,
             names,
             sfreq or self.sfreq,
@@ -97,6 +133,3 @@ class Model:
             sfreq=self.sfreq,
             n_times=info["shape"]["n_times"],
         )
-        totals = np.zeros((len(trials), len(self.classes_)))
-        np.add.at(totals, owners, self._saved.outputs(windows))
-        return totals / np.bincount(owners)[:, None]

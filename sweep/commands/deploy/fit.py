@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from data.errors import InputError
@@ -10,6 +11,7 @@ from sweep import tracking
 from sweep.cluster.allocations import own_device
 from sweep.cluster.capacity import Capacity
 from sweep.cluster.workers import admit
+from sweep.commands.deploy import export
 from sweep.commands.deploy.choice import choose
 from sweep.commands.pipeline import read_best
 from sweep.design.blend import Blend, Member
@@ -17,8 +19,9 @@ from sweep.design.cohorts import load_cohort
 from sweep.design.study import Design
 from sweep.design.weights import DESCRIPTION
 from sweep.display.terminal import duration, say
+from sweep.networks.external_models import refusing_exit
 from sweep.record.lock import exclusive
-from sweep.record.model import member_folder, save_blend, save_model
+from sweep.record.model import load, member_folder, save_blend, save_model
 from sweep.record.storage import digest, write_bytes
 from sweep.record.study import Study
 from sweep.record.writer import check_continues
@@ -28,9 +31,16 @@ from sweep.training.job import Job
 from sweep.training.predictor import Diverged
 from sweep.training.trainer import Trainer
 
+# An ONNX file is compared with PyTorch on this many of the cohort's windows.
+CHECKED_WINDOWS = 32
 
-def fit(settings: Settings, destination: Path | None, *, adapted: bool = False) -> int:
+
+def fit(
+    settings: Settings, destination: Path | None, *, adapted: bool = False, onnx: bool = False
+) -> int:
     """Train the chosen model, save it, log it to MLflow, and return the exit status."""
+    if onnx:
+        export.require_libraries()
     study, best = Study(settings.folder), read_best(settings, None)
     design = Design.create(settings, load_cohort(settings), tuned=best is not None)
     check_continues(study, design)
@@ -43,6 +53,9 @@ def fit(settings: Settings, destination: Path | None, *, adapted: bool = False) 
         design.final_job(m.model, protocol, split, {**m.settings, "refit": True}, settings.seed)
         for m in blend.members
     ]
+    labels = [member.model for member in blend.members]
+    if onnx:
+        export.refuse_obstacles(labels, jobs, design.cohort)
     folder = destination or study.path / "models" / label
     with exclusive(study.path):
         try:
@@ -54,11 +67,13 @@ def fit(settings: Settings, destination: Path | None, *, adapted: bool = False) 
         admit(machine.nodes)
         device = own_device(machine.nodes[0])
         try:
-            trained = [_train(design, job, study, device) for job in jobs]
+            with refusing_exit(label):
+                trained = [_train(design, job, study, device) for job in jobs]
         except Diverged as error:
             say(f"{label} failed: {error}.")
             return 1
-        (folder / DESCRIPTION).unlink(missing_ok=True)  # It must not describe new members.
+        for name in (DESCRIPTION, export.FILE):  # They must not describe the new members.
+            (folder / name).unlink(missing_ok=True)
         for place, (job, weights) in enumerate(zip(jobs, trained, strict=True)):
             own = folder if alone else member_folder(folder, place)
             save_model(own, design.cohort, job, weights.read_bytes())
@@ -67,11 +82,27 @@ def fit(settings: Settings, destination: Path | None, *, adapted: bool = False) 
         for weights in trained:
             weights.unlink(missing_ok=True)
         say(f"Model: {folder}")
+        exported = not onnx or _export(folder, labels, design)
         try:
             say(f"In MLflow: {tracking.log_model(study, settings.tracking_uri, folder)}")
         except tracking.TrackingError as error:
             say(str(error))
-    return 0
+    return int(not exported)
+
+
+def _export(folder: Path, labels: list[str], design: Design) -> bool:
+    x = design.cohort.x
+    windows = np.array(x[:: max(1, len(x) // CHECKED_WINDOWS)][:CHECKED_WINDOWS])
+    try:
+        difference = export.export(load(folder), labels, windows, folder / export.FILE)
+    except export.NotExported as error:
+        say(f"{error} The model folder is complete without that file.")
+        return False
+    say(
+        f"ONNX: {folder / export.FILE}. On {len(windows)} windows, onnxruntime differs from "
+        f"PyTorch by at most {difference:.1e}."
+    )
+    return True
 
 
 def _train(design: Design, job: Job, study: Study, device: torch.device) -> Path:

@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ from data.errors import InputError
 from data.files import atomic
 from sweep.display.text import count, inert, listed
 from sweep.networks.initial_weights import trained_on
-from sweep.record.model import SavedModel
+from sweep.record.saved_model import SavedModel
 from sweep.record.storage import write_table
 from sweep.scores.score_table import ScoreTable, is_pooled
 from sweep.tasks.calibration import calibrated
@@ -30,6 +32,7 @@ def predict_files(
     *,
     calibrate: Sequence[Path] = (),
     labelled: bool = False,
+    adapt: Sequence[Path] = (),
 ) -> pd.DataFrame:
     """Return one row per window: its recording, its times in seconds, and the prediction.
 
@@ -38,9 +41,17 @@ def predict_files(
     task, names = TASKS[model.info["task"]], model.info["outputs"]
     if model.info["simulated"]:
         warn("This model was trained on simulated data.")
+    model = replace(model, warn=cache(warn))  # which says each thing once
+    if adapt and not model.adapts:
+        warn("This model does not adapt to a person, so --adapt has no effect.")
+    elif adapt:
+        model = model.adapted(_prepared(model, adapt, sfreq, warn, labelled=False).x)
     known = _prepared(model, calibrate, sfreq, warn, labelled=True) if calibrate else None
     cohort = _prepared(model, files, sfreq, warn, labelled=labelled)
-    meta, outputs = cohort.meta, model.outputs(cohort.x, cohort.meta.subject)
+    meta = cohort.meta
+    if adapt and model.adapts and len(everyone := np.unique(meta.subject).tolist()) > 1:
+        warn(f"{listed(everyone, 6)} are taken to be one person, whom --adapt describes.")
+    outputs = model.outputs(cohort.x, meta.subject)
     if known:
         outputs = _calibrated(model, cohort, outputs, known, warn)
     where = {"recording": meta.recording, "start": meta.start, "stop": meta.stop}
