@@ -213,11 +213,14 @@ def fit(
     adapted: Annotated[
         bool, Option("--adapted", help="Train the adapted blend in place of the strict one.")
     ] = False,
+    onnx: Annotated[
+        bool, Option("--onnx", help="Also write model.onnx, and check it with onnxruntime.")
+    ] = False,
 ) -> None:
     """Train the study's best validated model on all subjects, and save it."""
     from sweep.commands.deploy.fit import fit
 
-    raise typer.Exit(fit(options.settings("evaluate"), to, adapted=adapted))
+    raise typer.Exit(fit(options.settings("evaluate"), to, adapted=adapted, onnx=onnx))
 
 
 @app.command(cls=Subcommand)

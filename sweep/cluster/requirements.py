@@ -34,8 +34,9 @@ class Requirement:
         try:
             self.network.load()
             if not all(map(find_spec, self.libraries)):
-                windows = torch.randn(2, len(self.layout.channels), self.layout.n_times)
-                built = self.network.build(self.layout, self.params).eval()
+                layout = self.network.reads(self.layout, self.params)
+                windows = torch.randn(2, len(layout.channels), layout.n_times)
+                built = self.network.build(layout, self.params).eval()
                 if not self.network.closed_form:
                     built(windows)
         except Exception as error:

@@ -74,8 +74,9 @@ class Allocator:
         """The bytes that one training step needs on a GPU."""
         key = digest(job.network.identity, job.params)
         if key not in self._memory:
-            network = job.network.build(Layout.of(self._cohort), job.params)
-            batch = (job.params["batch_size"], *self._cohort.x.shape[1:])
+            layout = job.network.reads(Layout.of(self._cohort), job.params)
+            network = job.network.build(layout, job.params)
+            batch = (job.params["batch_size"], len(layout.channels), layout.n_times)
             self._memory[key] = footprint.measure(network, batch)
         return self._memory[key]
 

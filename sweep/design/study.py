@@ -177,6 +177,7 @@ def _candidates(settings: Settings, cohort: Cohort, notes: list[str]) -> dict[st
     if not candidates:
         raise errors[0]
     notes += [f"{error} It is left out." for error in errors]
+    notes += [warning for candidate in candidates.values() for warning in candidate.warnings]
     return candidates
 
 

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ import pyarrow.parquet as pq
 import safetensors
 
 from data.errors import InputError
-from sweep.design.weights import DESCRIPTION, WEIGHTS, member_folder
+from sweep.design.weights import DESCRIPTION, SKOPS, WEIGHTS, member_folder
 from sweep.display.terminal import say
 from sweep.display.text import count
 from sweep.record import backup
@@ -31,6 +32,8 @@ def is_whole(path: Path) -> bool:
         elif path.suffix == ".safetensors":
             with safetensors.safe_open(path, "numpy"):
                 pass
+        elif path.suffix == ".skops":
+            return zipfile.is_zipfile(path)
     except PermissionError:
         raise
     except (OSError, ValueError, safetensors.SafetensorError):
@@ -71,6 +74,8 @@ def _model_files(folder: Path) -> Iterator[Path]:
     members = json.loads((folder / DESCRIPTION).read_bytes()).get("members")
     if members is None:
         yield folder / WEIGHTS
+    if "estimator" in json.loads((folder / DESCRIPTION).read_bytes()):
+        yield folder / SKOPS
     for place in range(len(members or ())):
         yield member_folder(folder, place) / DESCRIPTION
         yield member_folder(folder, place) / WEIGHTS

@@ -12,7 +12,7 @@ from sweep.design.study import Design
 from sweep.design.weights import DESCRIPTION
 from sweep.display.terminal import say
 from sweep.display.text import listed
-from sweep.record import backup, damage, origin, trials
+from sweep.record import backup, damage, model_code, origin, trials
 from sweep.record.best import Best
 from sweep.record.changes import conflicts
 from sweep.record.data_info import describe
@@ -54,6 +54,7 @@ def open_study(design: Design) -> Iterator[Study]:
             if origin.is_planned(design, search) and trials.scored(stored):
                 origin.stamp(stored, design, search)  # Formats 1 and 2 had no such record.
         update_best(design, study, {})
+        model_code.check(design, study)
         try:
             yield study
         except BaseException:
