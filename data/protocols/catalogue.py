@@ -12,7 +12,7 @@ from data.errors import InputError
 from data.names import listed
 from data.protocols.draws import MIXED, deal, generator, held_count, interleaved, shuffled
 from data.protocols.settings import SplitSettings
-from data.protocols.windows import Rows, by, carve, joined, purge, single_classes
+from data.protocols.windows import Rows, by, carve, joined, purge, single_classes, without
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _subjects(design: ProtocolInput) -> dict[str, Rows]:
 
 
 def _cross_subject_case(design: ProtocolInput, name: str, test: Rows) -> Case:
-    pool = np.setdiff1d(design.rows, test)
+    pool = without(design.rows, test)
     others, wanted = len(np.unique(design.meta.subject[pool])), design.settings.train_subjects
     if wanted and wanted > others:
         raise InputError(

@@ -12,7 +12,7 @@ from data.names import listed
 from data.protocols.catalogue import PROTOCOLS, Case, Protocol, ProtocolInput
 from data.protocols.draws import deal
 from data.protocols.settings import SplitSettings
-from data.protocols.windows import Rows, by, joined, purge
+from data.protocols.windows import Rows, by, joined, purge, without
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Split:
 
     def unvalidated(self) -> "Split":
         """Return the split for a model that needs no validation, and so can train on `val` too."""
-        train = np.union1d(self.train, self.val) if self.spare else self.train
+        train = joined([self.train, self.val]) if self.spare else self.train
         return replace(self, train=train, val=self.val[:0])
 
 
@@ -189,10 +189,10 @@ def _crossed(
 
     meta = design.meta
     tests = held_out(meta.site, {}) if rules.cross_site else []
-    if len(tests) < 2 or not all(_can_learn(meta, np.setdiff1d(pool, t), t) for t in tests):
+    if len(tests) < 2 or not all(_can_learn(meta, without(pool, t), t) for t in tests):
         tests = held_out(meta.subject, design.strata)
     return [
-        _split(rules, design, f"{one.name}/{part}", np.setdiff1d(pool, test), test, one.group)
+        _split(rules, design, f"{one.name}/{part}", without(pool, test), test, one.group)
         for part, test in enumerate(tests)
     ]
 

@@ -23,7 +23,14 @@ def by(values: NDArray[Any], rows: Rows) -> dict[Any, Rows]:
 
 
 def joined(parts: list[Rows]) -> Rows:
-    return np.unique(np.concatenate([np.empty(0, np.int64), *parts]))
+    """Return the union in ascending order. Every fold asks, and `np.unique` is far slower."""
+    rows = np.sort(np.concatenate([np.empty(0, np.int64), *parts]))
+    return rows[np.diff(rows, prepend=-1) > 0]
+
+
+def without(rows: Rows, held: Rows) -> Rows:
+    """Return the rows that are not among `held`, in ascending order."""
+    return joined([rows[~np.isin(rows, held)]])
 
 
 def single_classes(meta: Meta, rows: Rows) -> dict[str, int]:
@@ -44,7 +51,7 @@ def purge(meta: Meta, rows: Rows, held: Rows) -> Rows:
             reach = np.r_[-np.inf, np.maximum.accumulate(meta.stop[other])]
             begun = np.searchsorted(meta.start[other], meta.stop[own] - TOUCHING)
             touched.append(own[reach[begun] > meta.start[own] + TOUCHING])
-    return np.setdiff1d(rows, joined(touched))
+    return without(rows, joined(touched))
 
 
 def carve(

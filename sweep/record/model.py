@@ -16,6 +16,7 @@ import torch
 
 from data.cohort import Cohort
 from data.errors import InputError
+from data.protocols.windows import joined
 from models.closed_form import ClosedFormModel
 from models.errors import ModelError
 from sweep.design.weights import DESCRIPTION, SKOPS, WEIGHTS, member_folder
@@ -68,7 +69,7 @@ def save_blend(folder: Path, cohort: Cohort, job: Job, shares: Sequence[float]) 
 
 def _data(cohort: Cohort, job: Job) -> dict[str, Any]:
     earlier = job.network.start.lineage if job.network.start else []
-    rows = np.union1d(job.split.train, job.split.val)
+    rows = joined([job.split.train, job.split.val])
     return {
         "trained_on": [*earlier, trained_on(cohort, rows)],
         "amplitude": amplitude(cohort.x, rows),
