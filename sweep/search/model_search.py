@@ -45,6 +45,7 @@ class ModelSearch:
         self._settings = settings = design.settings.search
         self._splits = design.plans[search[1]].searches[search[2]]
         self.splits, self.concurrent = len(self._splits), settings.concurrent
+        self._sizes: dict[str, list[float]] = {}
         basis = _basis(search, design)
         _forget_if_barren(search, basis, record)
         self.study = optuna.create_study(
@@ -117,17 +118,20 @@ class ModelSearch:
             if not trial.ended
         ]
         left += [(p, progress_of(self._design, self.id, p)) for p in self.untried if untried]
-        sizes = {
-            preset: [j.as_trial().work() for j in self._design.trial_jobs(self.id, settings)]
-            for preset in {preset for preset, _ in left}
-            for settings in [self.start_of(preset)]
-        }
+        sizes = {preset: self.sizes(self.start_of(preset)) for preset in {p for p, _ in left}}
         for preset, trial in left:
             for split in set(range(self.splits)) - trial.started:
                 share = (1 + sum(ran > split for ran in raced)) / (1 + len(raced))
                 spared = trial.stoppable and split > trial.passed
                 size = sizes[preset][split] * (share if spared else 1)
                 yield Work(self.id[0], preset == PUBLISHED, size)
+
+    def sizes(self, chosen: dict[str, Any]) -> list[float]:
+        """The work of each split of a trial with these settings."""
+        if (key := repr(chosen)) not in self._sizes:
+            jobs = self._design.trial_jobs(self.id, chosen)
+            self._sizes[key] = [job.as_trial().work() for job in jobs]
+        return self._sizes[key]
 
     def checkpoint(self, number: int, split: int) -> Path:
         return trials.search_dir(self._record.path, self.id) / f"{number}.{split}.checkpoint"

@@ -129,8 +129,8 @@ class TimeBudget:
 
     def _trial(self, search: ModelSearch) -> list[float]:
         """The seconds of each split of a search's next trial."""
-        pace, jobs = self._pace(search.id[0]), self._design.trial_jobs(search.id, _next(search))
-        return [pace * job.as_trial().work() for job in jobs]
+        pace = self._pace(search.id[0])
+        return [pace * size for size in search.sizes(_next(search))]
 
     def _folds(self, search: ModelSearch) -> list[float]:
         """The seconds of each of a search's folds, if it ended now."""
