@@ -9,12 +9,11 @@ import yaml
 
 from data.errors import InputError, unknown
 from data.protocols import PROTOCOLS
-from data.text import read_yaml
 from models import auto
 from sweep.design import SearchId
 from sweep.design.blend import Blend
 from sweep.design.study import Design
-from sweep.record.storage import digest
+from sweep.record.storage import digest, read_yaml_once
 from sweep.record.trials import study_name
 from sweep.settings.auto import auto_entries
 from sweep.settings.schema import AUTO, AUTO_ADAPTED
@@ -38,7 +37,7 @@ class Best:
     def read(cls, path: Path) -> "Best":
         if not path.is_file():
             raise InputError(f"There is no file {path}. `eeg-sweep search` writes a best.yaml.")
-        document = read_yaml(path)
+        document = read_yaml_once(path)
         models = document.get("models") if isinstance(document, dict) else None
         if not isinstance(models, dict) or not all(isinstance(v, dict) for v in models.values()):
             raise InputError(

@@ -75,10 +75,11 @@ def mismatches(
         same_cohort: Whether study.yaml has already shown that the cohort is the same.
     """
     for search, stored in trials.stored_searches(folder).items():
-        if not trials.scored(stored):
-            continue
         before = stored.user_attrs.get(trials.DATA)
-        if not is_planned(design, search):
+        now = search_data(design, search) if is_planned(design, search) else None
+        if (before and before == now) or not trials.scored(stored):
+            continue
+        if now is None:
             if before and before["digest"] != design.cohort.fingerprint:
                 yield f"{_name(search)} ran on other data"
             elif search[1] in design.plans and design.plans[search[1]].searches:
@@ -93,7 +94,7 @@ def mismatches(
             if agree is False or (agree and crossed and same_cohort):
                 continue
             before = winners.get(trials.study_name(search))
-        if before and (difference := _difference(before, search_data(design, search))):
+        if before and (difference := _difference(before, now)):
             yield f"{_name(search)} {difference}"
 
 

@@ -1,8 +1,10 @@
 """Versioned, atomically written documents and tables."""
 
+import copy
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ import pyarrow.parquet as pq
 
 from data.errors import InputError
 from data.files import atomic
-from data.text import dump_yaml, read_yaml
+from data.text import MAX_YAML_BYTES, dump_yaml, parse_yaml, read_text, read_yaml
 from sweep.settings.version import FORMAT, check_format
 
 
@@ -28,6 +30,14 @@ def read_document(path: Path) -> dict[str, Any]:
         ) from error
     check_format(document.get("format") if isinstance(document, dict) else None, path)
     return dict(document)
+
+
+def read_yaml_once(path: Path) -> Any:
+    """Read a YAML file, but parse it only if its content is new. A command reads each often."""
+    return copy.deepcopy(_parse(read_text(path, MAX_YAML_BYTES), str(path)))
+
+
+_parse = lru_cache(maxsize=4)(parse_yaml)
 
 
 def write_document(path: Path, document: Mapping[str, Any], heading: str = "") -> None:

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from data.errors import InputError
-from data.text import read_yaml
 from sweep.record import backup
 from sweep.record.schema import FoldRow, StudyInfo
-from sweep.record.storage import read_document, read_table
+from sweep.record.storage import read_document, read_table, read_yaml_once
 from sweep.settings.version import check_format, upgraded
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ _INFO = ("format", "id", "name", "settings", "networks", "data", "versions")
 def read_info(path: Path) -> StudyInfo:
     """Read a study.yaml, and refuse one that is not whole."""
     try:
-        document = read_yaml(path)
+        document = read_yaml_once(path)
     except InputError as error:
         raise InputError(f"{error} Correct it, or delete it. {_remedy(path.parent)}") from error
     if isinstance(document, dict) and "format" in document:

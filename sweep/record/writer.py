@@ -20,7 +20,14 @@ from sweep.record.lock import exclusive, is_running
 from sweep.record.remote_job import RemoteJob, refuse_if_away
 from sweep.record.schema import StudyInfo
 from sweep.record.selection import update_best
-from sweep.record.storage import read_document, read_table, sweep_up, write_document, write_table
+from sweep.record.storage import (
+    read_document,
+    read_table,
+    sweep_up,
+    write_bytes,
+    write_document,
+    write_table,
+)
 from sweep.record.study import Study
 from sweep.settings.tracking import resolve
 
@@ -48,10 +55,10 @@ def open_study(design: Design) -> Iterator[Study]:
             _check_without_info(design)
         sweep_up(folder)
         write_document(folder / "study.yaml", info)
-        write_document(folder / backup.FOLDER / "study.yaml", info)
+        write_bytes(folder / backup.FOLDER / "study.yaml", (folder / "study.yaml").read_bytes())
         study = Study(folder)
         for search, stored in study.optuna_studies().items():
-            if origin.is_planned(design, search) and trials.scored(stored):
+            if origin.is_planned(design, search) and trials.DATA not in stored.user_attrs:
                 origin.stamp(stored, design, search)  # Formats 1 and 2 had no such record.
         update_best(design, study, {})
         model_code.check(design, study)
@@ -163,7 +170,7 @@ def _continue(study: Study, info: StudyInfo) -> StudyInfo:
     for library, version in info["versions"].items():
         if (earlier := before["versions"].get(library, version)) != version:
             say(f"Note: this study began with {library} {earlier}, and this is {version}.")
-    if study.trials().query("value.notna()").empty and not study.planned():
+    if not study.planned() and study.trials().query("value.notna()").empty:
         return info | {"id": before["id"]}
     new["models"] = old["models"] | new["models"]
     new["protocols"] = list(dict.fromkeys(old["protocols"] + new["protocols"]))
