@@ -64,7 +64,10 @@ def show_status(study: Study, *, running: bool) -> None:
         state = f": the search is finished, and {rest}"
         steps = [f"Compare the trials: eeg-sweep ui {out}", evaluate]
     elif searching or evaluating:
-        state, steps = " is unfinished", [f"Continue it: eeg-sweep {out}"]
+        state, steps = (
+            " is unfinished",
+            [f"Run its command again, or run all of it: eeg-sweep {out}"],
+        )
     elif _best_has_changed(study):
         state, steps = ": best.yaml has changed since the evaluation", [evaluate]
     else:

@@ -71,14 +71,14 @@ def _model_files(folder: Path) -> Iterator[Path]:
     yield folder / DESCRIPTION
     if not is_whole(folder / DESCRIPTION):
         return
-    members = json.loads((folder / DESCRIPTION).read_bytes()).get("members")
-    if members is None:
+    info = json.loads((folder / DESCRIPTION).read_bytes())
+    if "members" not in info:
         yield folder / WEIGHTS
-    if "estimator" in json.loads((folder / DESCRIPTION).read_bytes()):
+    if "estimator" in info:
         yield folder / SKOPS
-    for place in range(len(members or ())):
+    for place in range(len(info.get("members", ()))):
         yield member_folder(folder, place) / DESCRIPTION
-        yield member_folder(folder, place) / WEIGHTS
+        yield from _model_files(member_folder(folder, place))
 
 
 def note_analyses(study: Study) -> None:

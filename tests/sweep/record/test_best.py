@@ -202,7 +202,7 @@ def test_best_yaml_shows_the_epochs_that_the_folds_will_use(tmp_path):
     assert f"at most 3 epochs. It is tested on {', '.join(tested[:-1])} and" in text(best)
     assert set(as_run(Study(tmp_path))["param_epochs"]) == {3}
 
-    unlimited = design(tmp_path, search={"epochs": 3})
+    unlimited = design(tmp_path, evaluate={"epochs": None})
     with open_study(unlimited):
         best = Best.read(best.path)
     assert caveats(unlimited, best) == {0: "", 1: ""}

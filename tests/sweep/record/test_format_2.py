@@ -38,11 +38,10 @@ def test_the_study_gives_the_tables_that_it_stored(stored):
         assert_holds(getattr(study, name)(), table)
 
 
-@pytest.mark.parametrize("flags", [(), ("--models", "auto")])
-def test_the_study_continues_with_its_own_models_and_repeats_nothing(stored, cli, flags):
+def test_the_study_continues_with_its_own_models_and_repeats_nothing(stored, cli):
     folder = stored / "study"
     before, keys = tables(folder), {path.name for path in (folder / "folds").iterdir()}
-    status, printed = cli("--out", folder, *flags)
+    status, printed = cli("--out", folder, "--models", "auto")
     assert status == 0, printed
     assert "all 80 trials are done" in printed and "folds are done" in printed
     assert {path.name for path in (folder / "folds").iterdir()} == keys
