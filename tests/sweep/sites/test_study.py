@@ -11,8 +11,11 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import sweep
+from sweep.design.cohorts import load_cohort
+from sweep.record.model import load
 from sweep.scores import learning, sites
 from sweep.scores.rankings import rankings_of
+from sweep.settings.resolve import resolve
 from sweep.tracking.fold_runs import EvaluationRuns
 from tests.sweep.sites.labs import NORTH, record
 
@@ -108,11 +111,15 @@ def test_a_sites_labels_do_not_reach_its_own_predictions(ran, root, tmp_path):
 def test_the_fitted_model_reads_either_labs_files(ran, root, cli, tmp_path):
     model = tmp_path / "model"
     assert cli("fit", "--out", ran.study.path, "--to", model)[0] == 0
+    cohort = load_cohort(resolve(root / "both.yaml"))
+    expected = load(model).outputs(cohort.x)[:, 1]
     for site in ("north", "south"):
         status, printed = cli("predict", model, root / site, "--score", "--out", "scored.csv")
         assert status == 0, printed
         scored = pd.read_csv("scored.csv")
-        assert len(scored) == 4 * 24 and (scored["label"] == scored["predicted"]).mean() > 0.9
+        own = cohort.meta.site == site
+        assert scored["label"].tolist() == [cohort.outputs[y] for y in cohort.meta.y[own]]
+        np.testing.assert_allclose(scored["p_task"], expected[own], atol=1e-5)
     status, printed = cli("predict", model, root / "south", "--site", "suoth")
     assert status == 2 and "Did you mean 'south'" in printed
     record(tmp_path / "new.npz", NORTH, 250, "C3", 5)
