@@ -1,6 +1,7 @@
 """The error that bad input raises."""
 
 import difflib
+import errno
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -54,15 +55,27 @@ def named(path: Path | str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except MemoryError:
-        raise InputError(
-            f"{path} needs more memory than there is. Split it, or if it is small, copy it again."
-        ) from None
     except Exception as error:
+        if lacks_memory(error):
+            raise too_large(path, error) from None
         raise InputError(
             f"Cannot read {path}: {cause(error)}. If it is truncated or damaged, copy or "
             "download it again."
         ) from error
+
+
+def lacks_memory(error: Exception) -> bool:
+    """Whether an allocation failed. Mapping a file reports that as an `OSError`."""
+    return isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
+
+
+def too_large(path: Path | str, error: Exception) -> InputError:
+    """The error for a file that does not fit in memory."""
+    size = f" ({Path(path).stat().st_size / 1e9:,.3g} GB)" if Path(path).is_file() else ""
+    return InputError(
+        f"{path}{size} needs more memory than there is: {cause(error)}. Split it into smaller "
+        "files, pick fewer `channels`, or allow the process more memory."
+    )
 
 
 def cause(error: Exception) -> str:

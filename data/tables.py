@@ -4,8 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,9 +39,13 @@ class Spreadsheet:
     def has(self, name: str) -> bool:
         return column_key(name) in map(column_key, self.header)
 
-    def first_of(self, names: Sequence[str]) -> str:
-        """The first of these columns that the table has, or else the first name."""
-        return next((name for name in names if self.has(name)), names[0])
+    def only(self, lines: Collection[int] | None) -> "Spreadsheet":
+        """The table with the rows on these lines, or with None all its rows."""
+        return replace(self, rows=[r for r in self.rows if lines is None or r.line in lines])
+
+    def cells(self, at: int) -> list[str]:
+        """The column at a position, for one that may have no heading."""
+        return [row.cells[at] if at < len(row.cells) else "" for row in self.rows]
 
     def column(self, name: str) -> list[str]:
         at = [i for i, head in enumerate(self.header) if column_key(head) == column_key(name)]
@@ -50,7 +54,7 @@ class Spreadsheet:
                 f"{self.path} has {len(at) or 'no'} columns named '{name}'. Its columns are: "
                 f"{listed([head for head in self.header if head], 20)}. Name one in the recipe."
             )
-        return [row.cells[at[0]] if at[0] < len(row.cells) else "" for row in self.rows]
+        return self.cells(at[0])
 
     def numbers(self, name: str) -> list[float | None]:
         cells = self.column(name)

@@ -2,8 +2,8 @@
 
 import re
 from contextlib import suppress
-from pathlib import PurePosixPath
-from typing import Any
+from itertools import takewhile
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
@@ -11,20 +11,21 @@ from data.draft.survey import Seen
 from data.errors import InputError
 from data.find.folder import Folder
 from data.find.formats import extension, is_companion, stem
-from data.names import is_blank, key
+from data.find.found import Source
+from data.names import key
 from data.read.arrays import LABELS, customary
 from data.read.containers import joined
-from data.tables import read_rows, under_header
+from data.read.event_tables import read_sheet
+from data.read.headings import DURATION, END, timed
+from data.read.row_owners import own_rows
+from data.recipes.schema import Recipe
 
 Matches = dict[str, dict[str, str]]
 _ONSETS = ("trial", "trials", "onset", "onsets", "pos", "latency", "start", "starts")
 _ABOUT_OTHERS = re.compile(
     r"(participants|channels|electrodes|scans|sessions)\.\w+$", re.IGNORECASE
 )
-_GROUPS = re.compile(
-    r"group|gruppe|diagnos|label|class|condition|status|disease|state", re.IGNORECASE
-)
-_NOT_GROUPS = re.compile(r"sex|gender|geschlecht|hand|age|alter|site|weight|height", re.IGNORECASE)
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".xml")
 
 
 def candidates(folder: Folder) -> list[str]:
@@ -32,23 +33,85 @@ def candidates(folder: Folder) -> list[str]:
     return [f for f in folder.files if is_companion(f) and not _ABOUT_OTHERS.search(f)]
 
 
-def companion(folder: Folder, matches: Matches) -> str | None:
-    """A template that names a file of events or labels for most recordings, each its own."""
-    files = candidates(folder)
-    each = {file: {"stem": stem(file)} | fields for file, fields in list(matches.items())[:50]}
-    templates: dict[str, None] = {}
+def templates(folder: Folder, matches: Matches) -> dict[str, dict[str, Path]]:
+    """Templates that name a file of events or labels for most recordings, with each one's file."""
+    tables = [f for f in folder.files if extension(f) in _TABLES and not _ABOUT_OTHERS.search(f)]
+    files = [f for f in dict.fromkeys(candidates(folder) + tables) if f not in matches]
+    # A large table that is not named like labels is an export of the signal.
+    files = [f for f in files if is_companion(f) or _size(folder.root / f) < 2_000_000]
+    each = {file: {"stem": stem(file)} | fields for file, fields in matches.items()}
+    forms: dict[tuple[str, ...], None] = {}
     for file, fields in list(each.items())[:3]:
-        for other in (f for f in files if fields.get("subject", fields["stem"]) in f):
-            place = "" if PurePosixPath(other).parent == PurePosixPath(file).parent else "**/"
-            name = _with_fields(PurePosixPath(other).name, fields)
-            loose = re.sub(r"^(.*\}).+?([-_.][^-_.]+\.\w+)$", r"\1*\2", name)
-            templates |= dict.fromkeys([place + name, place + loose])
-    for template in templates:
-        with suppress(InputError):
-            found = {folder.beside(file, [template], fields) for file, fields in each.items()}
-            if len(found - {None}) >= 0.7 * len(each):
-                return template
-    return None
+        near = [f for f in files if fields.get("subject", fields["stem"]) in f]
+        near.sort(key=lambda other: (fields["stem"] not in other, not is_companion(other)))
+        forms |= dict.fromkeys(_forms(file, other, fields) for other in near[:8])
+    # One table may be about all recordings.
+    shared = [
+        f
+        for f in files
+        if "/" not in f and not any(own["stem"] in f for own in [*each.values()][:50])
+    ]
+    forms |= {(file,): None for file in shared[:10] if extension(file) in _TABLES}
+    found: dict[str, dict[str, Path]] = {}
+    for own in forms:
+        best: tuple[str, dict[str, Path]] = ("", {})
+        for template in own:
+            if len(best[1]) < len(each):
+                best = max(
+                    best, (template, _resolved(folder, template, each)), key=lambda b: len(b[1])
+                )
+        template, paths = best
+        known = any(paths.items() <= other.items() for other in found.values())
+        if len(paths) >= 0.7 * len(each) and not known and _tells_apart(paths, each):
+            found[template] = paths
+    # TUH gives the same annotations in several forms, of which `_bi` has the two classes.
+    plain = {template: paths for template, paths in found.items() if template.endswith("_bi")}
+    return dict([*plain.items()][:1]) or found
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
+
+
+def _forms(file: str, other: str, fields: dict[str, str]) -> tuple[str, ...]:
+    """Templates that would name `other` for this recording, the most exact first."""
+    *folders, name = PurePosixPath(other).parts
+    shared = sum(takewhile(bool, map(str.__eq__, folders, PurePosixPath(file).parts[:-1])))
+    place = "".join(f"{_with_fields(part, fields)}/" for part in folders[shared:])
+    name = _with_fields(name, fields)
+    loose = re.sub(r"^(.*\}).+?([-_.][^-_.]+\.\w+)$", r"\1*\2", name)
+    anywhere = (f"**/{name}", f"**/{loose}") if place else ()
+    return tuple(dict.fromkeys((place + name, place + loose, *anywhere)))
+
+
+def _resolved(folder: Folder, template: str, each: Matches) -> dict[str, Path]:
+    paths: dict[str, Path] = {}
+    with suppress(InputError):
+        for at, (file, fields) in enumerate(each.items()):
+            if path := folder.beside(file, [template], fields):
+                paths[file] = path
+            elif at >= 20 > 4 * len(paths):
+                break
+        return paths
+    return {}
+
+
+def _tells_apart(paths: dict[str, Path], each: Matches) -> bool:
+    """Whether each recording has its own file, or its own rows in a table of events."""
+    first = next(iter(paths.values()))
+    if len({*paths.values()}) >= 0.7 * len(paths) or first.name.endswith("-summary.txt"):
+        return True
+    sharing = [source_of(file, each[file], path) for file, path in paths.items() if path == first]
+    with suppress(InputError):
+        sheet = read_sheet(first, Recipe())
+        lasting = timed(sheet.header, DURATION + END) or is_companion(first.name)
+        return bool(lasting and own_rows(sheet, sharing, Recipe(), []))
+    return False
+
+
+def source_of(file: str, fields: dict[str, str], labels: Path) -> Source:
+    """A recording with its file of labels, before there is a recipe that names them."""
+    return Source(Path(file), file, {"path": file, "stem": stem(file)} | fields, {"labels": labels})
 
 
 def _with_fields(name: str, fields: dict[str, str]) -> str:
@@ -83,26 +146,3 @@ def variables(seen: Seen) -> dict[str, str]:
         return {"marker": labels}
     onsets = customary({n: 0 for n, size in sizes.items() if size == sizes[labels]}, _ONSETS)
     return {"labels": labels, "onsets": onsets} if onsets else {}
-
-
-def table(folder: Folder, matches: Matches) -> tuple[dict[str, Any], list[str]] | None:
-    """A `table` with a row for each subject, and the columns that could be labels, best first."""
-    subjects = {fields["subject"] for fields in matches.values() if "subject" in fields}
-    kinds = (".csv", ".tsv", ".xlsx", ".xls")
-    files = [f for f in folder.files if extension(f) in kinds and f not in matches]
-    for file in sorted(files, key=lambda file: file.count("/"))[:10] if subjects else ():
-        with suppress(InputError):
-            rows = read_rows(folder.root / file)[0]
-            widest = max(rows[:10], key=lambda row: sum(map(bool, row.cells)), default=None)
-            header = [cell for cell in widest.cells if cell] if widest else []
-            if not header or not (sheet := under_header(folder.root / file, rows, header)):
-                continue
-            values = {h: {key(c) for c in sheet.column(h) if not is_blank(c)} for h in header}
-            for column, prefix in ((h, prefix) for h in header for prefix in ("", "sub-")):
-                if sum(key(prefix + s) in values[column] for s in subjects) >= 0.7 * len(subjects):
-                    few = [h for h in header if h != column and 1 < len(values[h]) <= 8]
-                    few.sort(key=lambda h: (not _GROUPS.search(h), bool(_NOT_GROUPS.match(h))))
-                    if few:
-                        match = {column: prefix + "{subject}"}
-                        return {"file": file, "match": match, "take": {"label": few[0]}}, few
-    return None

@@ -1,30 +1,38 @@
 """Guessing the windows, and where the labels are."""
 
+import os
 import statistics
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from data.draft import companions
+from data.draft import companions, hypnograms, participants
 from data.draft.companions import Matches
-from data.draft.lines import Draft
+from data.draft.lines import Draft, flow
+from data.draft.participants import Join
 from data.draft.survey import Seen
 from data.errors import InputError
 from data.find.folder import Folder
-from data.find.formats import stem
+from data.find.formats import is_companion
+from data.find.sources import describe
+from data.find.table import with_fields
 from data.label.annotations import paired
-from data.label.files import Rows, read_labels
-from data.names import listed, natural
+from data.label.files import read_labels
+from data.label.sheets import LabelList
+from data.names import listed, natural, number
 from data.read.clock import is_boundary
-from data.read.containers import EXTENSIONS
-from data.read.event_tables import onset_heading
-from data.read.events import is_table, read_events
-from data.read.recording import Event, Recording
-from data.recipes.schema import Labels, Recipe
-from data.tables import read_rows
+from data.read.recording import Event
+from data.read.row_owners import with_own_rows
+from data.recipes.schema import ParticipantsTable, Recipe
 from data.window.events import is_bad
 
+# By their descriptions: functions that each put one source of labels into the draft.
+Sources = dict[str, Callable[[], object]]
+_WHERE = "Where are the labels?"
+_EVENTS = "the labels are the recordings' events"
 _RENAME = "Rename the classes on the left, and delete those that you do not want."
 _NO_LABELS = (
     "No labels were found. Put {label} into `files`, or use one of these:",
@@ -35,7 +43,7 @@ _NO_LABELS = (
 
 
 def guess_labels(folder: Folder, matches: Matches, seen: list[Seen], draft: Draft) -> None:
-    """From a companion file, a variable, the path, the events or a table, in that order."""
+    """From a file or variable of labels. Failing that from the path, the events or a sheet."""
     epoched = seen[0].recording.epoched
     if epoched:
         draft.say("windows", "Each trial is one window.")
@@ -46,37 +54,81 @@ def guess_labels(folder: Folder, matches: Matches, seen: list[Seen], draft: Draf
     else:
         shortest = statistics.median(own.shape[1] / own.recording.sfreq for own in seen)
         draft.put("windows", length=2 if shortest >= 2 else 1)
+    files, unnamed = _companions(folder, matches, seen, draft)
+    if files:
+        draft.choose(_WHERE, files)()
+    elif not _from_variables(seen[0], draft):
+        sources = unnamed | _other_sources(folder, matches, seen, draft)
+        draft.choose(_WHERE, sources or {"": partial(guess_table, folder, matches, draft)})()
+
+
+def _other_sources(folder: Folder, matches: Matches, seen: list[Seen], draft: Draft) -> Sources:
+    """The path, the recordings' events and a sheet, as far as each offers classes."""
+    epoched, sources = seen[0].recording.epoched, Sources()
     events = [event for own in seen for event in own.events if _counts(event)]
-    in_path = sorted({f["label"] for f in matches.values() if "label" in f}, key=natural)
-    if _from_companion(folder, matches, seen[0], draft) or _from_variables(seen[0], draft):
-        return
     if counts := Counter(event.name for event in events if event.kind == "event"):
         draft.say(
             "windows", f"Events: {listed([f'{n} ({c})' for n, c in counts.most_common()], 20)}"
         )
+    in_path = sorted({f["label"] for f in matches.values() if "label" in f}, key=natural)
     if len(in_path) > 1:
-        _classes("path", in_path, draft)
-    elif not epoched and (stretches := _with_pairs(seen)):
-        _classes("events", kinds := sorted({e.name for e in stretches}, key=natural), draft)
-        draft.put("labels", **({"otherwise": "other"} if len(kinds) == 1 else {}))
-    elif not _from_events(events, epoched, draft):
-        guess_table(folder, matches, draft)
+        sources["the labels are in the files' names"] = partial(_classes, "path", in_path, draft)
+    # A sheet cannot tell patient 1 from control 1.
+    sheets = [] if draft.values.get("fields") else participants.joins(folder, matches)
+    has_sheet = any(join.named and not join.doubt for join in sheets)
+    if not epoched and (stretches := _with_pairs(seen)):
+        if not (sources or has_sheet) or len({event.name for event in stretches}) > 1:
+            sources[_EVENTS] = partial(_from_pairs, stretches, draft)
+    elif _from_events(events, epoched, Draft()) and (not (sources or has_sheet) or _vary(seen)):
+        sources[_EVENTS] = partial(_from_events, events, epoched, draft)
+    if has_sheet and not _same_as_path(folder, matches, sheets, in_path):
+        sources["the labels are in a sheet"] = partial(guess_table, folder, matches, draft)
+    return sources
+
+
+def _vary(seen: list[Seen]) -> bool:
+    """Whether a recording has two kinds of event that recur or last, unlike remarks."""
+    for own in seen:
+        events = [event for event in own.events if _counts(event)]
+        counts = Counter(event.name for event in events if event.kind == "event")
+        lasting = {event.name for event in events if event.duration >= 1}
+        is_state = len(lasting) > 1 and not lasting.isdisjoint(counts)
+        if is_state or sum(count > 1 for count in counts.values()) > 1:
+            return True
+    return False
+
+
+def _same_as_path(folder: Folder, matches: Matches, sheets: list[Join], in_path: list[str]) -> bool:
+    """Whether a sheet only repeats the classes that the files' names give."""
+    if len(in_path) < 2 or len(sheets) > 1:
+        return False
+    table = ParticipantsTable(**sheets[0].table)
+    sources = [describe(folder, file, fields, Recipe()) for file, fields in matches.items()]
+    try:
+        joined = with_fields(sources, table, folder.root / table.file, [])
+    except InputError:
+        return False
+    pairs = {(matches[s.name].get("label"), s.fields.get("label")) for s in joined if s.table_row}
+    return len(pairs) == len(dict(pairs)) == len({taken for _, taken in pairs})
 
 
 def guess_table(folder: Folder, matches: Matches, draft: Draft) -> None:
-    if found := companions.table(folder, matches):
-        draft.values["table"], columns = found
-        draft.say(
-            "table", f"Columns of {found[0]['file']} that could be the label: {listed(columns)}"
-        )
-    else:
+    if not (joins := participants.joins(folder, matches)):
         draft.say("labels", *_NO_LABELS)
+    elif joins[0].doubt:
+        draft.say("table", "No labels were found for certain. If one of these is right, use it:")
+        for join in joins:
+            draft.say("table", f"table: {flow(join.table)}  # {join.doubt}.")
+    else:
+        draft.unsure = not joins[0].named
+        question = "Which columns of the sheet say who, and which class?"
+        draft.values["table"] = draft.choose(question, {str(join): join.table for join in joins})
 
 
 def _counts(event: Event) -> bool:
     marks = event.kind == "aside" or is_boundary(event) or is_bad(event, Recipe())
     # Unscored sleep, and what Mind Monitor notes by itself.
-    remarks = event.name.endswith("stage ?") or event.name.startswith("/muse/")
+    remarks = event.name.endswith(("stage ?", "Movement")) or event.name.startswith("/muse/")
     return bool(event.name) and not (marks or remarks)
 
 
@@ -96,7 +148,10 @@ def _classes(source: str, names: list[str], draft: Draft) -> None:
 def _from_events(events: list[Event], epoched: bool, draft: Draft) -> bool:
     counts = Counter(event.name for event in events if event.kind == "event")
     kinds = [name for name, count in counts.most_common(12) if count > 1]
-    kinds = sorted(kinds if len(kinds) > 1 or len(counts) > 12 else counts, key=natural)
+    staged = hypnograms.are_stages(counts)
+    kinds = sorted(
+        kinds if not staged and (len(kinds) > 1 or len(counts) > 12) else counts, key=natural
+    )
     if not kinds:
         return False
     lasts = statistics.median(event.duration for event in events if event.name in kinds)
@@ -115,53 +170,110 @@ def _from_events(events: list[Event], epoched: bool, draft: Draft) -> bool:
         draft.put("labels", otherwise="other")
     elif not (epoched or is_state) and lasts < 10:
         draft.values["windows"] = {"events": kinds, "offset": 0, "length": max(int(lasts), 1)}
-    if not epoched and lasts >= 30 and all(e.duration % 30 == 0 for e in events if e.name in kinds):
-        draft.put("windows", length=30)  # Sleep stages.
+    if not epoched and (
+        windows := hypnograms.windows([e for e in events if e.name in kinds], staged)
+    ):
+        draft.values["windows"] = windows
     return True
 
 
-def _from_companion(folder: Folder, matches: Matches, first: Seen, draft: Draft) -> bool:
-    if not (template := companions.companion(folder, matches)):
-        if unused := companions.candidates(folder):
-            draft.say(
-                "labels",
-                f"Not used, as no one pattern ties them to the recordings: {listed(unused, 4)}",
-            )
-        return False
-    events: list[Event] = []
-    for file, fields in list(matches.items())[:50]:
-        if path := folder.beside(file, [template], {"stem": stem(file)} | fields):
-            try:
-                rows, timed = _read(path, first.recording)
-            except InputError as error:
-                draft.say("labels", f"Not used: {error}")
-                return False
-            if timed is None or first.recording.epoched:
-                draft.put("labels", file=template)
-                every = round(first.shape[1] / first.recording.sfreq / max(len(rows), 1))
-                if every and not first.recording.epoched:
-                    draft.say("labels", f"Each label seems to cover {every} s. Check that.")
-                    draft.put("labels", every=every)
-                    draft.put("windows", length=every)
-                return True
-            events += filter(_counts, timed)
-    if found := _from_events(events, False, draft):
-        draft.values["read"].pop("marker", None)
-        draft.put("read", events=template)
+def _from_pairs(stretches: list[Event], draft: Draft) -> None:
+    _classes("events", kinds := sorted({e.name for e in stretches}, key=natural), draft)
+    draft.put("labels", **({"otherwise": "other"} if len(kinds) == 1 else {}))
+
+
+def _companions(
+    folder: Folder, matches: Matches, seen: list[Seen], draft: Draft
+) -> tuple[Sources, Sources]:
+    """The companion files that give labels: those that are named so, and the others."""
+    named, unnamed = Sources(), Sources()
+    for template, paths in companions.templates(folder, matches).items():
+        is_named = is_companion(os.path.relpath(next(iter(paths.values())), folder.root))
+        try:
+            if (cached := ("labels", template, str(matches))) not in draft.cache:
+                draft.cache[cached] = _read(folder, paths, matches, seen)
+            if use := _use(template, draft.cache[cached], is_named, draft):
+                (named if is_named else unnamed)[f"the labels are in {template}"] = use
+        except InputError as error:
+            draft.say("labels", *[f"Not used: {error}"] * is_named)
+    if not (named or unnamed or draft.comments["labels"]) and (
+        unused := companions.candidates(folder)
+    ):
+        draft.say(
+            "labels",
+            f"Not used, as no one pattern ties them to the recordings: {listed(unused, 4)}",
+        )
+    return named, unnamed
+
+
+def _read(
+    folder: Folder, paths: dict[str, Path], matches: Matches, seen: list[Seen]
+) -> list[tuple[LabelList, Seen | None]]:
+    """The labels of the recordings that were sampled, and the events of some more."""
+    sources = [companions.source_of(file, matches[file], path) for file, path in paths.items()]
+    by_path = {own.path: own for own in seen}
+    sources = sorted(
+        with_own_rows(sources[:2000], Recipe()), key=lambda s: folder.root / s.name not in by_path
+    )
+    found = []
+    for source in sources[:50]:
+        own = by_path.get(folder.root / source.name)
+        path, lines = source.companions["labels"], source.rows["labels"]
+        recording = (own or seen[0]).recording
+        try:
+            labels = read_labels(path, Recipe(), recording, lines)
+        except InputError:
+            if own or not found:
+                raise
+            continue  # Its times may need its own recording's clock.
+        found.append((labels, own))
     return found
 
 
-def _read(path: Path, recording: Recording) -> tuple[Rows, list[Event] | None]:
-    """A table that has times is one of events, however they are headed."""
-    tabular = path.suffix.lower() not in EXTENSIONS and is_table(path)
-    if tabular and not recording.epoched and onset_heading(read_rows(path)[0]):
-        events = read_events(path, None, recording)
-        steps = np.diff([event.onset for event in events])
-        # A hypnogram may say when each of its epochs begins.
-        regular = len(steps) and events[0].onset == 0 and np.ptp(steps) < 1e-3
-        if not regular or any(event.duration for event in events):
-            return [], events
-    return read_labels(path, Labels(), recording)
+def _use(
+    template: str, lists: list[tuple[LabelList, Seen | None]], is_named: bool, draft: Draft
+) -> Callable[[], object] | None:
+    """What to put into the draft to use these files, or None if they give no classes."""
+    names = {row[0] for own, _ in lists for row in own.rows}
+    events = [event for own, _ in lists for event in own.events or () if _counts(event)]
+    names |= {event.name for event in events}
+    sampled = [(own, recording) for own, recording in lists if recording]
+    if not sampled or not (is_named or _are_classes(names, [own for own, _ in lists])):
+        return None
+    epoched, lasting = sampled[0][1].recording.epoched, any(event.duration for event in events)
+    if epoched:
+        return partial(draft.put, "labels", file=template)
+    if not lasting and (every := hypnograms.epochs(sampled, names)):
+        return partial(_from_hypnogram, template, every, events, draft)
+    if not _from_events(events, False, Draft()):
+        return None
+
+    def use() -> None:
+        _from_events(events, False, draft)
+        draft.values["read"].pop("marker", None)
+        draft.put("read", events=template)
+
+    return use
+
+
+def _are_classes(names: set[str], lists: list[LabelList]) -> bool:
+    """Whether files that are not named like labels hold classes, and not notes or measurements."""
+    if len(names) > 32 or any((number(name) or 0) % 1 for name in names):
+        return False
+    lasting = any(event.duration for own in lists for event in own.events or ())
+    recurring = any(len(own.rows) >= 2 * len(names) > 2 for own in lists)
+    return lasting or recurring or hypnograms.are_stages(names)
+
+
+def _from_hypnogram(template: str, lengths: list[float], events: list[Event], draft: Draft) -> None:
+    answers = {f"each label covers {length:g} s": length for length in lengths}
+    every = draft.choose("How long is an epoch? The labels do not say.", answers)
+    every = int(every) if every == int(every) else every
+    draft.put("labels", file=template, every=every)
+    draft.put("windows", length=every)
+    offsets = {round(event.onset % every, 3) % every for event in events}
+    if len(offsets) == 1 and any(offsets):
+        draft.put("windows", offset=min(offsets))
 
 
 def _from_variables(first: Seen, draft: Draft) -> bool:
@@ -180,6 +292,7 @@ def _from_variables(first: Seen, draft: Draft) -> bool:
         array = np.squeeze(value) if isinstance(value, np.ndarray) else np.zeros(1)
         if array.ndim == 2 and not (array.dtype.kind in "fiub" and (array.sum(axis=1) == 1).all()):
             columns = [f"column{at + 1}" for at in range(array.shape[1])]
-            draft.say("labels", "The first of its columns was taken for the label. Check that.")
-            draft.put("labels", columns=columns, column=columns[0])
+            answers = {f"the label is its {name}": name for name in columns}
+            column = draft.choose(f"Which column of {found['labels']} is the label?", answers)
+            draft.put("labels", columns=columns, column=column)
     return bool(found)

@@ -3,14 +3,17 @@
 import json
 import re
 from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from data.text import parse_yaml
 
-_ORDER = (
+T = TypeVar("T")
+ORDER = (
     "files",
     "ignore",
+    "fields",
     "read",
     "channels",
     "exclude",
@@ -22,11 +25,39 @@ _ORDER = (
 )
 
 
+class Question(NamedTuple):
+    """Something that the files leave open, and the answer that one draft takes."""
+
+    text: str
+    answers: list[str]
+    chosen: int
+    # The answers from this one on count only if the first gives no labels.
+    fallbacks: int
+
+
 @dataclass
 class Draft:
+    """One reading of a folder."""
+
+    # Which answer to take to each question in turn. Later questions take their first.
+    picks: Sequence[int] = ()
+    # What all readings of the folder share, so that no file is read twice.
+    cache: dict[Any, Any] = field(default_factory=dict)
+    # Whether the labels come from a column whose heading does not say that it holds them.
+    unsure: bool = False
+    questions: list[Question] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)
     # By the key that they stand above.
     comments: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def choose(self, text: str, answers: dict[str, T], fallbacks: int | None = None) -> T:
+        """This reading's answer to a question. `answers` are by their descriptions, best first."""
+        at, values = len(self.questions), [*answers.values()]
+        if len(values) == 1:
+            return values[0]
+        chosen = self.picks[at] if at < len(self.picks) else 0
+        self.questions.append(Question(text, [*answers], chosen, fallbacks or len(values)))
+        return values[chosen]
 
     def put(self, section: str, **values: Any) -> None:
         self.values[section] = self.values.get(section, {}) | values
@@ -34,9 +65,9 @@ class Draft:
     def say(self, section: str, *comments: str) -> None:
         self.comments[section] += comments
 
-    def lines(self) -> list[str]:
+    def lines(self, names: Collection[str] = ORDER) -> list[str]:
         lines = []
-        for name in _ORDER:
+        for name in (name for name in ORDER if name in names):
             block = [comment(text) for text in self.comments[name]]
             if isinstance(value := self.values.get(name), dict) and name == "labels":
                 block += [f"{name}:", *(f"  {key}: {flow(own)}" for key, own in value.items())]

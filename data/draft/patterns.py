@@ -1,11 +1,13 @@
 """Guessing a file pattern from file names."""
 
 import re
-from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from data.draft.tokens import GROUPS, MONTH, NAMES, SUBJECT, Column, Kind, columns_of
+from data.draft.lines import Draft
+from data.draft.tokens import GROUPS, MONTH, NAMES, STATES, SUBJECT, Column, Kind, columns_of
 from data.find.formats import extension
+from data.names import listed, natural
 
 _ONE_SUBJECT = rf"(?!p300)({SUBJECT}|s)\d+"
 # A year, a month or a short date, which may also be somebody's name or number.
@@ -13,28 +15,98 @@ _TIME = rf"20[0-3]\d|{MONTH}|\d\d(0[1-9]|1[0-2])[0-3]\d[a-z]?"
 
 
 class Guess(NamedTuple):
+    """One way to read the files' names."""
+
     pattern: str
-    # Patterns that take another part of the names for the subject, where that could be right.
-    rivals: list[str]
-    # Whether the subject is a number with nothing to say what it counts.
-    bare: bool = False
+    # The recipe's `fields`.
+    fields: dict[str, str]
 
 
-def guess_pattern(files: list[str]) -> Guess:
-    """A pattern for these files, with the fields that their names seem to hold."""
+def guess_pattern(files: list[str], draft: Draft | None = None) -> Guess:
+    """A pattern for these files. What their names leave open is asked of the `draft`."""
+    draft = draft or Draft()
     suffix = extension(files[0])
-    stems = [re.sub(rf"{re.escape(suffix)}(\.zip)?$", "", file, flags=re.I) for file in files]
-    suffix += r"{:(\.zip)?}" if any(file.lower().endswith(".zip") for file in files) else ""
+    stems = [re.sub(rf"{re.escape(suffix)}(\.zip|\.gz)?$", "", f, flags=re.I) for f in files]
+    for packed in (".zip", ".gz"):
+        if not suffix.endswith(packed) and any(file.lower().endswith(packed) for file in files):
+            suffix += rf"{{:(\{packed})?}}"
     if len(files) == 1:
-        return Guess("{subject}" + suffix, [])
+        return Guess("{subject}" + suffix, {})
     columns, end = columns_of(stems)
-    subjects: Sequence[Column | None] = _subjects(columns) or (None,)
-    patterns = [_pattern(columns, column) + end + suffix for column in subjects]
-    if subjects[0] and (group := _numbered_within(subjects[0], columns)):
-        patterns.insert(0, _with_group(patterns[0], group))
-        patterns = list(dict.fromkeys(patterns))
-    bare = subjects[0] is not None and subjects[0].kind == Kind.NUMBER
-    return Guess(patterns[0], patterns[1:], bare)
+    subject = _subject(columns, draft)
+    others = [
+        c for c in columns if c.kind != Kind.CONSTANT and not (subject and c.words == subject.words)
+    ]
+    labels = [c for c in others if c.kind == Kind.CONDITION] or [
+        c
+        for c in others
+        if c.kind == Kind.WORDS and c.count <= min(len(c.words) / 2, 12) and not c.fits(_TIME)
+    ]
+    sessions = [c for c in others if c.kind == Kind.SESSION] or [
+        c for c in others if c.kind in (Kind.CODE, Kind.DATE, Kind.NUMBER)
+    ]
+    fields = {
+        "subject": subject,
+        "session": next(iter(sessions), None),
+        "site": next((column for column in others if column.kind == Kind.SITE), None),
+    }
+    if answers := {f"the classes are {_shown(c)}": c for c in _each_once(labels)}:
+        fields["label"] = draft.choose("Which part of the names is the label?", answers)
+    elif numbers := [c for c in others if c.kind == Kind.NUMBER and c.count <= 8]:
+        # A number counts sessions if something else gives the labels, and else may be a class.
+        coded = {
+            "no part of the names is a class": None,
+            f"the classes are {_shown(numbers[0])}": numbers[0],
+        }
+        if label := draft.choose("Which part of the names is the label?", coded, 1):
+            fields = {name: own for name, own in fields.items() if own is not label} | {
+                "label": label
+            }
+    made = {}
+    if subject and (group := _numbered_within(subject, columns, draft)):
+        name = "label" if (label := fields.get("label")) and label.words == group.words else "group"
+        fields[name] = group
+        made["subject"] = f"{{{name}}}{'/' * (not _joined(group, subject, columns))}{{subject}}"
+    return Guess(_pattern(columns, fields) + end + suffix, made)
+
+
+def _shown(column: Column) -> str:
+    return listed(sorted({*column.words}, key=natural), 4)
+
+
+def _subject(columns: list[Column], draft: Draft) -> Column | None:
+    if not (found := _subjects(columns)):
+        return None
+    # As in Z/Z001 and S/S001, a letter that starts the id is a class and no person.
+    if found[0].kind == Kind.WORDS and found[0].fits(".") and found[-1].fits(r"\d{3,}"):
+        return found[-1]
+    best, rest = found[0], [c for c in found[1:] if not _refines(c, found[0])]
+    rivals = [column for column in rest if _is_rival(column, best, columns)]
+    # Words before a number are people if something else gives the labels, and else may be classes.
+    fallbacks = [c for c in rest if c not in rivals and best.kind == Kind.WORDS]
+    answers = {f"the subjects are {_shown(c)}": c for c in (best, *rivals, *fallbacks)}
+    return draft.choose("Which part of the names is the subject?", answers, 1 + len(rivals))
+
+
+def _refines(one: Column, other: Column) -> bool:
+    """Whether each word of one column goes with a single word of the other."""
+    return (
+        other.kind != Kind.WORDS and len(set(zip(one.words, other.words, strict=True))) == one.count
+    )
+
+
+def _is_rival(column: Column, best: Column, columns: list[Column]) -> bool:
+    """Whether the names speak for a column nearly as much as for the likeliest one."""
+    if column.fits(_TIME) or best.fits(r"\d{3,}") or _nested(best, column):
+        return False
+    if sum(c.words == best.words for c in columns) > 1 and best.count >= column.count:
+        return False  # Each has a folder, and starts the names in it.
+    if best.kind == Kind.CODE and column.kind == Kind.CODE:
+        return column.fits(r"s\d+") or not best.fits(r"s\d+")
+    if best.kind == Kind.NUMBER and column.kind == Kind.WORDS:
+        return columns.index(column) < columns.index(best)
+    later_code = column.kind == Kind.CODE and columns.index(column) > columns.index(best)
+    return column.kind == best.kind or (later_code and _crossed(best, column))
 
 
 def _subjects(columns: list[Column]) -> list[Column]:
@@ -77,26 +149,35 @@ def _likelier(later: Column, earlier: Column, labelled: bool) -> bool:
     return later.count + coded > earlier.count
 
 
-def _numbered_within(subject: Column, columns: list[Column]) -> Column | None:
+def _numbered_within(subject: Column, columns: list[Column], draft: Draft) -> Column | None:
     """The groups, if each numbers its people anew: patient 1 is not control 1."""
-    for column in columns:
-        pairs = set(zip(column.words, subject.words, strict=True))
-        if column.count > 1 and column.fits(GROUPS) and len(pairs) > subject.count:
+    starts = {word.lower().rstrip("0123456789") for word in subject.words}
+    if len(starts) > 1 or not subject.fits(r"\D*\d{1,3}"):
+        return None
+    for column in _each_once([c for c in columns if c.kind in (Kind.CONDITION, Kind.WORDS)]):
+        if len(set(zip(column.words, subject.words, strict=True))) == subject.count:
+            continue
+        words = {*column.words}
+        is_group, is_state = (
+            any(re.fullmatch(kind, word, re.IGNORECASE) for word in words)
+            for kind in (GROUPS, STATES)
+        )
+        # S001 and Z001 are two ids.
+        if (is_group and not is_state) or (column.fits(".") and _joined(column, subject, columns)):
             return column
+        # What follows a subject's id, or names a state, tells that subject's files apart.
+        if is_group or not (is_state or columns.index(column) > columns.index(subject)):
+            question = f"Is {subject.words[0]} one person in {_shown(column)}?"
+            answers = {"the same people are in each": None, "each has its own people": column}
+            if draft.choose(question, answers):
+                return column
     return None
 
 
-def _with_group(pattern: str, group: Column) -> str:
-    """The pattern with the label as a part of the subject, if the two are neighbours."""
-
-    def joined(found: re.Match[str]) -> str:
-        names = "|".join(sorted({*group.words}))
-        number = found[2] or "[^/]+?"
-        return f"{{subject:(?P<label>{names}){re.escape(found[1])}{number}}}"
-
-    if pattern.count("{subject") > 1 or pattern.count("{label") > 1:
-        return pattern
-    return re.sub(r"\{label[^{}]*\}([^{}*?]*)\{subject(?::([^{}]*))?\}", joined, pattern)
+def _joined(group: Column, subject: Column, columns: list[Column]) -> bool:
+    """Whether the two make one word, as in patient01."""
+    pairs = ((one.words, other.words) for one, other in pairwise(columns) if not other.gap)
+    return (group.words, subject.words) in pairs
 
 
 def _each_once(columns: list[Column]) -> list[Column]:
@@ -126,23 +207,7 @@ def _nested(outer: Column, inner: Column) -> bool:
     return inner.count == len(inner.words) and outer.count > 2
 
 
-def _pattern(columns: list[Column], subject: Column | None) -> str:
-    others = [
-        c for c in columns if c.kind != Kind.CONSTANT and not (subject and c.words == subject.words)
-    ]
-    labels = [c for c in others if c.kind == Kind.CONDITION] or [
-        c
-        for c in others
-        if c.kind == Kind.WORDS and c.count <= min(len(c.words) / 2, 12) and not c.fits(_TIME)
-    ]
-    sessions = [c for c in others if c.kind == Kind.SESSION] or [
-        c for c in others if c.kind in (Kind.CODE, Kind.DATE, Kind.NUMBER)
-    ]
-    fields = {
-        "subject": subject,
-        "label": next(iter(labels), None),
-        "session": next(iter(sessions), None),
-    }
+def _pattern(columns: list[Column], fields: dict[str, Column | None]) -> str:
     parts = []
     for column in columns:
         field = next(

@@ -22,6 +22,7 @@ SUBJECT = (
     r"sub|subj|sbj|subject|participant|patient|pat|pt|mouse|rat|animal|id|vp|pp|user|person"
     r"|volunteer|proband|p"
 )
+_NAMED = rf"(?<![^\W_])(?:{SUBJECT}|s)[-_ ]?\d+"
 _SESSION = (
     r"ses|sess|session|run|r|day|d|night|trial|t|block|visit|v|week|rec|recording|take|part"
     r"|seg|segment|epoch|rep|file|exp|experiment|test|phase|round|series|scan|measurement|time|tp"
@@ -32,17 +33,26 @@ _OCCASIONS = (
     r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|first|second|third|fourth|fifth"
     r"|morning|noon|afternoon|evening|night|(ses|sess|session|run|day|visit|block|trial)[a-h]"
 )
-# Groups, such as diagnoses, to which a person belongs throughout.
-GROUPS = r"patients?|controls?|healthy|hc?|ad|pd|mdd|adhd|asd|mci|sz|schizophrenia|depressed"
-_CONDITIONS = re.compile(
-    r"rest(ing)?|task|base(line)?|relax(ed)?|stress(ed)?|left|right|feet|foot|tongue|hands?"
-    r"|(eyes)?(open|closed?)|e[oc]|(ab)?normal|patients?|controls?|healthy|hc|ad|pd|mdd|adhd|sham"
-    r"|active|pre|post|before|after|high|low|medium|(non)?target|(non?)?seizure|(inter|pre)?ictal"
-    r"|wake|awake|sleep|drowsy|alert|focus(ed)?|neutral|positive|negative|happy|sad|math|arithmetic"
-    r"|stroop|meditation|music|yes|no|on|off|(class|cond|condition|group|label)\w+"
-    r"|\d+(back|hz)|asd|mci|schizophrenia|depressed",
-    re.IGNORECASE,
+# Diagnoses and other groups to which a person belongs throughout.
+GROUPS = (
+    r"patients?|healthy.*|hcs?|ad|pd|mdd|adhd|asd|mci|ftd|ocd|ptsd|tbi|als|sz|scz|schizo.*"
+    r"|depress.*|parkinson.*|alzheimer.*|dementia|epilep.*|autis.*|alcoholics?|dyslex.*|insomnia.*"
+    r"|bipolar|stroke|tinnitus|migraine|elderly|experts?|novices?|cases?|diseased?|group.+"
 )
+# States, in several of which one person may be recorded.
+STATES = (
+    r"rest(ing)?|task.?|base(line)?|relax(ed)?|stress(ed)?|left|right|feet|foot|tongue|hands?"
+    r"|(eyes)?.?(open|closed?)|e[oc]|sham|placebo|active|pre|post|before|after|high|low|medium"
+    r"|(non)?target|(non?)?.?seizure|(inter|pre)?ictal|wake|awake|sleep|drowsy|alert|fatigued?"
+    r"|(un)?focus(ed)?|concentrat.*|neutral|positive|negative|happy|sad|angry|fear|calm|math"
+    r"|arithmetic|stroop|meditation|music|read(ing)?|count(ing)?|listen(ing)?|walk(ing)?|idle"
+    r"|sit(ting)?|stand(ing)?|mov(e|ement)|imag(ery|ine.?)|faces?|houses?|easy|hard|oddball|blink"
+    r"|up|down|(no)?go|yes|no|on|off|(cond|condition)\w+|\d+(back|hz)"
+)
+# These may be either.
+UNDECIDED = r"controls?|ctrl|ctl|(ab)?normal|young|old|(fe)?males?|(class|label)\w+"
+_CONDITIONS = re.compile(f"{GROUPS}|{STATES}|{UNDECIDED}", re.IGNORECASE)
+_SITE = r"site|cent(er|re)|hospital|clinic|lab"
 
 
 class Kind(Enum):
@@ -52,6 +62,7 @@ class Kind(Enum):
     SPLIT = auto()
     SUBJECT = auto()
     SESSION = auto()
+    SITE = auto()
     CONDITION = auto()
     # Letters and a number, such as chb01; only a number; anything else.
     CODE = auto()
@@ -101,22 +112,46 @@ def columns_of(stems: list[str]) -> tuple[list[Column], str]:
 
 
 def _irregular(stems: list[str]) -> tuple[list[Column], str]:
-    """Where names differ in layout: a subject wherever it is named, or folders and a first word."""
-    named = rf"(?<![^\W_])(?:{SUBJECT})[-_ ]?\d+"
-    found = [re.search(named, stem, re.IGNORECASE) for stem in stems]
-    if all(found) and len({match[0] for match in found if match}) > 1:
-        words = tuple(match[0] for match in found if match)
-        in_name = all("/" not in match.string[match.end() :] for match in found if match)
-        return [Column(words, "*", Kind.SUBJECT, named)], "*" if in_name else "**"
+    """Where names differ in layout: the folders, and a subject and a state wherever they are."""
     depth = min(stem.count("/") for stem in stems)
+    deeper = "**/" if any(stem.count("/") > depth for stem in stems) else ""
     columns: list[Column] = []
     for words in zip(*(stem.split("/")[:depth] for stem in stems), strict=True):
         columns.append(_column(words, "/" if columns else "", columns))
-    deeper = "**/" if any(stem.count("/") > depth for stem in stems) else ""
-    if any(column.count > 1 for column in columns):
-        return columns, f"/{deeper}*"
-    first = tuple(re.split(r"[_\-. ]", stem.rpartition("/")[2])[0] for stem in stems)
-    return [_column(first, "", [], r"[^/_. -]+")], "*"
+    names = [stem.rpartition("/")[2] for stem in stems]
+    gap, kinds = f"/{deeper}" if columns else "", {column.kind for column in columns}
+    if len({tuple(_WORD.split(name)) for name in names}) == 1:
+        [first, *rest], end = columns_of(names)
+        return [*columns, replace(first, gap=gap + first.gap), *rest], end
+    within = [
+        found
+        for kind, shape in ((Kind.SUBJECT, _NAMED), (Kind.CONDITION, _state_among(names)))
+        if kind not in kinds and (found := _within(names, shape, kind))
+    ]
+    if within:
+        within.sort(key=lambda column: names[0].index(column.words[0]))
+        return [*columns, replace(within[0], gap=f"{gap}*"), *within[1:]], "*"
+    if Kind.SUBJECT not in kinds and (anywhere := _within(stems, _NAMED, Kind.SUBJECT)):
+        return [anywhere], "**"
+    first = tuple(re.split(r"[_\-. ]", name)[0] for name in names)
+    own = _column(first, gap, [], r"[^/_. -]+")
+    if any(column.count > 1 for column in columns) and (kinds & {*NAMES} or own.kind not in NAMES):
+        return columns, f"{gap}*"
+    return [*columns, own], "*"
+
+
+def _within(names: list[str], shape: str, kind: Kind) -> Column | None:
+    """The column of a word that every name has somewhere."""
+    found = [re.search(shape, name, re.IGNORECASE) for name in names]
+    words = tuple(match[0] for match in found if match)
+    return Column(words, "*", kind, shape) if all(found) and len({*words}) > 1 else None
+
+
+def _state_among(names: list[str]) -> str:
+    """An expression for the states and groups that these names mention."""
+    words = {word.lower() for name in names for word in _WORD.findall(name)}
+    known = sorted(word for word in words if _CONDITIONS.fullmatch(word) and word.isalnum())
+    return rf"(?<![^\W_])(?:{'|'.join(known)})(?![^\W_])"
 
 
 def _parted(words: tuple[str, ...], gap: str, before: list[Column]) -> list[Column]:
@@ -168,6 +203,8 @@ def _column(words: tuple[str, ...], gap: str, before: list[Column], shape: str =
         kind = Kind.SUBJECT
     elif each(rf"({_SESSION})\W?\d+|{_OCCASIONS}") or re.fullmatch(_SESSION, cue, re.IGNORECASE):
         kind = Kind.SESSION
+    elif each(rf"({_SITE})\W?(\d+|[a-z])") or re.fullmatch(_SITE, cue, re.IGNORECASE):
+        kind = Kind.SITE
     elif (
         2 * sum(bool(_CONDITIONS.fullmatch(w)) for w in set(words)) >= len(set(words))
         or cue == "task"

@@ -1,6 +1,8 @@
 """Which files are recordings, and in which format."""
 
+import gzip
 import re
+import zlib
 from collections.abc import Collection
 from pathlib import Path, PurePath
 from typing import NamedTuple
@@ -67,15 +69,22 @@ BUNDLES = (".mff", ".mefd")
 _HEADERS = {".eeg": (".vhdr", ".ahdr"), ".dat": (".vhdr", ".lay")}
 _SPLIT = re.compile(r"(.*)-(\d+)((?:_[a-z]+)?\.fif)")
 _COMPANION = re.compile(
-    r"(^|[/_\-.])(y|labels?|events?|eve|annot(ations?)?|markers?|hypnogram|stages|participants"
-    r"|channels|electrodes|scans|sessions)\.\w+(\.gz)?$",
+    r"(^|[/_\-.])(y|labels?|events?|eve|annot(ations?)?|markers?|hypno(gram)?|stages|participants"
+    r"|channels|electrodes|scans|sessions)\.\w+(\.gz)?$"
+    r"|(\.(csv_bi|tse|tse_bi)|-(nsrr|profusion)\.xml|\.edf\.xml|-summary\.txt)$",
+    re.IGNORECASE,
+)
+_COMPANION_FOLDER = re.compile(
+    r"(^|/)(y|([^/]*[_\- ])?(labels?|events|annot(ations?)?|markers|hypno(grams?)?|stages"
+    r"|scoring))/",
     re.IGNORECASE,
 )
 
 
 def extension(file: str | PurePath) -> str:
-    """The extension that says the format, in lower case and without `.zip`."""
+    """The extension that says the format, in lower case and without `.zip` or a text's `.gz`."""
     name = PurePath(file).name.lower().removesuffix(".zip")
+    name = name[:-3] if name.endswith((".csv.gz", ".tsv.gz", ".txt.gz")) else name
     return ".fif.gz" if name.endswith(".fif.gz") else PurePath(name).suffix
 
 
@@ -92,7 +101,7 @@ def is_recording(file: str) -> bool:
 
 def is_companion(file: str) -> bool:
     """Whether a file is named like one of labels, events or other facts about recordings."""
-    return bool(_COMPANION.search(file))
+    return bool(_COMPANION.search(file) or _COMPANION_FOLDER.search(file))
 
 
 def header_of(path: Path) -> Path:
@@ -115,6 +124,8 @@ def format_of(path: Path) -> Format | None:
 def recordings(root: Path, files: Collection[str]) -> list[str]:
     """The files that seem to be recordings. One with several parts is listed by its header."""
     named = [file for file in files if not is_companion(file)]
+    if not any(extension(file) in FORMATS for file in named):  # Their folder only has such a name.
+        named = [file for file in files if not _COMPANION.search(file)]
     found = [f for f in named if is_recording(f) and header_of(root / f) == root / f]
     if all(FORMATS[extension(file)].reader == "columns" for file in found):
         found += [f for f in named if extension(f) == ".txt" and _holds_samples(root / f)]
@@ -150,14 +161,16 @@ def _sibling(path: Path, suffixes: tuple[str, ...]) -> Path | None:
 
 def _start(path: Path, size: int = 1 << 16) -> bytes:
     try:
-        with path.open("rb") as file:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             return file.read(size)
-    except OSError:
+    except (OSError, EOFError, zlib.error):
         return b""
 
 
 def _holds_samples(path: Path) -> bool:
-    """Whether a text file is mostly rows of several numbers."""
+    """Whether a text file is mostly rows of numbers. A list of labels has few values."""
     lines = _start(path).replace(b"\0", b"").splitlines()
     rows = sum(len(re.findall(rb"(?<![\w.])\d+\.?\d*(?![\w.])", line)) > 1 for line in lines)
+    single = [line for line in lines if re.fullmatch(rb"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*", line)]
+    rows = max(rows, len(single) if len(single) >= 100 and len({*single}) > 32 else 0)
     return rows >= max(20, 0.7 * len(lines))

@@ -1,5 +1,6 @@
 """Finding the recordings, with their subject, session and the files that go with them."""
 
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from data.cohort import Drop
@@ -8,6 +9,7 @@ from data.find.bids import BIDS, sidecar, with_sites
 from data.find.folder import Folder
 from data.find.formats import extension, header_of, stem
 from data.find.found import Found, Source
+from data.find.patterns import fill
 from data.find.table import with_fields
 from data.names import key, listed, natural
 from data.recipes.schema import Recipe
@@ -25,6 +27,7 @@ def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | No
     """Find the recipe's files, or use the given `matches`, sorted by subject, session and name."""
     if not (recipe.files or matches):
         raise InputError(f"The recipe {recipe.name} needs `files`, such as '{{subject}}_*.edf'.")
+    by_pattern = not matches
     matches = matches or folder.matching(recipe.files, recipe.ignore)
     sources = [describe(folder, file, fields, recipe) for file, fields in matches.items()]
     table = _required(folder, recipe.table.file) if recipe.table else None
@@ -41,9 +44,15 @@ def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | No
     headers = {source.path for source in sources}
     sources = [s for s in sources if (own := header_of(s.path)) == s.path or own not in headers]
     drops: list[Drop] = []
+    known = {name: "" for source in sources for name in source.fields}
+    known |= recipe.table.take if recipe.table else {}
+    for template in recipe.fields.values() if by_pattern else ():
+        if fill(template, known) is None:
+            raise InputError(f"'{template}' in `fields` may use only {listed([*known])}.")
     if recipe.table and table:
         sources = with_fields(sources, recipe.table, table, drops)
-    sources = _once(_chosen(with_sites(folder, sources), recipe, drops), drops)
+    sources = [with_made_fields(source, recipe) for source in with_sites(folder, sources)]
+    sources = _once(_chosen(sources, recipe, drops), drops)
     sources.sort(
         key=lambda s: [natural(key(t)) for t in (s.subject, s.fields.get("session", ""), s.name)]
     )
@@ -61,6 +70,12 @@ def describe(folder: Folder, file: str, fields: dict[str, str], recipe: Recipe) 
     if recipe.read.events == [BIDS]:
         found["events"] = sidecar(folder, file, "events")
     return Source(folder.root / file, name, fields, {r: p for r, p in found.items() if p})
+
+
+def with_made_fields(source: Source, recipe: Recipe) -> Source:
+    """Add the fields that the recipe's `fields` makes from those of the path and the table."""
+    made = {name: fill(template, source.fields) for name, template in recipe.fields.items()}
+    return replace(source, fields=source.fields | {n: text for n, text in made.items() if text})
 
 
 def files_read(folder: Folder, found: Found) -> list[Path]:

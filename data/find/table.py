@@ -7,6 +7,7 @@ from pathlib import Path
 from data.cohort import Drop
 from data.errors import InputError
 from data.find.found import Source
+from data.find.ids import matched
 from data.find.patterns import fill
 from data.names import is_blank, key, listed, tidy
 from data.recipes.schema import ParticipantsTable
@@ -18,17 +19,23 @@ def with_fields(
 ) -> list[Source]:
     """The sources with the fields that the table gives them."""
     sheet = read_table(path, list(table.match), table.sheet, table.header_rows)
-    rows: dict[tuple[str, ...], list[int]] = {}
-    for index, cells in enumerate(zip(*map(sheet.column, table.match), strict=True)):
-        rows.setdefault(tuple(map(key, cells)), []).append(index)
     aliases = {key(name): alias for name, alias in table.aliases.items()}
+    spelt = [
+        {name: aliases.get(key(text), text) for name, text in s.fields.items()} for s in sources
+    ]
+    keys = [
+        _keys(sheet.column(heading), [_filled(template, fields) for fields in spelt])
+        for heading, template in table.match.items()
+    ]
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for index, cells in enumerate(zip(*keys, strict=True)):
+        rows.setdefault(cells, []).append(index)
     columns: dict[str, list[str]] = {}
-    joined, matched = [], False
-    for source in sources:
-        fields = {name: aliases.get(key(text), text) for name, text in source.fields.items()}
+    joined, any_row = [], False
+    for source, fields in zip(sources, spelt, strict=True):
         wanted = [_filled(template, fields) for template in table.match.values()]
         at = rows.get(tuple(map(key, wanted)), [])
-        matched |= bool(at)
+        any_row |= bool(at)
         taken = {}
         for name, template in table.take.items():
             heading = _filled(template, fields)
@@ -39,14 +46,24 @@ def with_fields(
         if lacking := {"subject", "session"} & set(table.take) - set(taken):
             drops.append(Drop("", source.name, f"file with no {min(lacking)} in {path.name}", 1))
         else:
-            joined.append(replace(source, fields=source.fields | taken))
-    if not matched or not joined:
+            own = [sheet.rows[index] for index in at[:1]]
+            row = "".join(f"line {r.line}: {listed([*filter(None, r.cells)], 6)}" for r in own)
+            joined.append(replace(source, fields=source.fields | taken, table_row=row))
+    if not any_row or not joined:
         example = listed([", ".join(cells) for cells in rows], 3)
         raise InputError(
             f"No row of {path} fits a recording: the last was looked up as {listed(wanted)}, and "
             f"the table has {example}. Correct table.match."
         )
     return joined
+
+
+def _keys(cells: list[str], wanted: list[str]) -> list[str]:
+    """The cells as keys. If none is spelt as a recording's, `S01` also finds `1`."""
+    if all(map(str.isdecimal, wanted)) or not {*map(key, cells)}.isdisjoint(map(key, wanted)):
+        return [*map(key, cells)]
+    names = matched([cell for cell in cells if not is_blank(cell)], wanted)
+    return [key(names.get(cell, [cell])[0]) for cell in cells]
 
 
 def _filled(template: str, fields: dict[str, str]) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from data.label.event_log import EventLog
 from data.label.timeline import Timeline
-from data.label.values import NO_LABEL, UNANNOTATED, Missing
+from data.label.values import INSTANTS, NO_EVENTS, NO_LABEL, UNANNOTATED, Missing
 from data.names import key, listed
 from data.read.clock import is_boundary
 from data.read.recording import Event, Recording, Run
@@ -34,6 +34,10 @@ class Annotator:
             run = trial.stretch.run
             if id(run) not in self._timelines:
                 self._timelines[id(run)] = self._own_timeline(run)
+            if not self._timelines[id(run)]:
+                events = [e for e in run.events if e.kind == "event"]
+                lasting = any(event.duration > 1.5 / self.recording.sfreq for event in events)
+                return UNANNOTATED if lasting else INSTANTS if events else NO_EVENTS
             return self.covering(trial, self._timelines[id(run)])
         if naming := [event for event in trial.events if self._is_class(event)]:
             self.event_log.passed(naming[:1], "gave the trial before it its label")

@@ -1,47 +1,48 @@
 """Lists of labels, from an array or a table."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from data.errors import InputError, named
+from data.label.sheets import LabelList, Rows, from_label_sheet
 from data.names import is_blank, key, listed, number, tidy
 from data.read.containers import EXTENSIONS, joined, read_variables, variable
-from data.read.event_tables import LABEL_COLUMNS, from_sheet
-from data.read.events import is_table, read_events
-from data.read.recording import Event, Recording
-from data.recipes.schema import Labels
-from data.tables import read_rows, under_header
-
-# One row per trial: its label, or one text per regression target.
-Rows = list[list[str]]
+from data.read.events import is_table, own_part, read_events
+from data.read.headings import LABEL_COLUMNS
+from data.read.label_tables import read_label_sheet
+from data.read.recording import Recording
+from data.recipes.schema import Labels, Recipe
+from data.tables import Row, Spreadsheet, column_key
 
 
 def read_labels(
-    path: Path, labels: Labels, recording: Recording
-) -> tuple[Rows, list[Event] | None]:
-    """A file's labels in order, or as events if it gives their onsets."""
+    path: Path, recipe: Recipe, recording: Recording, lines: Collection[int] | None = None
+) -> LabelList:
+    """A file's labels. `lines` are those of a table that are about this recording."""
+    labels = recipe.labels
     if path.suffix.lower() in EXTENSIONS:
         with named(path):
-            return from_variables(read_variables(path), labels, str(path)), None
+            return LabelList(from_variables(read_variables(path), labels, str(path)))
     if not is_table(path):
-        return [], read_events(path, None, recording)
-    rows = read_rows(path)[0]
-    if sheet := under_header(path, rows, ["onset"]):
-        return [], from_sheet(sheet, labels.column, recording.sfreq, recording.first_sample)
+        return LabelList([], events=read_events(path, recipe, recording), by_time=True)
+    table = read_label_sheet(path, recipe)
+    if isinstance(table, Spreadsheet):
+        own = own_part(table, lines, recording)
+        return from_label_sheet(own, labels, recording, len(own.rows) < len(table.rows))
+    return LabelList(_from_list(path, table, labels))
+
+
+def _from_list(path: Path, rows: list[Row], labels: Labels) -> Rows:
+    """The labels in a single column, or in columns without headings."""
     stated = list(labels.targets) or ([labels.column] if labels.column else [])
-    headed = False
-    for wanted in [stated] if stated else [[name] for name in LABEL_COLUMNS]:
-        if sheet := under_header(path, rows, wanted):
-            if sum(map(bool, sheet.header)) > 1:
-                return [list(row) for row in zip(*map(sheet.column, wanted), strict=True)], None
-            heading = next(
-                r for r in rows if [*filter(None, r.cells)] == [*filter(None, sheet.header)]
-            )
-            rows = [row for row in rows if row.line > heading.line]
-            headed = True
-            break
+    known = [[column_key(name)] for name in stated or LABEL_COLUMNS]
+    firsts = [row for row in rows if any(row.cells)][:100]
+    heads = [r for name in known for r in firsts if [column_key(c) for c in r.cells if c] == name]
+    if headed := bool(heads):
+        rows = [row for row in rows if row.line > heads[0].line]
     # In a single column a blank line may be a trial with no label, so those within it stay.
     filled = [at for at, row in enumerate(rows) if any(row.cells)]
     if not filled:
@@ -55,7 +56,7 @@ def read_labels(
         )
     # Leading blank lines of a hypnogram are kept. The recording's length later shows what they are.
     leading = [[""]] * filled[0] if labels.every and len(cells) > filled[-1] - filled[0] else []
-    return leading + _rows(np.array(cells), labels, str(path)), None
+    return leading + _rows(np.array(cells), labels, str(path))
 
 
 def _starts_with_heading(column: list[str], labels: Labels) -> bool:

@@ -1,25 +1,33 @@
 """Finding what a file, its path or its companions say about each trial."""
 
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, dropwhile
+from itertools import accumulate, dropwhile, pairwise
 from pathlib import Path
 
 from data.errors import InputError
 from data.find.found import Source
+from data.find.ids import matched
 from data.find.patterns import fill
 from data.label import reactions
 from data.label.annotations import UNCOVERED, Annotator
 from data.label.event_log import EventLog
-from data.label.files import Rows, from_variables, read_labels
+from data.label.files import from_variables, read_labels
+from data.label.sheets import LabelList, Rows
 from data.label.values import NO_LABEL, Missing, Value
 from data.names import is_blank, key, listed
 from data.read.events import on_clock
 from data.read.recording import Event, Recording
+from data.read.table_times import Clock
 from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
 from data.window.cut import Trial
+
+# Seconds by which the time of a trial may differ between a table and the recording.
+_NEAR = 0.5
 
 
 def label(
@@ -90,12 +98,12 @@ class Labeller:
 
     def _from_file(self, trials: Sequence[Trial]) -> list[Value]:
         labels, path = self.recipe.labels, self.source.companions.get("labels")
-        variables, events = self.recording.variables, None
+        variables = self.recording.variables
         within = any(key(name) in {key(labels.variable or "y"), "labels"} for name in variables)
         if path:
-            rows, events = read_labels(path, labels, self.recording)
+            found = read_labels(path, self.recipe, self.recording, self.source.rows.get("labels"))
         elif not labels.file or (within and labels.unlabelled == "keep"):
-            rows = from_variables(variables, labels, str(self.source.path))
+            found = LabelList(from_variables(variables, labels, str(self.source.path)))
             if labels.file:
                 self.recording.notes.append(
                     "No file of labels was found, so the recording's own were used"
@@ -103,11 +111,39 @@ class Labeller:
         else:
             return [self._without_file()] * len(trials)
         where = path or self.source.path
-        if events is not None:
-            return self._by_time(trials, events, path)
+        if path and found.events is not None and (values := self._timed(trials, found, path)):
+            return values
+        if not found.rows and (found.events is not None or self.source.rows.get("labels") == set()):
+            self.recording.notes.append("The table of labels has no row for these recordings")
+            return [Missing("no row in the table of labels")] * len(trials)
+        if found.doubt:
+            raise InputError(found.doubt)
         if labels.every and not self.recording.epoched:
-            return self._by_time(trials, self._hypnogram(rows, labels.every, where), None)
-        return self._in_order(trials, rows, where)
+            return self._by_time(trials, self._hypnogram(found, labels.every, where), None)
+        return self._in_order(trials, found, where)
+
+    def _timed(self, trials: Sequence[Trial], found: LabelList, path: Path) -> list[Value] | None:
+        """The labels by their times, or None if only their order can tell."""
+        events, labels = found.events or [], self.recipe.labels
+        lasting = any(event.duration for event in events)
+        at_events = any(trial.events for trial in trials)
+        if labels.targets and not found.by_time:
+            return None
+        if found.by_time or labels.every or not events or (lasting and not at_events):
+            return self._by_time(trials, events, path)
+        if len(self.recording.runs) > 1:
+            return None
+        if not at_events:
+            length = self.recipe.windows.length or 0
+            steps = {round(b.onset - a.onset, 3) for a, b in pairwise(events)}
+            if not length or min(steps, default=0) != round(length, 3):
+                return None
+            self.recording.corrections.add(Correction.LABEL_TIMES)
+            return self._by_time(trials, [e._replace(duration=length) for e in events], path)
+        if own := _beginning_with(trials, events):
+            return [self._named(event.name) if event else NO_LABEL for event in own]
+        by_cover = lasting and len(events) != len(trials)
+        return self._by_time(trials, events, path) if by_cover else None
 
     def _by_time(
         self, trials: Sequence[Trial], events: list[Event], path: Path | None
@@ -126,8 +162,8 @@ class Labeller:
         names = (self._annotator.covering(t, timeline, t.stretch.run.origin) for t in trials)
         return [*map(self._named, names)]
 
-    def _in_order(self, trials: Sequence[Trial], rows: Rows, where: object) -> list[Value]:
-        runs = self.recording.runs
+    def _in_order(self, trials: Sequence[Trial], found: LabelList, where: object) -> list[Value]:
+        runs, rows = self.recording.runs, found.rows
         if self.recording.epoched:  # Some epochs may not have been chosen.
             index = {id(run): at for at, run in enumerate(runs)}
             places, count = [index[id(trial.stretch.run)] for trial in trials], len(runs)
@@ -137,6 +173,11 @@ class Labeller:
         else:
             places = [at - 1 for at in accumulate(int(not trial.continues) for trial in trials)]
             count = max(places, default=-1) + 1
+        if found.subjects and len(rows) == count == len(runs) and "subject" in runs[0].fields:
+            rows = self._by_subject(found, where)
+        if found.numbers and len({*found.numbers}) == len(rows) < count >= max(found.numbers):
+            by_place = dict(zip(self._places(found.numbers, count), rows, strict=True))
+            rows = [by_place.get(at, [""]) for at in range(count)]
         if len(rows) != count:
             rows = _from_first_label(rows)
         if len(rows) != count:  # Blank lines are then spacing, not unlabelled trials.
@@ -158,6 +199,29 @@ class Labeller:
             )
         return [self._value(rows[place]) for place in places]
 
+    def _by_subject(self, found: LabelList, where: object) -> Rows:
+        """The rows in the order of the trials of a file that holds several subjects."""
+        people = [run.fields["subject"] for run in self.recording.runs]
+        names = matched(found.subjects, people)
+        queues: defaultdict[str, deque[list[str]]] = defaultdict(deque)
+        for cell, row in zip(found.subjects, found.rows, strict=True):
+            queues[key(names.get(cell, [cell])[0])].append(row)
+        if {name: len(own) for name, own in queues.items()} != Counter(map(key, people)):
+            raise InputError(
+                f"The subject column of {where} does not give each subject of {self.source.name} "
+                "one row per trial. Correct it."
+            )
+        return [queues[key(person)].popleft() for person in people]
+
+    def _places(self, numbers: list[int], count: float) -> list[int]:
+        """Epoch or trial numbers, counted from 0. The recording has `count` epochs or trials."""
+        first = int(min(numbers) > 0)
+        if min(numbers) > 1 and max(numbers) < count:
+            self.recording.notes.append("The labels' numbers were taken to count from 1, not 0")
+        if numbers != [*range(first, first + len(numbers))]:
+            self.recording.corrections.add(Correction.LABEL_TIMES)
+        return [number - first for number in numbers]
+
     def _without_file(self) -> Missing:
         names = (fill(template, self.source.fields) for template in self.recipe.labels.file)
         wanted = listed([name.removeprefix("**/") for name in names if name], 3)
@@ -166,9 +230,23 @@ class Labeller:
         self.recording.notes.append("No file of labels was found, so windows are unlabelled")
         return Missing("no file of labels")
 
-    def _hypnogram(self, rows: Rows, every: float, where: object) -> list[Event]:
-        last = self.recording.runs[-1]
-        duration = last.origin + last.duration(self.recording.sfreq)
+    def _hypnogram(self, found: LabelList, every: float, where: object) -> list[Event]:
+        rows, duration = found.rows, Clock.of(self.recording).duration
+        if found.numbers:
+            places = self._places(found.numbers, duration // every)
+            if max(places) >= duration / every:
+                raise InputError(
+                    f"{where} has epoch {max(found.numbers)}, but {self.source.name} lasts only "
+                    f"{duration / every:g} epochs of {every:g} s. Check labels.every and the rate."
+                )
+            if max(places) + 2 <= duration / every:
+                self.recording.notes.append(
+                    f"Labels of {every:g} s each end before the signal does"
+                )
+            return [
+                Event(at * every, every, "" if is_blank(row[0]) else row[0])
+                for at, row in zip(places, rows, strict=True)
+            ]
         trimmed = _from_first_label(rows)
         if len(rows) - 1 >= duration / every:  # Blank lines at the top can only be spacing.
             rows = trimmed
@@ -188,6 +266,16 @@ class Labeller:
             Event(index * every, every, "" if is_blank(row[0]) else row[0])
             for index, row in enumerate(rows)
         ]
+
+
+def _beginning_with(trials: Sequence[Trial], events: list[Event]) -> list[Event | None]:
+    """For each trial, the row that begins with it. Empty unless most have one of their own."""
+    onsets, own = [event.onset for event in events], []
+    for at in (trial.events[0].onset for trial in trials):
+        near = events[bisect_left(onsets, at - _NEAR) : bisect_right(onsets, at + _NEAR)]
+        own.append(min(((abs(e.onset - at), e) for e in near), default=(0, None))[1])
+    hits = [id(event) for event in own if event]
+    return own if min(len(trials), len(events)) < 2 * len({*hits}) == 2 * len(hits) else []
 
 
 def _from_first_label(rows: Rows) -> Rows:

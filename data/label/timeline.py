@@ -36,6 +36,9 @@ class Timeline:
             self._spans.append(span._replace(stretch=(last.stretch if last else 0) + changed))
         self._starts = [span.start for span in self._spans]
 
+    def __bool__(self) -> bool:
+        return bool(self._spans)
+
     def covering(self, start: float, stop: float) -> list[Event]:
         """The events that cover `start` to `stop` under a single name, or an empty list."""
         first, last = bisect_right(self._starts, start) - 1, bisect_left(self._starts, stop) - 1

@@ -11,6 +11,8 @@ class Missing(NamedTuple):
 
 NO_LABEL = Missing("no label")
 UNANNOTATED = Missing("not within one labelled stretch")
+NO_EVENTS = Missing("recording with no annotation")
+INSTANTS = Missing("recording whose events have no duration")
 
 
 class Reaction(NamedTuple):

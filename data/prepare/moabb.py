@@ -107,7 +107,8 @@ def _build(
         values |= {"subjects": _split(name)[1]} if _split(name)[1] else {}
         sources = [Source(path, str(s), {"subject": str(s)}) for path, s in paths.items()]
         found = Found(sources, simulated=_is_fake(dataset))
-        return build(found, checked(values, source), opener=opener, workers=1, **options)
+        resolved = checked(values, source)
+        return build(found, resolved, resample_odd=True, opener=opener, workers=1, **options)
 
 
 def _dataset(name: str, options: Mapping[str, Any]) -> Any:

@@ -10,7 +10,7 @@ from data.errors import InputError
 from data.find.folder import Folder
 from data.find.formats import recordings, stem
 from data.find.found import Found, Source
-from data.find.sources import describe, find
+from data.find.sources import describe, find, with_made_fields
 from data.names import listed
 from data.prepare import moabb
 from data.prepare.layouts import array_layout
@@ -36,7 +36,7 @@ def prepare_unlabelled(
         return moabb.prepare_for_model(name, values, sfreq, None)
     resolved = checked(values | {"labels": None, "table": None}, _SOURCE)
     sources = [
-        describe(folder, file, fields, resolved)
+        with_made_fields(describe(folder, file, fields, resolved), resolved)
         for folder in map(Folder, files)
         for file, fields in _matches(folder, resolved).items()
     ]

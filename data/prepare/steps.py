@@ -16,17 +16,18 @@ from pathlib import Path
 
 from data import store
 from data.cohort import Cohort
-from data.errors import InputError
+from data.errors import InputError, lacks_memory, too_large
 from data.find.found import Found, Source
 from data.label.labeller import label
 from data.read.companions import with_events
 from data.read.opening import opened, quiet
 from data.read.recording import Hints, Recording
+from data.read.row_owners import with_own_rows
 from data.recipes.schema import Recipe
 from data.store.assemble import assemble
 from data.store.spool import Part, spool
 from data.window.budget import Budget
-from data.window.channels import read_names
+from data.window.channels import read_names, renamed
 from data.window.plan import Planner
 
 Opener = Callable[[Path, Hints], AbstractContextManager[Recording]]
@@ -42,7 +43,8 @@ def _steps(source: Source, planner: Planner, opener: Opener, to: Path) -> Part:
     """Read one file, cut it into windows, label them and write them to the spool."""
     recipe, labelled = planner.recipe, planner.labelled
     with opener(source.path, _hints(source, planner)) as recording:
-        recording = with_events(source, recording, recipe.read, labelled)
+        recording.notes.extend(source.notes)
+        recording = with_events(source, renamed(recording, recipe), recipe, labelled)
         plan = planner.plan(source, recording)
         values, event_log = label(source, recording, plan.trials, recipe, labelled)
         return spool(source, recording, plan, values, event_log, recipe, to)
@@ -55,6 +57,7 @@ def build(
     labelled: bool = True,
     model_sfreq: float | None = None,
     outputs: Sequence[str] | None = None,
+    resample_odd: bool = False,
     opener: Opener = opened,
     workers: int = MAX_WORKERS,
     progress: Progress | None = None,
@@ -62,13 +65,15 @@ def build(
     """The stored cohort of these files.
 
     For a saved model give its rate, and its `outputs` unless the files are not `labelled`.
+    With `resample_odd`, a recording at another rate than the first is resampled, not refused.
     """
+    found = replace(found, sources=with_own_rows(found.sources, recipe))
     try:
         store.cache_dir().mkdir(parents=True, exist_ok=True)
         _clear_leftovers()
         with quiet(), tempfile.TemporaryDirectory(prefix="spool-", dir=store.cache_dir()) as to:
-            budget = Budget(recipe.max_gb, Path(to), sum(source.size for source in found.sources))
-            planner, parts = Planner(recipe, budget, labelled, model_sfreq), []
+            budget = Budget(recipe.max_gb, Path(to), [source.size for source in found.sources])
+            planner, parts = Planner(recipe, budget, labelled, model_sfreq, resample_odd), []
             with closing(_each(found.sources, planner, opener, Path(to), workers)) as stream:
                 for part in stream:
                     parts.append(part)
@@ -96,11 +101,10 @@ def _each(
     def one(index: int) -> Part:
         try:
             return _steps(sources[index], planner, opener, folder / str(index))
-        except MemoryError:
-            raise InputError(
-                f"{sources[index].path} needs more memory than there is. Split it, or pick fewer "
-                "`channels`."
-            ) from None
+        except (MemoryError, OSError) as error:
+            if not lacks_memory(error):
+                raise
+            raise too_large(sources[index].path, error) from None
 
     first = one(0)
     yield first

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from data.errors import InputError
 from data.names import key, listed, tidy
 from data.read import fieldtrip
-from data.read.axes import axes, trials_last
+from data.read.axes import axes, one_channel, trials_last
 from data.read.channel_names import distinct
 from data.read.containers import joined, read_variables, variable
 from data.read.groups import unstated
@@ -120,10 +120,17 @@ def _signals(
     is_cell = _is_cell(found) and bool(hints.read.onsets or len({x.shape for x in found}) > 1)
     arrays = [_numeric(x, source) for x in (found if is_cell else [found])]
     shape = arrays[0].shape
-    if not hints.strict and len(names) not in shape:
-        names = []
     labels = hints.recipe.labels.variable or customary(variables, LABELS) or ""
     n_labels = next((len(joined(v)) for n, v in variables.items() if key(n) == key(labels)), 0)
+    if len(shape) == 1 and (count := max(len(names), len(hints.wanted))) > 1:
+        raise InputError(
+            f"{source} holds {arrays[0].dtype} of shape {shape}, which is one channel and not "
+            f"{count}. Save it as (trials, samples, channels) or (samples, channels)."
+        )
+    if not is_cell and (rows := one_channel(arrays[0], len(names), n_labels, hints)) is not None:
+        return [*rows[:, np.newaxis]], names, len(shape) == 2
+    if not hints.strict and len(names) not in shape:
+        names = []
     if order := trials_last(shape, len(names), n_labels, hints):
         done.add(Correction.AXES)
     in_doubt = source.lower().endswith(".mat") and n_labels != shape[0] and not _is_cell(found)
@@ -142,7 +149,10 @@ def _signal(variables: dict[str, Any], hints: Hints, source: str) -> Any:
     if (name := hints.stated("signal", variables)) and list(variables) != ["x"]:
         return variable(variables, name, source, "read.signal")
     arrays = {n: v for n, v in variables.items() if getattr(v, "ndim", 0) > 1 or _is_cell(v)}
-    arrays = arrays or variables
+    # MATLAB's column of one channel is read as a vector.
+    arrays = (
+        arrays or {n: v for n, v in variables.items() if getattr(v, "size", 0) > 1} or variables
+    )
     name = next(iter(arrays)) if len(arrays) == 1 else customary(arrays, _SIGNALS)
     if name is None:
         raise InputError(
@@ -154,10 +164,10 @@ def _signal(variables: dict[str, Any], hints: Hints, source: str) -> Any:
 
 def _numeric(found: Any, source: str) -> NDArray[Any]:
     signal = np.asarray(found)
-    if signal.dtype.kind not in "fiu" or signal.ndim not in (2, 3) or not signal.size:
+    if signal.dtype.kind not in "fiu" or signal.ndim not in (1, 2, 3) or not signal.size:
         raise InputError(
             f"{source} holds {signal.dtype} of shape {signal.shape}. A signal is real numbers, as "
-            "(trials, samples, channels) or (samples, channels)."
+            "(trials, samples, channels), (samples, channels) or (samples,)."
         )
     return signal
 

@@ -1,7 +1,26 @@
 """Which axis of an array is which."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from data.errors import InputError
 from data.read.recording import Hints
+
+
+def one_channel(x: NDArray[Any], count: int, n_labels: int, hints: Hints) -> NDArray[Any] | None:
+    """The array as (trials, samples), if it has no axis of channels. `count` channels are named."""
+    stated = hints.read.axes
+    if x.ndim == 1:
+        return x.reshape(1, -1)
+    if x.ndim > 2 or (stated and "channels" in stated and count != 1) or 1 in x.shape:
+        return None
+    if "trials" in stated:
+        return x if stated.index("trials") < stated.index("samples") else x.T
+    if count == 1:
+        return x.T if n_labels == x.shape[1] != x.shape[0] else x
+    labelled = 8 <= n_labels == x.shape[0] and x.shape[1] > min(x.shape[0], 300)
+    return x if labelled and not (count or hints.wanted[1:] or hints.read.onsets) else None
 
 
 def trials_last(
@@ -28,6 +47,7 @@ def axes(
     last = len(shape) - 1
     fitting = [axis for axis in (last, last - 1) if shape[axis] == (count or len(hints.wanted))]
     stated = [axis for axis in hints.read.axes if len(shape) == 3 or axis != "trials"]
+    stated = stated if "channels" in stated else []
     stated = ["trials", *stated] if len(stated) == 2 < len(shape) else stated
     if stated:
         order = [stated.index(a) for a in ("trials", "channels", "samples") if a in stated]

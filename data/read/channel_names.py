@@ -8,6 +8,8 @@ from data.names import key, tidy
 from data.recipes.schema import Recipe
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+# As references, the earlobes and the mastoids go by each other's names.
+_REFERENCES = {"a1": "m1", "a2": "m2"}
 _DECORATION = re.compile(r"^eeg[ :_.\-]+(?=[a-z])|[ _\-](ref|le|avg)$|\.+$| ?[(\[].?v[)\]]$", re.I)
 _COPY = re.compile(r"-(\d+|[a-z])$")
 # Other organs, and what amplifiers add.
@@ -29,6 +31,15 @@ _EXTRAS = re.compile(
     r")(?![a-z])|^[\W_]*$|^[\W_]+-\d+$",
     re.IGNORECASE,
 )
+# The sensors of sleep and movement labs, and facts about the person. Whole words only.
+BODY = re.compile(
+    r"(?<![a-z])("
+    r"h\.r|thor|abdo?|abdominal|thoracic|chest|effort|belt|air|flow|nasal|cannula|therm(istor)?"
+    r"|cpap|press?|pressure|leak|ox|oxstat|oxim\w*|(et|tc)co2|light|sound|mic|snoring|body|pos"
+    r"|[lr]?leg[lr]?|tibial\w*|force|torque|velocity|gaze|pupil|age|sex|gender"
+    r")(?![a-z])",
+    re.IGNORECASE,
+)
 _ELECTRODE = r"((fp|af|fc|ft|cp|tp|po|cb|[fctpoinam])(\d{1,2}h?|z)|[acfpt]{2}[cfopt](\d{1,2}h?|z))"
 _SCALP = re.compile(rf"(raw[ _])?{_ELECTRODE}(\s?[-:/]\s?\w+)*", re.IGNORECASE)
 
@@ -39,8 +50,16 @@ def plain(name: str) -> str:
 
 
 def channel_key(name: str) -> str:
-    """Normalise a channel's name for comparison, so that `EEG T3-REF` equals `T7`."""
-    return "-".join(_OLD_NAMES.get(part, part) for part in key(plain(name)).split("-"))
+    """Normalise a channel's name for comparison, so `EEG T3-REF` is `T7` and `C3:A2` is `C3-M2`."""
+    parts = re.split("[-:/_]" if is_scalp(name.replace("_", "-")) else "-", key(plain(name)))
+    first, *rest = (_OLD_NAMES.get(part, part) for part in parts)
+    return "-".join([first, *(_REFERENCES.get(part, part) for part in rest)])
+
+
+def new_name(name: str, recipe: Recipe) -> str:
+    """The name that the recipe's `rename` gives a channel, or else its own."""
+    alike = (new for old, new in recipe.rename.items() if channel_key(old) == channel_key(name))
+    return recipe.rename.get(name) or next(alike, name)
 
 
 def is_scalp(name: str) -> bool:
@@ -50,7 +69,9 @@ def is_scalp(name: str) -> bool:
 
 def is_extra(name: str) -> bool:
     """Whether the name says that the channel is not EEG."""
-    return bool(SENSORS.search(name) or (_EXTRAS.search(name) and not is_scalp(name)))
+    if SENSORS.search(name):
+        return True
+    return bool(_EXTRAS.search(name) or BODY.search(name)) and not is_scalp(name)
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from data.names import listed, tidy
+from data.names import key, listed, tidy
 from data.read.channel_names import is_extra, is_scalp
 from data.read.clock import from_samples, in_epoch, in_order
 from data.read.delimited import holds_numbers, numbers, read_samples
-from data.read.groups import unstated
+from data.read.groups import GROUPS, unstated
+from data.read.headings import MAYBE_SUBJECT, PERSONAL, fits
 from data.read.markers import from_markers
 from data.read.recording import RUN_FIELDS, Event, Hints, Piece, Recording, Run, Signal
+from data.read.reshape import by_sample
 from data.read.roles import Roles, roles_of
 from data.read.time_column import Timed, timed
 from data.recipes.corrections import Correction
@@ -23,14 +25,14 @@ from data.recipes.schema import UNITS
 
 
 def read(path: Path, hints: Hints) -> Recording:
-    samples = read_samples(path, hints.names)
+    samples = by_sample(path, read_samples(path, hints.names), hints)
     roles, names = roles_of(path, samples, hints), list(samples.frame.columns)
     frame, remarks = _without_event_rows(samples.frame, roles)
     grouping = {r: name for r, name in roles.columns.items() if r in RUN_FIELDS}
     bounds = _changes(frame, list(grouping.values()))
     notes: list[str] = []
-    time = timed(path, frame, roles, bounds, hints, notes)
-    epochs = _epochs(frame, time, roles, bounds)
+    time = timed(path, frame, roles, samples.trials or bounds, hints, notes)
+    epochs = [*samples.trials] or _epochs(frame, time, roles, bounds)
     runs: list[Run] = []
     for first, last in pairwise([*(epochs or bounds), len(frame)]):
         rows = frame.iloc[first:last]
@@ -64,12 +66,19 @@ def read(path: Path, hints: Hints) -> Recording:
         frozenset([*roles.other, *wordy]),
         {name: role for role, name in roles.columns.items() if role not in ("counter", "trial")},
         estimate=time.estimate,
-        candidates=_candidates(frame, wordy, hints),
+        candidates=_candidates(frame, hints),
+        table=frame,
         notes=notes,
     )
     applied = {
         Correction.BREAKS: epochs or len(frame) < len(samples.frame),
         Correction.RATE: time.estimate == "rough" or (roles.sfreq and not hints.read.sfreq),
+        Correction.LAYOUT: samples.signal,
+        Correction.SENSORS: any(
+            fits(n, f"{PERSONAL}|group|diagnosis|user|person")
+            for n in roles.other - {*roles.columns.values()}
+        ),
+        Correction.LOST: time.timing.lossy,
         Correction.CHANNELS: not samples.headed and roles.other,
         Correction.MARKER: hints.recipe.labels.column and not hints.recipe.labels.file,
     }
@@ -125,12 +134,15 @@ def _of_one_length(firsts: list[int], n_rows: int) -> bool:
     return len(lengths) > 1 and lengths.min() == lengths.max() > 1
 
 
-def _candidates(frame: pd.DataFrame, wordy: list[str], hints: Hints) -> dict[str, str]:
-    """Columns that divide the file, and one of a few words, which may be its labels."""
-    groups = unstated(frame.columns, hints)
-    words = [name for name in wordy if 0 < frame[name].nunique() <= 32 and not is_extra(name)]
-    dividing = {role: name for role, name in groups.items() if frame[name].nunique() > 1}
-    return dividing | ({"marker": words[0]} if words else {})
+def _candidates(frame: pd.DataFrame, hints: Hints) -> dict[str, str]:
+    """Columns that divide the file among subjects or sessions, which the recipe does not name."""
+    who = f"({MAYBE_SUBJECT}|{'|'.join(GROUPS.values())})s?"
+    varying = [
+        n for n in frame.columns if fits(n, who) and 1 < frame[n].nunique() <= len(frame) / 8
+    ]
+    unsure = [name for name in varying if fits(name, MAYBE_SUBJECT) and not hints.read.subject]
+    unsure = [name for name in unsure if key(name) != key(hints.read.marker or "")]
+    return ({"subject": unsure[0]} if unsure else {}) | unstated(varying, hints)
 
 
 def _events(rows: pd.DataFrame, run: Run, roles: Roles, time: Timed, first: int) -> list[Event]:

@@ -12,24 +12,28 @@ from data.read.clock import at_boundaries
 from data.read.events import on_clock, read_events
 from data.read.recording import Event, Recording
 from data.recipes.corrections import Correction
-from data.recipes.schema import Read
+from data.recipes.schema import Read, Recipe
 
 
-def with_events(source: Source, recording: Recording, read: Read, labelled: bool) -> Recording:
+def with_events(source: Source, recording: Recording, recipe: Recipe, labelled: bool) -> Recording:
     """Split the recording at its boundaries, and replace its events by those of its events file."""
+    read = recipe.read
     if recording.epoched:
         if "events" in source.companions and read.events != [BIDS]:
             recording.notes.append("Epochs keep their own events, so no file of events was used")
         return recording
     runs = [at_boundaries(run, recording.sfreq) for run in recording.runs]
-    if read.events and (events := _events(source, recording, read, labelled)) is not None:
+    if read.events and (events := _events(source, recording, recipe, labelled)) is not None:
         runs = [at_boundaries(replace(run, events=events), recording.sfreq) for run in runs]
     if any(len(run.pieces) > 1 for run in runs):
         recording.corrections.add(Correction.BREAKS)
     return replace(recording, runs=runs)
 
 
-def _events(source: Source, recording: Recording, read: Read, labelled: bool) -> list[Event] | None:
+def _events(
+    source: Source, recording: Recording, recipe: Recipe, labelled: bool
+) -> list[Event] | None:
+    read = recipe.read
     path, is_bids = source.companions.get("events"), read.events == [BIDS]
     if path is None:
         return _without_file(source, recording, read, labelled)
@@ -40,7 +44,7 @@ def _events(source: Source, recording: Recording, read: Read, labelled: bool) ->
         )
     if is_bids and not path.name.startswith(stem(source.name).removesuffix("eeg")):
         recording.corrections.add(Correction.BIDS)
-    events = read_events(path, read.marker, recording)
+    events = read_events(path, recipe, recording, source.rows.get("events"))
     if events and not any(event.name for event in events):
         recording.notes.append("No row of events has a name. Choose a column with read.marker")
     return on_clock(events, recording.runs[0], recording, path)

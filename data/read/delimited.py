@@ -28,6 +28,10 @@ class Samples(NamedTuple):
     preamble: str = ""
     # Whether the file names its columns.
     headed: bool = True
+    # The first row of each trial, if the file's layout gave them.
+    trials: tuple[int, ...] = ()
+    # The columns of signal, if the file's layout gave them.
+    signal: tuple[str, ...] = ()
 
 
 def read_samples(path: Path, names: list[str]) -> Samples:
@@ -47,6 +51,11 @@ def _text(path: Path, names: list[str]) -> Samples:
     separator = separator if separator in text[-2000:] else " "
     head = split("\n".join(text[:2_000_000].split("\n")[:300]), separator)
     first = next((at for at, row in enumerate(head) if _is_samples(row)), None)
+    if first is None:  # Most columns may be words, as in a table with a row per electrode.
+        counts = [sum(number(cell) is not None for cell in row.cells) for row in head]
+        widths = [len(row.cells) for row in head]
+        below = (at for at in range(1, len(head)) if counts[at] and not counts[at - 1])
+        first = next((at for at in below if widths[at] == widths[at - 1] > 2), None)
     if first is None:
         raise InputError(f"{path} has no rows of numbers. A recording has one row per sample.")
     full, found = head[first], _header(path, head[:first], head[first])
@@ -89,8 +98,12 @@ def _without_blank_rows(frame: pd.DataFrame, text: str, separator: str) -> pd.Da
 def _is_samples(row: Row) -> bool:
     filled = [cell for cell in row.cells if not is_blank(cell)]
     counting = filled == [str(at) for at in range(len(filled))] and len(filled) > 1
-    numbers = sum(number(cell) is not None for cell in filled)
-    return numbers > 0 and 2 * numbers >= len(filled) and not counting
+    numbers = [cell for cell in filled if number(cell) is not None]
+    # The headings of a table with a row per trial may be the samples' numbers.
+    counting |= len(numbers) > 8 and any(
+        numbers == [str(first + at) for at in range(len(numbers))] for first in (0, 1)
+    )
+    return bool(numbers) and 2 * len(numbers) >= len(filled) and not counting
 
 
 def _is_note(row: Row, samples: Row) -> bool:

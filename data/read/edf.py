@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.errors import InputError
-from data.names import tidy
-from data.read.channel_names import channel_key, default_channels, original
+from data.names import is_blank, tidy
+from data.read.channel_names import channel_key, default_channels, new_name, original
+from data.read.per_channel import across_channels
 from data.read.raws import from_raw, not_eeg
-from data.read.recording import MICROVOLTS, Event, Hints, Recording
+from data.read.recording import MICROVOLTS, Event, Hints, Load, Recording, Signal
 from data.recipes.corrections import Correction
 from data.recipes.schema import UNITS
 
@@ -24,29 +26,106 @@ _LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*?)\x14?\x0
 # Nihon Kohden's exports leave out the zero byte that ends a record's first list.
 _UNENDED = re.compile(rb"\x14\x14(?=[+-]\d+\.\d+(\x15[\d.]+)?\x14[^\x00])")
 
+# Voltages however they are spelt, and the units of numbers that were never scaled.
+_ANY_VOLTS = re.compile(
+    r"\W*\w?\W*v\W*|.*vol.*|mi[ck]ro.*|\W*|a\W?u\W?|(ad[cu]|count|bit|lsb|raw|un|no).*"
+)
+_TRANSDUCERS = re.compile(r"therm|belt|piezo|strain|oxim|pressure|microph|acceler|resp|pleth")
+# GDF 2's codes for an unknown unit, no unit and volts. The lowest five bits give the prefix.
+_GDF_VOLTS = (0, 512, 4256)
+
 
 def read(path: Path, hints: Hints) -> Recording:
     is_gdf = path.suffix.lower() == ".gdf"
     options = {} if is_gdf else {"encoding": "latin1", "exclude_after_unique": True}
     opener = partial(mne.io.read_raw, path, **options)
     raw = everything = opener()
-    if faster := _faster(raw, hints):
+    sensors = _sensors(path, raw)
+    if faster := _faster(raw, hints, not_eeg(raw) | {*sensors}):
         raw = opener(exclude=faster)
-    events, onsets, notes = (None, [], []) if is_gdf else _annotations(path, everything)
+    corrections = {Correction.OWN_RATE} if faster else set()
+    events, onsets, notes = (
+        (None, [], []) if is_gdf else _annotations(path, everything, corrections)
+    )
+    factors = _factors(raw, hints)
     recording = from_raw(
         raw,
         hints,
         path,
         events=events,
-        factors=_factors(raw, hints),
+        factors=factors,
         breaks=_breaks(path, raw, onsets),
         marker=partial(_codes, opener, everything),
         unread=tuple(faster),
     )
     recording.notes.extend(notes)
-    if faster:
-        recording.corrections.add(Correction.OWN_RATE)
-    return recording
+    recording.corrections.update(corrections)
+    if is_gdf:
+        header, [piece] = raw._raw_extras[0], recording.runs[0].pieces
+        count = len(factors)
+        lowest = (header["physical_min"] + header["cal"] / 2)[:count] * header["units"][:count]
+        load = partial(_with_gaps, piece.load, lowest * factors * hints.read.scale, recording)
+        recording.runs[0].pieces[0] = piece._replace(load=load)
+    return replace(
+        recording, other=recording.other | {*sensors}, sensors=sensors, marks_gaps=is_gdf
+    )
+
+
+def _sensors(path: Path, raw: Any) -> dict[str, str]:
+    """The channels whose unit or transducer is not that of EEG. MNE keeps neither."""
+    header = raw._raw_extras[0]
+    count = len(header["n_samps"])
+    with path.open("rb") as file:
+        start = file.read(256 + 104 * count)
+
+    def field(offset: int, width: int, at: int) -> bytes:
+        return start[256 + offset * count + width * at :][:width]
+
+    def text(raw: bytes) -> str:
+        return tidy(raw.decode("latin1").replace("\0", " "))
+
+    found = {}
+    for name, at in zip(raw.ch_names, header["sel"], strict=True):
+        if start.startswith(b"GDF 2"):
+            code = int.from_bytes(field(102, 2, at), "little")
+            unit = "" if code & ~31 in _GDF_VOLTS else f"GDF's unit {code}"
+        else:
+            unit = text(field(96, 8, at))
+        # The micro sign is written in several code pages.
+        spelt = unit.encode("ascii", "ignore").decode().lower()
+        if not (is_blank(unit) or _ANY_VOLTS.fullmatch(spelt)) or unit == "%":
+            found[name] = unit
+        elif _TRANSDUCERS.search((transducer := text(field(16, 80, at))).lower()):
+            found[name] = transducer
+    # If no channel is left, the header says nothing about them.
+    typed = not_eeg(raw)
+    return (
+        {n: why for n, why in found.items() if n not in typed}
+        if {*raw.ch_names} - {*found} - typed
+        else {}
+    )
+
+
+def _with_gaps(
+    load: Load, lowest: NDArray[np.float64], recording: Recording, picks: list[int]
+) -> Signal:
+    """GDF writes the digital minimum for a missing sample. Those samples become NaN.
+
+    A channel may also touch its minimum, so that counts only if it stays there for a tenth of a
+    second, or if all channels are there at once. A channel that is mostly there is merely flat.
+    """
+    from scipy.ndimage import binary_opening
+
+    signal = load(picks)
+    low = signal < lowest[picks, np.newaxis]
+    missing = low.all(axis=0) & (len(picks) > 1)
+    stay = np.ones(max(round(recording.sfreq / 10), 3), bool)
+    for row in (row for row in low if 0 < row.mean() < 0.5):
+        missing |= binary_opening(row, stay)
+    if missing.any():
+        signal[:, missing] = np.nan
+        recording.corrections.add(Correction.MISSING)
+    return signal
 
 
 def _rates(raw: Any) -> dict[str, int]:
@@ -55,14 +134,16 @@ def _rates(raw: Any) -> dict[str, int]:
     return dict(zip(raw.ch_names, header["n_samps"][header["sel"]].tolist(), strict=True))
 
 
-def _faster(raw: Any, hints: Hints) -> list[str]:
+def _faster(raw: Any, hints: Hints, other: frozenset[str]) -> list[str]:
     """Unused channels to which MNE would upsample the others. With `resample` none matter."""
     rates, recipe = _rates(raw), hints.recipe
     if recipe.resample or len({*rates.values()}) == 1:
         return []
-    wanted = hints.wanted or default_channels(raw.ch_names, not_eeg(raw), recipe)
+    wanted = hints.wanted or default_channels(raw.ch_names, other, recipe)
     keys = {*map(channel_key, [*wanted, *recipe.reference])}
-    used = [n for n in rates if keys & {channel_key(n), channel_key(original(n, rates))}]
+    used = [
+        n for n in rates if keys & {*map(channel_key, (n, original(n, rates), new_name(n, recipe)))}
+    ]
     fastest = max(map(rates.__getitem__, used), default=max(rates.values()))
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     return [name for name, rate in rates.items() if rate > fastest and kinds[name] != "stim"]
@@ -98,13 +179,16 @@ def _records(path: Path, raw: Any) -> Iterator[bytes]:
         yield from (row.tobytes() + b"\0" for row in columns)
 
 
-def _annotations(path: Path, raw: Any) -> tuple[list[Event], list[float], list[str]]:
+def _annotations(
+    path: Path, raw: Any, corrections: set[Correction]
+) -> tuple[list[Event], list[float], list[str]]:
     """The events, each record's onset, and warnings. Times count from the first record."""
     lists = [_LIST.findall(_UNENDED.sub(b"\x14\x14\0", record)) for record in _records(path, raw)]
     # A record's first list gives its onset, and its first text is empty.
     onsets = [float(own[0][0]) for own in lists if own and own[0][2][:1] in (b"", b"\x14")]
     zero = onsets[0] if onsets else 0.0
-    events, notes, of_channels = [], [], set()
+    events, notes = [], []
+    of_channels: dict[Event, list[str]] = {}
     for onset, duration, texts in (entry for own in lists for entry in own):
         for text in filter(None, texts.split(b"\x14")):
             try:
@@ -117,7 +201,11 @@ def _annotations(path: Path, raw: Any) -> tuple[list[Event], list[float], list[s
             if not (channel and event in of_channels):
                 events.append(event)
             if channel:
-                of_channels.add(event)
+                of_channels.setdefault(event, []).append(channel)
+    pairs = [(event, channel) for event, channels in of_channels.items() for channel in channels]
+    if (merged := across_channels(pairs)) is not None:
+        events = [event for event in events if event not in of_channels] + merged
+        corrections.add(Correction.BACKGROUND)
     return sorted(events, key=lambda e: e[:2]), [onset - zero for onset in onsets], notes[:1]
 
 

@@ -1,35 +1,27 @@
 """A table with one row per event, under whichever headings its lab gave it."""
 
 import math
-import re
-from datetime import UTC, datetime
+from contextlib import suppress
 from pathlib import Path
 
 from data.errors import InputError
 from data.names import is_blank, listed
+from data.read import headings
+from data.read.annotation_files import as_sheet
 from data.read.clock import in_order
+from data.read.headings import LABEL_COLUMNS, fits, timed
+from data.read.per_channel import across_channels
 from data.read.recording import Event
-from data.tables import Row, Spreadsheet, column_key, read_rows, read_table, under_header
-
-# Customary names of a column of labels or events, the likeliest first.
-LABEL_COLUMNS = (
-    *("trial_type", "label", "labels", "stage", "class", "marker", "markers", "event"),
-    *("description", "state", "condition", "trigger", "stim", "value", "y"),
-)
-# Headings as `column_key` spells them, the likeliest first.
-_ONSET = ("onset", "onsettime|start(time)?|begin", "time(stamp)?|latency", "(?=sample)")
-_DURATION = ("duration|dur|length",)
-_END = ("(end|stop|offset)(time)?",)
-_NAME = re.compile(
-    r"(event|stim|stimulus|trial|marker|sleep)?(type|name|code|id|stage|annotation|text|label)"
-)
-_UNIT = r"[(\[]?(?P<unit>s|secs?|seconds|ms|samples?)?[)\]]?"
-_DATED = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
-_DAY = 86_400
+from data.read.table_times import Clock, durations, onset_reader
+from data.recipes.corrections import Correction
+from data.recipes.schema import Recipe
+from data.tables import Row, Spreadsheet, read_rows, read_table, under_header
 
 
-def read_sheet(path: Path) -> Spreadsheet:
+def read_sheet(path: Path, recipe: Recipe) -> Spreadsheet:
     """The table under the first heading that says when events begin."""
+    if sheet := as_sheet(path, recipe):
+        return sheet
     sheets = read_rows(path)
     onset = next(filter(None, map(onset_heading, sheets)), "onset")
     alone = len(sheets) == 1 and under_header(path, sheets[0], [onset])
@@ -37,66 +29,91 @@ def read_sheet(path: Path) -> Spreadsheet:
 
 
 def onset_heading(rows: list[Row]) -> str | None:
-    return _heading([cell for row in rows[:100] for cell in row.cells], _ONSET)
+    """The likeliest heading of onsets. A row that holds a number is seldom the header."""
+    wordy = [row for row in rows[:100] if not any(cell[:1].isdigit() for cell in row.cells)]
+    cells = ([cell for row in own for cell in row.cells] for own in (wordy, rows[:100]))
+    return next((heading for own in cells for heading in timed(own, headings.ONSET)), None)
 
 
 def name_columns(sheet: Spreadsheet) -> list[str]:
     """The columns that may name the events, the likeliest first."""
-    headings = [heading for heading in sheet.header if heading]
+    rest = [heading for heading in sheet.header if not headings.is_about_rows(heading)]
+    named = [heading for heading in rest if fits(heading, headings.EVENT_NAME)]
     if customary := [name for name in LABEL_COLUMNS if sheet.has(name)]:
-        return customary + [h for h in headings if _NAME.fullmatch(column_key(h))]
-    rest = [h for h in headings if not _heading([h], _ONSET + _DURATION + _END)]
-    return rest if len(rest) == 1 else [h for h in rest if _NAME.fullmatch(column_key(h))]
+        return customary + named
+    if len(rest) == 1 or named:
+        return rest if len(rest) == 1 else named
+    # Under such a heading, values that recur are codes and no count.
+    others = [h for h in sheet.header if fits(h, "id|trial|block") and sheet.header.count(h) == 1]
+    return [h for h in others if len({*sheet.column(h)}) < len(sheet.rows)]
 
 
 def from_sheet(
-    sheet: Spreadsheet, column: str | None, sfreq: float = math.nan, first_sample: int = 0
+    sheet: Spreadsheet,
+    column: str | None,
+    clock: Clock | None = None,
+    corrections: set[Correction] | None = None,
 ) -> list[Event]:
-    """An event for each row. Times are seconds unless their heading says otherwise."""
-    if not (column := column or next(iter(name_columns(sheet)), None)):
+    """The table's events by onset. Times are seconds unless their heading says otherwise."""
+    events = _by_row(sheet, column, clock or Clock())
+    channel = next((h for h in sheet.header if fits(h, "(ch|chan(nel)?|electrode)s?(name)?")), None)
+    pairs = list(zip(events, sheet.column(channel), strict=True)) if channel else []
+    if (merged := across_channels(pairs)) is not None:
+        events = merged
+        if corrections is not None:
+            corrections.add(Correction.BACKGROUND)
+    # A row with neither time nor name only says that its recording has no event.
+    return in_order(event for event in events if event.name or not math.isnan(event.onset))
+
+
+def _by_row(sheet: Spreadsheet, column: str | None, clock: Clock) -> list[Event]:
+    onsets, lengths = _extents(sheet, clock)
+    if column := column or next(iter(name_columns(sheet)), None):
+        names = sheet.column(column)
+    elif all(map(headings.is_about_rows, sheet.header)) and any(n > 0 for n in lengths):
+        # A list of stretches of one kind, such as seizures.
+        kind = "seizure" if "seiz" in f"{sheet.path.name}{sheet.header}".lower() else "event"
+        names = ["" if math.isnan(at) else kind for at in onsets]
+    elif all(map(math.isnan, onsets)):
+        return []
+    else:
         raise InputError(
             f"{sheet.path}: which column names the events? Set read.marker to one of: "
             f"{listed([heading for heading in sheet.header if heading], 20)}."
         )
-    names, onset = sheet.column(column), _heading(sheet.header, _ONSET) or "onset"
-
-    def seconds(heading: str) -> list[float]:
-        cells = sheet.column(heading)
-        if any(map(_DATED.match, cells)):
-            return [_stamp(sheet.path, cell, first_sample / sfreq) for cell in cells]
-        unit = _unit(heading) or _unit(onset)
-        each = sfreq if unit.startswith("sample") else 1000 if unit == "ms" else 1
-        return [math.nan if value is None else value / each for value in sheet.numbers(heading)]
-
-    onsets, durations = seconds(onset), [0.0] * len(names)
-    if heading := _heading(sheet.header, _DURATION):
-        durations = seconds(heading)
-    elif heading := _heading(sheet.header, _END):
-        spans = [end - start for start, end in zip(onsets, seconds(heading), strict=True)]
-        durations = durations if any(span < 0 for span in spans) else spans
-    return in_order(
-        Event(at, 0 if math.isnan(duration) else duration, "" if is_blank(name) else name)
-        for at, duration, name in zip(onsets, durations, names, strict=True)
-    )
+    return [
+        Event(at, length if math.isfinite(length) else 0, "" if is_blank(name) else name)
+        for at, length, name in zip(onsets, lengths, names, strict=True)
+    ]
 
 
-def _heading(cells: list[str], patterns: tuple[str, ...]) -> str | None:
-    fits = (c for p in patterns for c in cells if re.fullmatch(f"(?:{p}){_UNIT}", column_key(c)))
-    return next(fits, None)
-
-
-def _unit(heading: str) -> str:
-    found = re.fullmatch(f".*?{_UNIT}", column_key(heading))
-    return (found and found["unit"]) or ""
-
-
-def _stamp(path: Path, cell: str, first_time: float) -> float:
-    """Seconds since 1970. MNE counts from then if a measurement has no date."""
-    if is_blank(cell):
-        return math.nan
+def _extents(sheet: Spreadsheet, clock: Clock) -> tuple[list[float], list[float]]:
+    """The onsets and durations, from the first column of onsets that can be placed."""
+    first, *others = timed(sheet.header, headings.ONSET) or ["onset"]
     try:
-        when = datetime.fromisoformat(cell)
-    except ValueError:
-        raise InputError(f"{path}: '{cell}' is no time. Write 2024-12-31 23:59:59.5.") from None
-    stamp = when.replace(tzinfo=when.tzinfo or UTC).timestamp()
-    return stamp - first_time if stamp < 365 * _DAY else stamp
+        return _from_column(sheet, first, clock)
+    except InputError:
+        # A time of day may come with the seconds that it stands for.
+        for other in others if _is_clock(sheet, first) else ():
+            with suppress(InputError):
+                return _from_column(sheet, other, clock)
+        raise
+
+
+def _is_clock(sheet: Spreadsheet, heading: str) -> bool:
+    return any(":" in cell for cell in sheet.column(heading))
+
+
+def _from_column(sheet: Spreadsheet, onset: str, clock: Clock) -> tuple[list[float], list[float]]:
+    read = onset_reader(sheet, onset, clock)
+    onsets = read(onset)
+    if lengths := timed(sheet.header, headings.DURATION):
+        return onsets, durations(sheet, lengths[0], onset, clock)
+    ends = timed(sheet.header, headings.END)
+    alike = [end for end in ends if _is_clock(sheet, end) == _is_clock(sheet, onset)]
+    for end in (alike or ends)[:1]:
+        stops = read(end) if alike else onset_reader(sheet, end, clock)(end)
+        spans = [stop - start for start, stop in zip(onsets, stops, strict=True)]
+        if not any(span < 0 for span in spans):
+            return onsets, spans
+    return onsets, [0.0] * len(onsets)

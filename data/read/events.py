@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Collection
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,18 @@ import numpy as np
 from data.errors import InputError, named
 from data.names import tidy
 from data.read.clock import from_stamps, in_order
+from data.read.containers import EXTENSIONS
 from data.read.event_tables import from_sheet, read_sheet
+from data.read.per_channel import across_channels
 from data.read.recording import Event, Recording, Run
+from data.read.table_times import DAY, Clock
 from data.recipes.corrections import Correction
+from data.recipes.schema import Recipe
+from data.tables import Spreadsheet
 
 _MNE_EVENTS = re.compile(r"([-_]eve\.(fif|fif\.gz|txt|lst)|\.eve)$", re.IGNORECASE)
+# What an EDF header holds if its writer knew no start, or if it was anonymised.
+_NO_DATE = datetime(1985, 1, 1, tzinfo=UTC).timestamp()
 
 
 def from_annotations(annotations: Any, first_time: float = 0.0) -> list[Event]:
@@ -30,7 +39,8 @@ def is_table(path: Path) -> bool:
     """Whether a file of events or labels is a table, and not one of MNE's or an EDF+ file."""
     if _comments(path).startswith(b"# MNE-Annotations"):
         return False
-    return not (_MNE_EVENTS.search(path.name) or path.suffix.lower() in (".edf", ".bdf", ".fif"))
+    binary = path.suffix.lower() in (".edf", ".bdf", ".fif", *EXTENSIONS)
+    return not (binary or _MNE_EVENTS.search(path.name))
 
 
 def _comments(path: Path) -> bytes:
@@ -38,11 +48,26 @@ def _comments(path: Path) -> bytes:
         return file.read(100) if path.suffix.lower() == ".txt" else b""
 
 
-def read_events(path: Path, column: str | None, recording: Recording) -> list[Event]:
-    """The events in a table, in one of MNE's files of events or annotations, or in EDF+."""
+def own_part(
+    sheet: Spreadsheet, lines: Collection[int] | None, recording: Recording
+) -> Spreadsheet:
+    """The rows of a table that are about this recording."""
+    if len((own := sheet.only(lines)).rows) < len(sheet.rows):
+        recording.corrections.add(Correction.OWN_ROWS)
+    return own
+
+
+def read_events(
+    path: Path, recipe: Recipe, recording: Recording, lines: Collection[int] | None = None
+) -> list[Event]:
+    """The events in a table, in one of MNE's files of events or annotations, or in EDF+.
+
+    `lines` are those of a table that are about this recording.
+    """
     first, sfreq = recording.first_sample, recording.sfreq
-    if is_table(path):
-        return from_sheet(read_sheet(path), column, sfreq, first)
+    if is_table(path) or path.suffix.lower() == ".dat":
+        sheet = own_part(read_sheet(path, recipe), lines, recording)
+        return from_sheet(sheet, recipe.read.marker, Clock.of(recording), recording.corrections)
     import mne
 
     with named(path):
@@ -50,6 +75,14 @@ def read_events(path: Path, column: str | None, recording: Recording) -> list[Ev
             rows = mne.read_events(path).tolist()
             return in_order(Event((at - first) / sfreq, 0.0, str(code)) for at, _, code in rows)
         annotations = mne.read_annotations(path)
+    if path.suffix.lower() in (".edf", ".bdf") and not first:
+        events = from_annotations(annotations, -_starts_later(path, recording))
+        channels = dict(zip(events, annotations.ch_names, strict=True))
+        merged = across_channels([(e, name) for e, own in channels.items() for name in own])
+        if merged is None:
+            return events
+        recording.corrections.add(Correction.BACKGROUND)
+        return in_order(merged + [event for event in events if not channels[event]])
     # With a date they count from the start of the measurement. MNE misses some dates in text.
     if first and (annotations.orig_time or b"# orig_time" in _comments(path)):
         recording.corrections.add(Correction.EVENT_TIMES)
@@ -59,6 +92,37 @@ def read_events(path: Path, column: str | None, recording: Recording) -> list[Ev
             "Annotations have no date, so they were counted from the first sample that was kept"
         )
     return from_annotations(annotations)
+
+
+def _starts_later(path: Path, recording: Recording) -> float:
+    """The seconds by which an EDF+ file of annotations starts after its recording."""
+    with named(path), path.open("rb") as file:
+        header = file.read(184)[168:].decode("latin1")
+    try:
+        day, month, year, *time = (int(header[at : at + 2]) for at in (0, 3, 6, 8, 11, 14))
+        date = datetime(year + (1900 if year >= 85 else 2000), month, day, tzinfo=UTC).timestamp()
+    except ValueError:
+        return 0.0
+    clock, start = Clock.of(recording), date + 3600 * time[0] + 60 * time[1] + time[2]
+    if clock.start is None or start == _NO_DATE:
+        return 0.0
+    later = start - math.floor(clock.start)
+    if _NO_DATE in (date, clock.start // DAY * DAY) and clock.start != _NO_DATE:
+        later = (later + DAY / 2) % DAY - DAY / 2
+    # Scoring may begin before the recording does, but not on another day.
+    if not -max(clock.duration, 3600) < later < clock.duration:
+        recording.notes.append(
+            "The annotations' header has a start time outside the recording, so they were "
+            "counted from its first sample. Check that the two files belong together"
+        )
+        return 0.0
+    if later:
+        recording.corrections.add(Correction.START_TIME)
+        recording.notes.append(
+            "The annotations' header has another start time than the recording's, and they "
+            "were placed by the two"
+        )
+    return later
 
 
 def on_clock(events: list[Event], run: Run, recording: Recording, path: Path) -> list[Event]:

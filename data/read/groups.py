@@ -1,17 +1,12 @@
 """Columns and variables that seem to say whose each trial or sample is."""
 
-import re
 from collections.abc import Iterable
 
+from data.read import headings
 from data.read.recording import Hints
-from data.tables import column_key
 
-NUMBERED = "(id|no|nr|num|number|index|code|name)?"
 # They divide a file only if the recipe names them.
-GROUPS = {
-    "subject": f"(subject|subj|participant|patient){NUMBERED}",
-    "session": f"session{NUMBERED}",
-}
+GROUPS = {"subject": headings.SUBJECT, "session": headings.SESSION}
 
 
 def unstated(names: Iterable[str], hints: Hints) -> dict[str, str]:
@@ -20,6 +15,6 @@ def unstated(names: Iterable[str], hints: Hints) -> dict[str, str]:
         role: name
         for name in names
         for role, pattern in GROUPS.items()
-        if re.fullmatch(f"({pattern})s?", column_key(name.rpartition(".")[2]))
+        if headings.fits(name.rpartition(".")[2], f"({pattern})s?")
         and not getattr(hints.read, role)
     }

@@ -1,5 +1,6 @@
 """One subject of a MOABB data set as a recording."""
 
+import statistics
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,22 +22,24 @@ def from_sessions(dataset: Any, sessions: dict[str, Any], hints: Hints, source: 
     if not raws:
         raise InputError(f"{source} has no runs. Leave the subject out with prepare.subjects.")
     first = next(iter(raws.values()))
-    if len(rates := {raw.info["sfreq"] for raw in raws.values()}) > 1:
-        raise InputError(
-            f"{source} has runs at {min(rates):g} and {max(rates):g} Hz. Choose sessions of one "
-            "rate with prepare.moabb.sessions."
-        )
+    rates = [raw.info["sfreq"] for raw in raws.values()]
+    sfreq = statistics.mode(rates)
     names = [n for n in first.ch_names if all(n in raw.ch_names for raw in raws.values())]
     runs = []
     for (session, name), raw in raws.items():
+        events = _events(dataset, raw)
+        if raw.info["sfreq"] != sfreq:
+            raw = raw.copy().load_data().resample(sfreq, method="polyphase")
         # MOABB's arrays are its Raw objects times this factor, and are microvolts.
         factors = np.full(len(raw.ch_names), float(dataset.unit_factor))
         piece = (run := from_raw(raw, hints, source, factors=factors).runs[0]).pieces[0]
         load = partial(_picked, piece.load, [raw.ch_names.index(n) for n in names])
         fields = {"session": str(session), "run": str(name)}
         pieces = [piece._replace(load=load)]
-        runs.append(replace(run, pieces=pieces, events=_events(dataset, raw), fields=fields))
-    recording = Recording(names, first.info["sfreq"], runs, other=not_eeg(first))
+        runs.append(replace(run, pieces=pieces, events=events, fields=fields))
+    recording = Recording(names, sfreq, runs, other=not_eeg(first))
+    for rate in sorted({*rates} - {sfreq}):
+        recording.notes.append(f"Runs at {rate:g} Hz were resampled to the others' {sfreq:g} Hz")
     if lacking := sorted({n for raw in raws.values() for n in raw.ch_names} - {*names}):
         recording.notes.append(f"Left out, as some runs lack them: {', '.join(lacking)}")
     return recording

@@ -11,7 +11,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
 from data.archives import unpack
-from data.errors import InputError, cause, named
+from data.errors import InputError, cause, lacks_memory, named
 from data.find.formats import FORMATS, Format, extension, format_of, header_of, recordings, stem
 from data.names import listed
 from data.read.integrity import check_whole
@@ -85,7 +85,8 @@ def _read(path: Path, hints: Hints) -> Recording:
             reader = importlib.import_module(f"data.read.{kind.reader}")
             recording: Recording = reader.read(path, hints)
         except Exception as error:  # Libraries have no one type for "cannot read this".
-            if isinstance(error, InputError) or (kind.common and not _lacking(error)):
+            explained = isinstance(error, InputError) or lacks_memory(error)
+            if explained or (kind.common and not _lacking(error)):
                 raise
             raise _not_read(path, kind, error) from error
     return recording

@@ -86,8 +86,14 @@ class Recording:
     estimate: Literal["regular", "rough"] | None = None
     # The number that MNE gives the first sample, from which its files of events count.
     first_sample: int = 0
-    # For `read.subject`, `session` and `marker`: likely columns that the recipe does not name.
+    # For `read.subject` and `session`: likely columns that the recipe does not name.
     candidates: dict[str, str] = field(default_factory=dict)
+    # The `other` channels that a unit or a transducer gives away, each with that fact.
+    sensors: dict[str, str] = field(default_factory=dict)
+    # Whether the format itself marks missing samples, so that they need no `reject.gaps`.
+    marks_gaps: bool = False
+    # The pandas DataFrame of a recording that is a table.
+    table: Any = None
     # The later steps add to these two.
     notes: list[str] = field(default_factory=list)
     corrections: set[Correction] = field(default_factory=set)

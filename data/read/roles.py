@@ -10,8 +10,8 @@ import pandas as pd
 from data.errors import InputError
 from data.names import listed
 from data.read.delimited import Samples, holds_numbers
-from data.read.event_tables import LABEL_COLUMNS
-from data.read.groups import GROUPS, NUMBERED
+from data.read.groups import GROUPS
+from data.read.headings import LABEL_COLUMNS, NUMBERED, PERSONAL
 from data.read.recording import RUN_FIELDS, Hints
 from data.tables import column_key
 
@@ -32,7 +32,7 @@ _HEADINGS = {
 }
 _NOT_SIGNAL = re.compile(
     rf"index|samples|id|code|unnamed:\d+|(sample|row|run|block|label|class|target){NUMBERED}|"
-    + "|".join(GROUPS.values())
+    + "|".join([*GROUPS.values(), PERSONAL, "group|diagnosis"])
 )
 _RATE = re.compile(
     r"(?:sampl\w* ?(?:rate|freq\w*)\W{0,9}|sampling:)(?:hz\W+)?(?:eeg_)?(\d+\.?\d*)\s*(k?)", re.I
@@ -57,10 +57,13 @@ def roles_of(path: Path, samples: Samples, hints: Hints) -> Roles:
     names = list(samples.frame.columns)
     keys = {name: column_key(name) for name in names}
     roles = Roles(other={name for name in names if _NOT_SIGNAL.fullmatch(keys[name])})
+    roles.other.update(name for name in names if samples.signal and name not in samples.signal)
     for role, headings in _HEADINGS.items():
         if found := [n for heading in headings for n in names if re.fullmatch(heading, keys[n])]:
             roles.columns[role] = found[0]
             roles.other.update(found)
+    if samples.signal and "y" in keys.values():
+        roles.columns.setdefault("marker", _named(path, names, "y", "marker"))
     if rate := _RATE.search(samples.preamble):
         roles.sfreq = float(rate[1]) * (1000 if rate[2] else 1) or None
     elif "validationindicator" in keys.values() or {"cnt", "bat", "valid"} <= {*keys.values()}:

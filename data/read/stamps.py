@@ -35,6 +35,8 @@ class Timing:
     restarts: set[int]
     # Each sample's stamp without its jitter.
     smooth: Floats
+    # Whether so many samples were lost that their number per second would suggest a lower rate.
+    lossy: bool = False
 
     def run(self, whole: Piece, first: int, sfreq: float) -> Run:
         """The samples from `first` on, which `whole` holds, in pieces."""
@@ -80,7 +82,8 @@ def timing(stamps: Floats, counts: NDArray[Any] | None = None, anew: Iterable[in
     bounds = [0, *sorted(restarts), len(stamps)]
     within = np.delete(steps / np.diff(counts), [at - 1 for at in restarts])
     period = _mean_step(within if (within > 0).any() else np.abs(steps))
-    period = _median_slope(stamps, counts, bounds, period)
+    overall = _median_slope(stamps, counts, bounds, period)
+    period, is_exact = _regular_step(within) or (overall, False)
     for _ in range(2):
         late = stamps - stamps[0] - period * counts
         block = _block(steps, period)
@@ -91,6 +94,9 @@ def timing(stamps: Floats, counts: NDArray[Any] | None = None, anew: Iterable[in
             for first, last in pairwise(bounds)
             for at in _breaks(late[first:last], period, block, least, jitter > period)
         ]
+        if is_exact:
+            jumps = np.flatnonzero(steps / np.diff(counts) > 1.5 * period) + 1
+            firsts = sorted({*bounds[:-1], *jumps.tolist()})
         smooth, slope = _fitted(stamps, counts, firsts)
         period = slope if slope > 0 else period
     longest = period * int(np.diff([*firsts, len(stamps)]).max())
@@ -98,7 +104,28 @@ def timing(stamps: Floats, counts: NDArray[Any] | None = None, anew: Iterable[in
     sfreq = _customary(1 / period, 1 / likeliest, 3 * jitter / longest)
     lost = (np.flatnonzero(np.diff(counts) > 1) + 1).tolist()
     rough = jitter > period or abs(sfreq * period - 1) > 0.001
-    return Timing(1 / period, sfreq, bool(rough), sorted({*firsts, *lost}), restarts, smooth)
+    lossy = overall > 1.002 * period
+    return Timing(1 / period, sfreq, bool(rough), sorted({*firsts, *lost}), restarts, smooth, lossy)
+
+
+def _regular_step(steps: Floats) -> tuple[float, bool] | None:
+    """The step between most neighbours, if they agree, and whether every other step is a gap.
+
+    Unlike a slope over several samples, it holds however many packets were lost.
+    """
+    if (median := float(np.median(steps)) if len(steps) else 0.0) <= 0:
+        return None
+    rounded = bool(np.abs(1e4 * steps - np.rint(1e4 * steps)).max() < 0.02)
+    spread = 0.55 if rounded and median < 0.0025 else 0.3  # At 512 Hz: 2 ms, and at times 1.
+    regular, gaps = np.abs(steps / median - 1) < spread, steps > 1.7 * median
+    # In stamps that are rounded to one period, a double step may be mere rounding.
+    coarse = abs(np.log10(median) - round(np.log10(median))) < 0.005
+    if (regular | gaps).all() and 0.8 < regular.mean() < 1:
+        rounding = coarse and np.median(steps[gaps]) < 2.5 * median
+        return None if rounding else (float(steps[regular].mean()), True)
+    # A program may space the samples of a packet evenly, and date the packet by its arrival.
+    even = np.abs(steps / median - 1) < 0.002
+    return (float(steps[even].mean()), False) if even.mean() > 0.7 and not rounded else None
 
 
 def _filled(stamps: Floats, counts: Floats) -> Floats:

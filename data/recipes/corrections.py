@@ -1,4 +1,4 @@
-"""The ways in which a recipe now gives other windows than it did in release 0.1.0."""
+"""The ways in which a recipe now gives other windows than it did in an earlier release."""
 
 from enum import StrEnum
 
@@ -23,3 +23,11 @@ class Correction(StrEnum):
     BIDS = "a BIDS recording's events now come from the events.tsv that applies to it, or none"
     PARTS = "the later parts of a split FIF file are no longer read a second time"
     TWICE = "an event that is both an annotation and a trigger now gives one trial, not two"
+    OWN_ROWS = "a row of a table now applies only to the recording or subject that it names"
+    LABEL_TIMES = "labels are now placed by their table's times, epoch numbers or trial numbers"
+    START_TIME = "an EDF file of annotations is now placed by the start time in its header"
+    BACKGROUND = "an event on one channel now outranks the background on the others"
+    SENSORS = "channels whose unit, transducer or name says that they are not EEG are now left out"
+    MISSING = "the samples that a GDF file marks as missing are now gaps"
+    LOST = "lost packets no longer lower the rate that time stamps imply"
+    LAYOUT = "a table with a row per trial or per electrode is no longer read as a row per sample"

@@ -1,12 +1,13 @@
 """From a recipe's name or file to a checked `Recipe`."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from data.errors import InputError, too_new, unknown
 from data.recipes.schema import FORMAT, Recipe
-from data.text import read_yaml
+from data.text import MAX_YAML_BYTES, parse_yaml, read_text
 from data.validation import validate
 
 
@@ -28,10 +29,27 @@ def recipe_path(recipe: str | Path) -> Path:
 def read_recipe(recipe: str | Path, cohort: str = "") -> dict[str, Any]:
     """The values in a recipe, not yet checked. One that is just `recipe.yaml` is named `cohort`."""
     path = recipe_path(recipe)
-    values = read_yaml(path, legacy=True)
+    text = read_text(path, MAX_YAML_BYTES, legacy=True)
+    _check_one_reading(path, text)
+    values = parse_yaml(text, str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} is not a recipe: it must hold `name: value` lines.")
     return {"name": cohort if cohort and path.stem.lower() == "recipe" else path.stem} | values
+
+
+def _check_one_reading(path: Path, text: str) -> None:
+    """Refuse a draft that still lists several readings of its files."""
+    places = []
+    for block in re.finditer(r"(?m)^# Reading (\d+):.*(\n(?!# Reading \d).+)*", text):
+        if re.search(r"(?m)^\w", block[0]):
+            first = text.count("\n", 0, block.start()) + 1
+            last = first + block[0].count("\n")
+            places.append(f"reading {block[1]} is on lines {first} to {last}")
+    if len(places) > 1:
+        raise InputError(
+            f"{path} lists {len(places)} readings of the files, which give different labels or "
+            f"subjects: {', '.join(places)}. Keep the right one, and delete the others' lines."
+        )
 
 
 def checked(values: Mapping[str, Any], source: str) -> Recipe:

@@ -59,6 +59,7 @@ class Read(Section):
     signal: Text | None = None
     axes: list[Axis] = []
     names: list[Text] | str = []
+    rows: Annotated[Literal["samples", "trials"] | None, BeforeValidator(_lower)] = None
     time: Text | None = None
     marker: Text | None = None
     subject: Text | None = None
@@ -72,8 +73,8 @@ class Read(Section):
     @field_validator("axes")
     @classmethod
     def _each_once(cls, axes: list[str]) -> list[str]:
-        if axes and (len(set(axes)) < len(axes) or not {"channels", "samples"} <= set(axes)):
-            raise ValueError("name channels and samples once each, and trials at most once")
+        if axes and (len(set(axes)) < len(axes) or "samples" not in axes):
+            raise ValueError("name samples once, and channels and trials at most once each")
         return axes
 
 
@@ -192,10 +193,14 @@ class Recipe(Section):
     files: Texts = []
     ignore: Texts = []
     subjects: Texts = []
+    # Fields that are made from others, such as a subject from its group and number.
+    fields: dict[Text, Text] = {}
     table: ParticipantsTable | None = None
     # Arguments for the class of a MOABB data set.
     moabb: dict[str, JsonValue] = {}
     read: Read = Read()
+    # New names for channels, by the names that files give them.
+    rename: dict[Text, Text] = {}
     channels: Texts = []
     exclude: Texts = []
     crop: Crop = Crop()
@@ -239,7 +244,7 @@ class Recipe(Section):
             "reaction-time": labels.reaction_time,
             "file": labels.file or labels.variable,
             "table": self.table and {"label", *labels.targets} & set(self.table.take),
-            "path": any("{label" in pattern for pattern in self.files),
+            "path": "label" in self.fields or any("{label" in pattern for pattern in self.files),
             "events": True,
         }
         return [*labels.source] or [next(name for name, given in implied.items() if given)]

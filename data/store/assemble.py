@@ -11,7 +11,7 @@ from data.cohort import UNLABELLED, Cohort, Drop, Meta
 from data.errors import InputError
 from data.find.found import Found
 from data.label.classes import mirrored, scaled
-from data.label.values import UNANNOTATED, Missing, Value
+from data.label.values import INSTANTS, NO_EVENTS, NO_LABEL, UNANNOTATED, Missing, Value
 from data.names import listed
 from data.recipes.schema import Recipe
 from data.store import arrow, checks, finalize
@@ -45,13 +45,14 @@ def assemble(
     rows, masks = _select(parts, recipe, keep)
     drops = found.drops + _listed([part.drops for part in parts])
     if not any(not labelled or not isinstance(row.value, Missing) for row in rows):
-        raise _nothing_left(drops, rows, warnings, labelled)
+        raise _without_labels(parts, recipe) or _nothing_left(drops, rows, warnings, labelled)
     if labelled and known is None and not recipe.labels.targets:
         outputs = _occurring(outputs, rows, drops, warnings)
     shape = parts[0].shape
     meta = _meta(rows, outputs, recipe, shape.n_times / shape.sfreq)
     digests = [row.window.digest for row in rows]
-    warnings += checks.amplitudes(parts) + checks.duplicates(meta, digests)
+    warnings += checks.amplitudes(parts) + checks.outliers(parts)
+    warnings += checks.duplicates(meta, digests)
     warnings += checks.sites(meta) + checks.code_pages(parts, found, {*texts, *outputs})
     if labelled and known is None:
         warnings += checks.subjects(meta, outputs, drops, recipe)
@@ -123,6 +124,26 @@ def _dropped(drops: list[Drop], rows: list[_Row]) -> str:
     return listed([f"{count} x {reason}" for reason, count in reasons.most_common()], 5)
 
 
+def _without_labels(parts: list[Part], recipe: Recipe) -> InputError | None:
+    """The error for a recipe that leaves the labels to events which cannot give any."""
+    reasons = {v if isinstance(v, Missing) else None for part in parts for v in part.values}
+    if recipe.label_sources != ["events"] or not reasons:
+        return None
+    if reasons <= {NO_EVENTS, NO_LABEL}:
+        return InputError(
+            f"The recipe {recipe.name} gives no labels, and the recordings have no events or "
+            "annotations that could. Put {label} into `files`, or name a `table`, labels.file, "
+            "labels.variable, read.marker or read.events."
+        )
+    if reasons <= {NO_EVENTS, INSTANTS}:
+        return InputError(
+            f"The recipe {recipe.name} gives no labels: the recordings' events have no duration, "
+            "so they cover no sliding window. Cut trials at them with windows.events, or take "
+            "the labels from {label} in `files`, a `table` or labels.file."
+        )
+    return None
+
+
 def _nothing_left(
     drops: list[Drop], rows: list[_Row], warnings: list[str], labelled: bool
 ) -> InputError:
@@ -142,7 +163,7 @@ def _occurring(
             f"All labelled windows are of the class '{present.pop()}', and it takes two to "
             f"classify. Left out: {_dropped(drops, rows)}. Add recordings, or check `labels`."
             + " labels.otherwise names a class for the time that has no annotation."
-            * any(drop.reason == UNANNOTATED.reason for drop in drops)
+            * any(Missing(drop.reason) in (UNANNOTATED, NO_EVENTS, INSTANTS) for drop in drops)
             + "".join(f" {warning}" for warning in warnings[:2])
         )
     if absent := [name for name in names if name not in present]:

@@ -1,6 +1,7 @@
 """Warnings about a cohort that can be used, but is probably not what its owner thinks."""
 
 from collections import Counter, defaultdict
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from data.recipes.schema import Recipe
 from data.store.spool import Part
 from data.text import code_page
 
+Name = TypeVar("Name")
 # The typical standard deviation of a channel, in microvolts.
 PLAUSIBLE = (0.2, 2000.0)
+_USUAL = 20.0
+# A recording or channel that is this many times larger or smaller than the rest stands out.
+FAR = 20
 
 
 def notes(parts: list[Part]) -> list[str]:
@@ -77,6 +82,54 @@ def amplitudes(parts: list[Part]) -> list[str]:
         where = [f"{name} ({listed(files, 2)})" for name, files in flat.items()]
         warnings.append(f"Flat channels: {listed(where, 4)}.")
     return warnings
+
+
+def outliers(parts: list[Part]) -> list[str]:
+    """Subjects and channels that are far larger or smaller than the rest."""
+    by_origin = defaultdict(list)
+    for part in parts:
+        for origin, spread in zip(part.sampled, part.spreads, strict=True):
+            by_origin[origin.subject, part.source.name].append(spread)
+    spreads = {place: np.median(own, axis=0) for place, own in by_origin.items()}
+    typical = {place: float(np.median(own)) for place, own in spreads.items()}
+    subjects = {f"{who} ({name})": ratio for (who, name), ratio in _far(typical).items()}
+    ratios = defaultdict(list)
+    for (who, _), own in spreads.items():
+        named = dict(zip(parts[0].shape.channels, own.tolist(), strict=True))
+        for channel, ratio in _far(named).items():
+            ratios[channel, ratio > 1].append((who, ratio))
+    channels = {
+        f"{channel} of {listed([*dict(own)], 2)}": float(np.median([ratio for _, ratio in own]))
+        for (channel, _), own in ratios.items()
+    }
+    return [
+        f"These {what} have a far larger or smaller amplitude than the rest, which is usually a "
+        "wrong unit: "
+        + listed(
+            [
+                f"{n} is {max(r, 1 / r):,.0f} times {'larger' if r > 1 else 'smaller'}"
+                for n, r in odd.items()
+            ],
+            4,
+        )
+        + f". {remedy}"
+        for what, odd, remedy in (
+            ("subjects", subjects, "Correct those files, or leave them out with `ignore`."),
+            ("channels", channels, "Correct those files, or leave them out of `channels`."),
+        )
+        if odd
+    ]
+
+
+def _far(spreads: dict[Name, float]) -> dict[Name, float]:
+    """Each one's ratio to the median, where that is `FAR`. Flat ones have their own warning."""
+    if not (ordered := sorted(spread for spread in spreads.values() if spread > 0)):
+        return {}
+    # If there are two in the middle, the one that is more like EEG is taken to be right.
+    middle = (ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2])
+    usual = min(middle, key=lambda spread: abs(np.log(spread / _USUAL)))
+    ratios = {name: spread / usual for name, spread in spreads.items() if spread > 1e-8 * usual}
+    return {name: ratio for name, ratio in ratios.items() if not 1 / FAR < ratio < FAR}
 
 
 def sites(meta: Meta) -> list[str]:

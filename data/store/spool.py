@@ -57,8 +57,9 @@ class Part:
     unused: Counter[tuple[Origin, str]] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     corrections: set[Correction] = field(default_factory=set)
-    # The standard deviation of each channel, in a sample of the windows.
+    # The standard deviation of each channel, in a sample of the windows, and whose each is.
     spreads: list[NDArray[np.float32]] = field(default_factory=list)
+    sampled: list[Origin] = field(default_factory=list)
 
 
 def spool(
@@ -118,7 +119,8 @@ def _windows(
                     part.drops[origin, reason] += 1
                     continue
                 window = np.ascontiguousarray(signal[:, first : first + trial.length])
-                if len(part.windows) % every == 0:
+                if len(part.windows) % every == 0 or part.sampled[-1].subject != origin.subject:
+                    part.sampled.append(origin)
                     part.spreads.append((window - window[:, :1]).std(axis=1))
                 start = stretch.run.origin + stretch.seconds(first)
                 part.windows.append(Window(index, start, *arrow.digests(window[np.newaxis])))
@@ -132,7 +134,7 @@ def _signal(
     signal = stretch.piece.load(picks)[:, stretch.kept]
     gaps = np.asarray(~np.isfinite(signal).all(axis=0))
     times = stretch.lead + np.flatnonzero(gaps) / recording.sfreq
-    if len(times) and not recipe.reject.gaps:
+    if len(times) and not (recipe.reject.gaps or recording.marks_gaps):
         channel = recording.channels[picks[np.isfinite(signal[:, gaps.argmax()]).argmin()]]
         trial = [*map(id, recording.runs)].index(id(stretch.run)) + 1
         where = f"in trial {trial}" if recording.epoched else f"at {times[0]:.2f} s"

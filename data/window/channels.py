@@ -2,17 +2,40 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from data.errors import InputError
 from data.names import key, listed, number
-from data.read.channel_names import SENSORS, channel_key, default_channels, original, plain
+from data.read.channel_names import (
+    BODY,
+    SENSORS,
+    channel_key,
+    default_channels,
+    new_name,
+    original,
+    plain,
+)
 from data.read.recording import Recording
 from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
 from data.tables import read_rows, under_header
+
+
+def renamed(recording: Recording, recipe: Recipe) -> Recording:
+    """The recording with the names that `rename` gives its channels."""
+    if not recipe.rename:
+        return recording
+    new = {name: new_name(name, recipe) for name in recording.channels}
+    return replace(
+        recording,
+        channels=[new[name] for name in recording.channels],
+        other=frozenset(new.get(name, name) for name in recording.other),
+        sensors={new.get(name, name): why for name, why in recording.sensors.items()},
+        roles={new.get(name, name): role for name, role in recording.roles.items()},
+    )
 
 
 def reserved(recording: Recording, recipe: Recipe) -> dict[str, str]:
@@ -29,6 +52,9 @@ def own_channels(recording: Recording, recipe: Recipe) -> list[str]:
     obvious = (name for name in everything if name in recording.other or SENSORS.search(name))
     if {*everything} - {*own} - {*(() if recipe.channels else obvious)}:
         recording.corrections.add(Correction.CHANNELS)
+    left = (name for name in {*everything} - {*own} if not SENSORS.search(name))
+    if any(name in recording.sensors or BODY.search(name) for name in left):
+        recording.corrections.add(Correction.SENSORS)
     return [plain(name) for name in own]
 
 
@@ -44,7 +70,7 @@ def positions(wanted: Sequence[str], recording: Recording, source: object) -> li
         if len(found) > 1:
             raise InputError(
                 f"{source}: {listed([present[at] for at in found])} could each be {name}. "
-                "Give the exact name in `channels`."
+                "Give the exact name in `channels`, and let `rename` give no two the same."
             )
         if found and found[0] in picks:
             raise InputError(
@@ -59,7 +85,8 @@ def positions(wanted: Sequence[str], recording: Recording, source: object) -> li
     if missing:
         raise InputError(
             f"{source} lacks the channel{'s' * (len(missing) > 1)} {listed(missing, 40)}. It has "
-            f"{len(present)}: {listed([*present], 70)}. All recordings need the same `channels`."
+            f"{len(present)}: {listed([*present], 70)}. All recordings need the same `channels`. "
+            f"If it is there under another name, add `rename: {{THAT NAME: {missing[0]}}}`."
         )
     return picks
 

@@ -46,6 +46,8 @@ class Planner:
     labelled: bool
     # For new recordings, the rate of the saved model that they are for.
     model_sfreq: float | None
+    # Whether a recording at another rate than the first is resampled, and not refused.
+    resample_odd: bool = False
     shape: Shape | None = None
 
     def plan(self, source: Source, recording: Recording) -> WindowPlan:
@@ -69,6 +71,9 @@ class Planner:
         return WindowPlan(self._shape(source, recording, own, trials), picks, trials)
 
     def _check_roles(self, source: Source, recording: Recording, picks: list[int]) -> None:
+        names = (recording.channels[pick] for pick in picks)
+        if sensors := [f"{n} ({recording.sensors[n]})" for n in names if n in recording.sensors]:
+            recording.notes.append(f"Used, but not EEG by their headers: {listed(sensors)}")
         roles = reserved(recording, self.recipe) if self.labelled else {}
         for name in (recording.channels[pick] for pick in picks):
             if name in roles:
@@ -92,6 +97,9 @@ class Planner:
             }
             if left := [name for name in recording.channels if channel_key(name) not in known]:
                 recording.notes.append(f"Not taken for EEG, by their names: {listed(left)}")
+            sensors = {} if self.recipe.channels else recording.sensors
+            if left := [f"{name} ({why})" for name, why in sensors.items()]:
+                recording.notes.append(f"Not taken for EEG, by their headers: {listed(left)}")
             return own
         known = {channel_key(name) for name in self.shape.channels}
         if extra := [name for name in own if channel_key(name) not in known]:
@@ -109,6 +117,12 @@ class Planner:
         sfreq = float(given or round(recording.sfreq, 4))
         if self.shape and not self.model_sfreq:
             _check_estimates(source, recording, self.shape, bool(given))
+        if self.shape and sfreq != self.shape.sfreq and self.resample_odd:
+            recording.notes.append(
+                f"Recordings at {sfreq:g} Hz were resampled to the first subject's "
+                f"{self.shape.sfreq:g} Hz"
+            )
+            return self.shape.sfreq
         if self.shape and sfreq != self.shape.sfreq:
             raise InputError(
                 f"{source.path} is sampled at {sfreq:g} Hz, but {self.shape.owner} at "

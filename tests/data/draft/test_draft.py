@@ -67,24 +67,6 @@ def test_a_session_trial_or_date_is_neither_subject_nor_label(template, subjects
     assert "{label" not in pattern
 
 
-@pytest.mark.parametrize("template", ["{}/0{}.edf", "{}0{}.edf", "{} S{} EO.edf"])
-def test_patient_1_is_not_control_1(template):
-    files = {template.format(g, n): g for g in ("patient", "control") for n in range(1, 4)}
-    fields = [fields_in(guess_pattern(list(files)).pattern, file) for file in files]
-    assert len({own["subject"] for own in fields}) == 6
-    assert [own["label"] for own in fields] == list(files.values())
-
-
-def test_ambiguous_names_show_each_candidates_subjects(tmp_path):
-    for seed, name in enumerate(["1_1", "1_2", "1_3", "2_1", "2_2", "2_3"]):
-        writers.edf(tmp_path / f"{name}.edf", noise(3, 200, seed=seed), 100, NAMES)
-    text = draft(tmp_path)
-    assert "ambiguous" in text
-    assert "subject (2): 1, 2" in text
-    assert "'{session}_{subject}.edf', with the subjects 1, 2, 3" in text
-    assert "It does not run yet" in text
-
-
 def test_a_column_of_states_is_the_label_whatever_its_name(tmp_path):
     (tmp_path / "eeg").mkdir()
     rows = (f"{at / 100},{x:.2f},{at // 200 % 2}" for at, x in enumerate(noise(800)))

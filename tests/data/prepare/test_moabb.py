@@ -8,7 +8,7 @@ import pytest
 
 from data.errors import InputError
 from data.prepare import prepare, prepare_labelled, prepare_unlabelled
-from tests.data.helpers import labels
+from tests.data.helpers import labels, warned
 
 datasets = pytest.importorskip("moabb.datasets")
 paradigms = pytest.importorskip("moabb.paradigms")
@@ -67,6 +67,30 @@ def test_subjects_keys_progress_and_the_cache(capsys):
     assert (fake(keys=keys).path, capsys.readouterr().err) == (cohort.path, "")
     keys.pop("subjects")
     assert fake("moabb:fakedataset/1,3", keys).fingerprint == cohort.fingerprint
+
+
+def test_an_odd_rate_is_resampled_and_said(monkeypatch):
+    class Mixed(datasets.FakeDataset):
+        def _get_single_subject_data(self, subject):
+            sessions = super()._get_single_subject_data(subject)
+            runs = [raw for own in sessions.values() for raw in own.values()]
+            for raw in {2: runs, 3: runs[:1]}.get(subject, []):
+                raw.resample(256)
+            return sessions
+
+    monkeypatch.setattr(datasets, "Mixed", Mixed, raising=False)
+    cohort, plain = fake("moabb:Mixed"), fake()
+    assert (cohort.x.shape, cohort.sfreq, labels(cohort)) == (plain.x.shape, 128, labels(plain))
+    assert warned(cohort, "256 Hz were resampled to the first subject's 128 Hz (2)")
+    assert warned(cohort, "Runs at 256 Hz were resampled to the others' 128 Hz (3)")
+
+
+def test_the_whole_size_is_estimated_from_the_first_subject(capsys):
+    size = fake().x.nbytes / 1e9
+    capsys.readouterr()
+    with pytest.raises(InputError, match=f"about {size:.3g} GB"):
+        fake(keys={"max_gb": 0.7 * size})
+    assert "subject 2" not in capsys.readouterr().err
 
 
 def test_new_subjects_for_a_saved_model():

@@ -5,17 +5,10 @@ import pandas as pd
 import pytest
 import scipy.io
 
-from data.draft import draft
-from data.prepare import prepare
-from tests.data.helpers import labels, noise, warned, with_recipe
+from tests.data.helpers import drafted, labels, noise, warned, with_recipe
 
 # Three seconds, a pause of one, and three more.
 CLOCK = np.r_[0:300, 400:700] / 100
-
-
-def drafted(folder, **options):
-    (folder / ".draft.yaml").write_text(draft(folder, **options))
-    return prepare(folder, folder / ".draft.yaml")
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,15 @@ def test_the_rate_and_the_breaks_survive(kind, sfreq):
         assert (found.sfreq, found.firsts) == (sfreq, [0, *gaps])
 
 
+@pytest.mark.parametrize("packet", [1, 4, PACKET])
+@pytest.mark.parametrize("digits", [3, 9])
+def test_lost_packets_do_not_lower_the_rate(packet, digits):
+    kept = np.random.default_rng(0).random(7680 // packet) > 0.024
+    times = (np.arange(7680) / 256).reshape(-1, packet)[kept].ravel()
+    found = timing(times.round(digits))
+    assert (found.sfreq, found.firsts[1:]) == (256, [*np.flatnonzero(np.diff(times) > 0.005) + 1])
+
+
 def test_a_burst_after_a_stall_is_no_break():
     times = np.arange(2500) / 250
     times[1000:1100] = times[1100]

@@ -1,0 +1,161 @@
+"""Finding a sheet with a row for each subject or recording, and how it joins the files."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+from data.draft.companions import Matches
+from data.errors import InputError
+from data.find.bids import SITE
+from data.find.folder import Folder
+from data.find.formats import extension, stem
+from data.find.ids import matched
+from data.names import is_blank, key, number
+from data.read import headings
+from data.read.headings import fits
+from data.tables import Spreadsheet, read_rows, under_header
+
+_KINDS = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".ods")
+# Headings of labels, the surest first.
+_LABELS = (
+    "(class)?labels?|target|y",
+    ".*(group|grupp?[eo]|diagnos|label|class|condition|status|disease|state).*|dx",
+)
+_OF_PERSON = f"(?:{headings.PERSONAL})(\\W.*|group|years?|at.*)?|.*(year|date|device|operator)"
+
+
+class Join(NamedTuple):
+    """A value for the recipe's `table`."""
+
+    table: dict[str, Any]
+    # Whether the label's heading says that it is one.
+    named: bool
+    # Why it is only suggested, if it is.
+    doubt: str
+
+    def __str__(self) -> str:
+        columns = " and ".join(self.table["match"])
+        label, file = self.table["take"]["label"], self.table["file"]
+        return f"the label is {label} in {file}, found by {columns}"
+
+
+def joins(folder: Folder, matches: Matches) -> list[Join]:
+    """The likeliest ways to take labels from a sheet."""
+    files = [f for f in folder.files if extension(f) in _KINDS and f not in matches]
+    found: list[Join] = []
+    for file in sorted(files, key=lambda file: file.count("/"))[:10]:
+        with suppress(InputError):
+            if sheet := _sheet(folder.root / file):
+                found += _joins(file, sheet, matches)
+    best = max(((not join.doubt, join.named) for join in found), default=None)
+    return [join for join in found if (not join.doubt, join.named) == best]
+
+
+def _sheet(path: Path) -> Spreadsheet | None:
+    """The table under the first full row. pandas leaves the heading of its index blank."""
+    rows = read_rows(path)[0]
+    filled = [[cell for cell in row.cells if cell] for row in rows[:10]]
+    widest = max(map(len, filled), default=0)
+    full = [cells for cells in filled if len(cells) >= max(widest - 1, 2)]
+    header = next((cells for cells in full if all(number(c) is None for c in cells)), None)
+    return under_header(path, rows, header) if header else None
+
+
+def _joins(file: str, sheet: Spreadsheet, matches: Matches) -> Iterator[Join]:
+    columns = {h: sheet.column(h) for h in sheet.header if sheet.header.count(h) == 1}
+    ranked = dict(_keys(columns, matches))
+    for (heading, template), rank in ranked.items():
+        if rank < max(ranked.values()):
+            continue
+        match, take = {heading: _prefixed(template, columns[heading], matches)}, {}
+        for field, pattern in (
+            ("subject", headings.SUBJECT),
+            ("session", headings.SESSION),
+            ("site", SITE.pattern),
+        ):
+            column = next((h for h in columns if h != heading and fits(h, pattern)), None)
+            known = [fields[field] for fields in matches.values() if field in fields]
+            if not column or (field == "subject" and template == "{subject}"):
+                continue
+            if field == "session" and template == "{subject}":
+                match |= {column: "{session}"} if matched(columns[column], known) else {}
+            else:
+                take[field] = column
+        ids = [h for h in columns if h != heading and fits(h, f"{headings.SUBJECT}|id")]
+        unused = [h for h in ids if any(re.search(r"\d", cell) for cell in columns[h])]
+        doubt = (
+            f"{heading} only counts its rows, and {unused[0]} fits no file"
+            if unused and not rank
+            else ""
+        )
+        labels, named = _labels(
+            {h: c for h, c in columns.items() if h and h not in (*match, *take.values())}
+        )
+        for label in labels:
+            why = doubt or f"{label} may not be what you want to predict" * fits(label, _OF_PERSON)
+            yield Join({"file": file, "match": match, "take": {"label": label} | take}, named, why)
+
+
+def _prefixed(template: str, cells: list[str], matches: Matches) -> str:
+    """Where files have bare numbers and the sheet has ids such as P1, the template `P{subject}`."""
+    subjects = [fields["subject"] for fields in matches.values() if "subject" in fields]
+    if template != "{subject}" or not all(map(str.isdecimal, subjects)):
+        return template
+    starts = Counter(re.sub(r"\d+$", "", cell) for cell in matched(cells, subjects))
+    return starts.most_common(1)[0][0] + template
+
+
+def _keys(columns: dict[str, list[str]], matches: Matches) -> Iterator[tuple[tuple[str, str], int]]:
+    """The columns that name most files or subjects, each with its template and how sure that is."""
+    subjects = sorted({fields["subject"] for fields in matches.values() if "subject" in fields})
+    names = {
+        "{path}": [*matches],
+        "{name}": [PurePosixPath(file).name for file in matches],
+        "{stem}": [*map(stem, matches)],
+    }
+    for heading, cells in columns.items():
+        filled, keys = [cell for cell in cells if not is_blank(cell)], {*map(key, cells)}
+        spelt = all(number(cell) is None for cell in filled)
+        for template, own in names.items():
+            distinct = {*map(key, own)}
+            if spelt and len(distinct) == len(own) and len(distinct & keys) >= 0.7 * len(own):
+                yield (heading, template), 4
+                break
+        else:
+            found = {name for own in matched(filled, subjects).values() for name in own}
+            is_subject = fits(heading, headings.SUBJECT)
+            if len(found) < max(0.7 * len(subjects), 1) or fits(heading, _OF_PERSON):
+                continue
+            counts = [number(cell) for cell in filled] in (
+                [*range(n, n + len(filled))] for n in (0, 1)
+            )
+            if spelt or is_subject:
+                yield (heading, "{subject}"), 2 + spelt
+            elif fits(heading, headings.MAYBE_SUBJECT):
+                yield (heading, "{subject}"), 2 - counts
+            elif len({*filled}) == len(filled) and not fits(heading, r"|unnamed:\d+|index"):
+                yield (heading, "{subject}"), int(not fits(heading, headings.COUNTER))
+            elif heading == "#":
+                yield (heading, "{subject}"), 0
+
+
+def _labels(columns: dict[str, list[str]]) -> tuple[list[str], bool]:
+    """The columns that may be the label, and whether their headings say so."""
+    few: dict[tuple[int, ...], str] = {}
+    ordered = sorted(columns, key=lambda h: [not fits(h, pattern) for pattern in _LABELS])
+    for heading in (h for h in ordered if not headings.is_about_rows(h)):
+        codes: dict[str, int] = {}
+        grouping = tuple(codes.setdefault(key(cell), len(codes)) for cell in columns[heading])
+        if 1 < sum(not is_blank(value) for value in codes) <= 8:
+            # A second column that divides the rows alike only spells the classes otherwise.
+            personal = fits(few.get(grouping, heading), _OF_PERSON)
+            few[grouping] = heading if personal else few.get(grouping, heading)
+    plain = [heading for heading in few.values() if not fits(heading, _OF_PERSON)]
+    for pattern in _LABELS:
+        if named := [heading for heading in plain if fits(heading, pattern)]:
+            return named, True
+    recurring = [h for h in plain if len({*columns[h]}) < len(columns[h])]
+    return recurring or plain or [*few.values()], False

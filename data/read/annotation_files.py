@@ -1,0 +1,128 @@
+"""The annotations of NSRR, CHB-MIT and TUH, each as the table of events that it amounts to."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+from data.errors import InputError, named
+from data.find.formats import extension
+from data.names import key, listed, number, tidy
+from data.recipes.schema import Recipe
+from data.tables import MAX_TABLE_BYTES, Row, Spreadsheet
+from data.text import read_text
+
+# Profusion's codes, under the names that NSRR's own files give them.
+_STAGES = {"0": "Wake", "5": "REM sleep", "6": "Movement", "9": "Unscored"} | {
+    stage: f"Stage {stage} sleep" for stage in "1234"
+}
+_FILE = re.compile(r"^[ \t\"]*file name\s*:\s*([^\s\",;]+)", re.IGNORECASE | re.MULTILINE)
+_COUNT = re.compile(r"number of seizures in file\s*:\s*(\d+)", re.IGNORECASE)
+_SEIZURE = re.compile(r"seizure\s*\d*\s*(start|end) time\s*:\s*([\d.:]+)", re.IGNORECASE)
+
+
+def as_sheet(path: Path, recipe: Recipe) -> Spreadsheet | None:
+    """The file's events as a table, or None if it is in none of these formats."""
+    suffix = extension(path)
+    if suffix not in (".xml", ".tse", ".tse_bi", ".tse_agg", ".txt"):
+        return None
+    text = read_text(path, MAX_TABLE_BYTES, legacy=True)
+    if suffix == ".xml":
+        return _xml(path, text, recipe)
+    if suffix == ".txt":
+        return _summary(path, text) if _FILE.search(text) and _COUNT.search(text) else None
+    return _tse(path, text)
+
+
+def _tse(path: Path, text: str) -> Spreadsheet:
+    """TUH: a version line, then a start, a stop, a label and a probability on each line."""
+    rows = [
+        Row(line, cells[:3])
+        for line, cells in enumerate(map(str.split, text.split("\n")), 1)
+        if cells and not cells[0].lower().startswith(("#", "version"))
+    ]
+    if short := [row.line for row in rows if len(row.cells) < 3]:
+        raise InputError(f"{path}, line {short[0]} needs a start, a stop and a label. Correct it.")
+    return Spreadsheet(path, ["start", "stop", "label"], rows)
+
+
+def _summary(path: Path, text: str) -> Spreadsheet:
+    """CHB-MIT: a paragraph per recording. Each also gets a row with no time, which names it."""
+    rows: list[Row] = []
+    stated: dict[str, int] = {}
+    file = ""
+    for line, words in enumerate(text.split("\n"), 1):
+        if found := _FILE.match(words):
+            file = found[1]
+            rows.append(Row(line, [file, "", "", ""]))
+        elif found := _COUNT.search(words):
+            stated[file] = int(found[1])
+        elif (found := _SEIZURE.search(words)) and found[1].lower() == "start":
+            rows.append(Row(line, [file, found[2], "", "seizure"]))
+        elif found and rows and rows[-1].cells[1]:
+            rows[-1].cells[2] = found[2]
+    for file, count in stated.items():
+        if (whole := sum(row.cells[0] == file and all(row.cells) for row in rows)) != count:
+            raise InputError(
+                f"{path} says that {file} has {count} seizures, but gives the start and end of "
+                f"{whole}. Correct it."
+            )
+    return Spreadsheet(path, ["file", "start", "end", "label"], rows)
+
+
+def _xml(path: Path, text: str, recipe: Recipe) -> Spreadsheet:
+    """NSRR's own XML and Profusion's.
+
+    Arousals, apneas and the like lie within the sleep stages and would interrupt them. So a file
+    gives its stages, unless the recipe names other events.
+    """
+    stages, others = _scored(path, text)
+    classes = {*map(key, [*recipe.labels.spellings, *recipe.windows.events])}
+    rejected = tuple(map(key, [*recipe.reject.annotations, *recipe.windows.skip]))
+
+    def spellings(name: str) -> list[str]:
+        return [*name.split("|"), name]
+
+    def wanted(cells: list[str]) -> bool:
+        return not classes.isdisjoint(map(key, spellings(cells[2])))
+
+    events = [c for c in others if not stages or wanted(c) or key(c[2]).startswith(rejected)]
+    # A night with none of the events that the recipe names must not get its stages instead.
+    if not classes - {"*"} or any(map(wanted, stages)) or not recipe.labels.otherwise:
+        events += [c for c in stages if wanted(c) or not c[2].startswith("Unscored")]
+    rows = [
+        Row(at, [start, duration, min(spellings(name), key=lambda own: key(own) not in classes)])
+        for at, (start, duration, name) in enumerate(events, 1)
+    ]
+    return Spreadsheet(path, ["onset", "duration", "label"], rows)
+
+
+def _scored(path: Path, text: str) -> tuple[list[list[str]], list[list[str]]]:
+    """The start, duration and name of each stage, and of each other event."""
+    if re.search("<!(DOCTYPE|ENTITY)", text):
+        raise InputError(f"{path} declares XML entities, which are not read. Remove its DOCTYPE.")
+    with named(path):
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+
+    def field(event: ElementTree.Element, name: str) -> str:
+        return tidy(event.findtext(f"{{*}}{name}"))
+
+    stages: list[list[str]] = []
+    others: list[list[str]] = []
+    for event in root.iterfind(".//{*}ScoredEvent"):
+        name = field(event, "EventConcept") or field(event, "Name")
+        cells = [field(event, "Start"), field(event, "Duration"), name]
+        if "stage" in field(event, "EventType").lower() or name.split("|")[0] in _STAGES.values():
+            stages.append(cells)
+        elif name != "Recording Start Time":
+            others.append(cells)
+    every = number(field(root, "EpochLength")) or 30
+    for at, stage in enumerate(root.iterfind(".//{*}SleepStages/{*}SleepStage")):
+        code = tidy(stage.text)
+        stages.append([str(at * every), str(every), f"{_STAGES.get(code, code)}|{code}"])
+    if not (stages or others or root.find(".//{*}ScoredEvents") is not None):
+        raise InputError(
+            f"{path} is XML, but neither NSRR's nor Profusion's: it holds "
+            f"{listed([*{child.tag: None for child in root}], 4)}. Convert it to a table with "
+            "the columns onset, duration and label."
+        )
+    return stages, others

@@ -1,0 +1,80 @@
+"""The headings by which a table says who, which file, when and what.
+
+Each is a regular expression for a heading as `column_key` spells it.
+"""
+
+import re
+from collections.abc import Iterable
+
+from data.tables import column_key
+
+# Customary names of a column of labels or events, the likeliest first.
+LABEL_COLUMNS = (
+    *("trial_type", "label", "labels", "stage", "class", "marker", "markers", "event"),
+    *("description", "state", "condition", "trigger", "stim", "value", "y"),
+)
+EVENT_NAME = (
+    "(event|stim|stimulus|trial|marker|sleep|seizure)?"
+    "(type|name|code|stage|annotation|text|label|class)|(event|stim|stimulus|marker)id"
+    "|scor(e|ing)|hypnogram|stadium"
+)
+NUMBERED = "(id|no|nr|num|number|index|idx|code|name)?"
+SUBJECT = (
+    "(subject|subj|sub|sbj|participant|patient|user|person|volunteer|proband|animal|mouse|rat|vp)"
+    f"{NUMBERED}|pid|nsrrid"
+)
+# These name a person as often as they name something else.
+MAYBE_SUBJECT = "id|name|code|case(id)?"
+SESSION = f"(session|sess|ses|visit|night){NUMBERED}"
+RUN = f"(run|block|day){NUMBERED}"
+FILE = f"(eeg|edf|psg|data|source)?(file|recording|record|rec|edf)(path|{NUMBERED})|path|[fb]name"
+# The place of a row among a recording's epochs or trials, and a mere count of the rows.
+EPOCH = "(epoch|trial|page|window|segment|epoche)(id|no|nr|num|number|index|idx)?"
+COUNTER = rf"|n|no|nr|num|number|index|idx|id|unnamed:\d+|count(er)?|order|(row|line){NUMBERED}"
+# Facts about a person that are seldom what is to be predicted.
+PERSONAL = (
+    "sex|gender|geschlecht|age|alter|hand(ed(ness)?)?|weight|height|bmi|race|ethnicity|education"
+    "|species|strain|site|cent(er|re)|hospital|split|fold|set"
+)
+
+_OF = "(seizure|sz|event|epoch|stage|trial|stim(ulus)?)?"
+# The likeliest first. Each may be followed by a unit.
+ONSET = (
+    "onset",
+    "onsettime|start(time)?|begin",
+    "time(stamp)?|latency",
+    "(?=sample)",
+    f"{_OF}(onset|start|begin)(time|clock)?",
+    "(clock|elapsed|rel(ative)?|abs(olute)?)(time)?|datetime|timeofday|timefromstart|zeit|uhrzeit",
+    "from|t|(?=sec|min)",
+)
+DURATION = ("duration|dur|length", f"{_OF}(duration|dur|length)|dauer")
+END = (f"{_OF}(end|stop|offset)(time|clock)?", "to|until")
+_UNIT = (
+    r"[(\[]?(?:in)?(?P<unit>s|secs?|seconds|ms|msec|samples?|mins?|minutes|(?<![a-z])h|hours"
+    r"|(h+:)?m+:s+|h+:m+)?[)\]]?"
+)
+
+
+def fits(heading: str, pattern: str) -> bool:
+    return re.fullmatch(pattern, column_key(heading)) is not None
+
+
+def timed(headings: Iterable[str], patterns: tuple[str, ...]) -> list[str]:
+    """The headings that fit `ONSET`, `DURATION` or `END`, the likeliest first."""
+    cells = [*headings]
+    return list({c: None for p in patterns for c in cells if fits(c, f"(?:{p}){_UNIT}")})
+
+
+def unit_of(heading: str) -> str:
+    """The unit of time that a heading states, if any."""
+    if fits(heading, "|".join((*ONSET[:3], *ONSET[4:6], *DURATION, *END))):
+        return ""
+    found = re.fullmatch(f".*?{_UNIT}", column_key(heading))
+    return (found and found["unit"]) or ""
+
+
+def is_about_rows(heading: str) -> bool:
+    """Whether a column says who, which file or when, or counts, and so holds no labels."""
+    patterns = (SUBJECT, SESSION, RUN, FILE, EPOCH, COUNTER, "date|channel|confidence")
+    return any(fits(heading, p) for p in patterns) or bool(timed([heading], ONSET + DURATION + END))

@@ -1,0 +1,48 @@
+"""Finds the header of a table of labels, which need have no times."""
+
+from pathlib import Path
+
+from data.names import number
+from data.read import headings
+from data.read.annotation_files import as_sheet
+from data.read.headings import LABEL_COLUMNS
+from data.recipes.schema import Recipe
+from data.tables import Row, Spreadsheet, read_rows, under_header
+
+
+def read_label_sheet(path: Path, recipe: Recipe) -> Spreadsheet | list[Row]:
+    """The table of labels, or the file's rows if it is a bare list."""
+    if sheet := as_sheet(path, recipe):
+        return sheet
+    rows, labels = read_rows(path)[0], recipe.labels
+    stated = list(labels.targets) or ([labels.column] if labels.column else [])
+    wide = [row for row in rows if sum(map(bool, row.cells)) > 1]
+    for wanted in [["onset"], *([stated] if stated else ([name] for name in LABEL_COLUMNS))]:
+        # A row that holds a number is no header, even if its label is spelt like a heading.
+        sheet = under_header(path, rows, wanted)
+        if sheet and (stated or all(number(heading) is None for heading in sheet.header)):
+            # In a single column, blank lines count.
+            several = sum(map(bool, sheet.header)) > 1 or (wide and wide[-1] in sheet.rows)
+            return sheet if several else rows
+    for row in wide[:20]:
+        cells = [cell for cell in row.cells if cell]
+        if any(map(headings.is_about_rows, cells)) and not any(c[:1].isdigit() for c in cells):
+            return under_header(path, rows, cells) or rows
+    return _numbered(path, rows) or rows
+
+
+def _numbered(path: Path, rows: list[Row]) -> Spreadsheet | None:
+    """Two columns without headings, of which the first counts the rows or gives their times."""
+    body = [Row(row.line, row.cells[:2]) for row in rows if any(row.cells)]
+    if any(any(row.cells[2:]) for row in rows) or any(len(row.cells) < 2 for row in body):
+        return None
+    body = body[1:] if body and not body[0].cells[0] else body  # As pandas heads its index.
+    firsts, seconds = ({row.cells[at] for row in body} for at in (0, 1))
+    values = sorted(value for value in map(number, firsts) if value is not None)
+    if len(firsts) < max(len(body), 3) or seconds == {""}:
+        return None
+    if len(values) == len(body) and values[-1] - values[0] == len(values) - 1:
+        return Spreadsheet(path, ["No.", "label"], body)
+    is_wordy = len(values) == len(body) and any(number(cell) is None for cell in seconds)
+    is_time = is_wordy or all(":" in cell for cell in firsts)
+    return Spreadsheet(path, ["time", "label"], body) if is_time else None

@@ -1,0 +1,45 @@
+"""Annotations that were made for each channel, as one series for the whole recording."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+from data.names import key
+from data.read.recording import Event
+from data.tables import column_key
+
+_BACKGROUND = re.compile(
+    r"bckg|bkg|bg|back(ground)?|normal|baseline|interictal|clean|other|none|null|0"
+    r"|non?(seizure|sz|event|artifact|artefact)"
+)
+
+
+def across_channels(annotations: Sequence[tuple[Event, str]]) -> list[Event] | None:
+    """Settle where channels disagree. None if they never do. Each event comes with its channel.
+
+    An event outranks background. Where two events disagree, the stretch gets no name and so no
+    label.
+    """
+    lasting = [(e, own) for e, own in annotations if e.name and e.duration > 0 and e.onset >= 0]
+    changes: defaultdict[float, Counter[tuple[str, str]]] = defaultdict(Counter)
+    for event, channel in lasting:
+        changes[round(event.onset, 6)][key(event.name), channel] += 1
+        changes[round(event.onset + event.duration, 6)][key(event.name), channel] -= 1
+    spelt = {key(event.name): event.name for event, _ in sorted(lasting)}
+    active, disagree = Counter[tuple[str, str]](), False
+    merged: list[Event] = []
+    for start, stop in pairwise(sorted(changes)):
+        active += changes[start]
+        if not (names := {name for name, _ in active}):
+            continue
+        disagree |= len(names) > 1 and len({channel for _, channel in active}) > 1
+        events = {name for name in names if not _BACKGROUND.fullmatch(column_key(name))} or names
+        name = spelt[min(events)] if len(events) == 1 else ""
+        last = merged[-1] if merged else None
+        if last and last.name == name and abs(last.onset + last.duration - start) < 1e-5:
+            merged[-1] = last._replace(duration=stop - last.onset)
+        else:
+            merged.append(Event(start, stop - start, name))
+    settled = {event for event, _ in lasting}
+    return merged + [e for e, _ in annotations if e not in settled] if disagree else None

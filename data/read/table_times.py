@@ -1,0 +1,178 @@
+"""A table's column of times as seconds, however the times are written."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from typing import NamedTuple
+
+from data.errors import InputError
+from data.names import is_blank
+from data.read.headings import fits, unit_of
+from data.read.recording import Recording
+from data.tables import Spreadsheet, column_key
+
+_DATED = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
+_DATE = r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})"
+_CLOCK = re.compile(
+    rf"(?:{_DATE},?[ T])?(?:0 days )?(?P<time>\d+:\d\d(:\d\d)?([.,]\d+)?|\d\d?\.\d\d\.\d\d)"
+    r" ?(?P<half>[ap]m)?",
+    re.IGNORECASE,
+)
+DAY = 86_400
+# Turns a column, named by its heading, into seconds. Blanks are NaN.
+Reader = Callable[[str], list[float]]
+
+
+class Clock(NamedTuple):
+    """What a recording contributes to the reading of a table's times."""
+
+    sfreq: float = math.nan
+    first_sample: int = 0
+    # Seconds since 1970 of its first sample, if it has a date.
+    start: float | None = None
+    duration: float = math.inf
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Clock":
+        first, last = recording.runs[0], recording.runs[-1]
+        start = float(first.stamps[0, 0]) if first.stamps is not None else 0
+        duration = last.origin + last.duration(recording.sfreq)
+        dated = start > 365 * DAY
+        return cls(recording.sfreq, recording.first_sample, start if dated else None, duration)
+
+
+def onset_reader(sheet: Spreadsheet, onset: str, clock: Clock) -> Reader:
+    """Choose how to read the onsets, and the ends that are written like them."""
+    cells = sheet.column(onset)
+    if any(map(_DATED.match, cells)):
+        return lambda heading: [_stamp(sheet, cell, clock) for cell in sheet.column(heading)]
+    if not (example := next(filter(_CLOCK.fullmatch, cells), "")):
+        return partial(_plain, sheet, onset, clock)
+    # A time such as 00:10:00 may be the time of day or the time since the start. The recording
+    # decides: it must hold the onsets.
+    readers: dict[str, Reader] = {}
+    said = column_key(onset)
+    if not re.search("clock|day|uhr|abs", said) and not re.search("(?i)[ap]m$", example):
+        readers["elapsed"] = partial(_elapsed, sheet)
+    if clock.start is not None and not re.search("elapsed|rel|fromstart", said):
+        for day_first in (True, False):
+            readers[f"clock {day_first}"] = partial(_of_day, sheet, clock, day_first)
+    shares: dict[str, float] = {}
+    readings: dict[tuple[float, ...], str] = {}
+    for name, reader in readers.items():
+        onsets = tuple(at for at in reader(onset) if not math.isnan(at))
+        share = sum(-1 <= at <= clock.duration for at in onsets) / len(onsets)
+        # Anonymised files start at midnight, so a partial fit with them proves nothing.
+        lenient = name != "elapsed" and (clock.start or 0) % DAY
+        if share >= (0.5 if lenient else 0.9) and readings.setdefault(onsets, name) == name:
+            shares[name] = share
+    best = [name for name, share in shares.items() if share == max(shares.values())]
+    if len(best) == 1:
+        return readers[best[0]]
+    if best:
+        raise InputError(
+            f"{sheet.path}: is {onset}, such as {example}, the time of day or the time since the "
+            "recording began? Both fit. Head the column `clock` or `elapsed`."
+        )
+    began = "does not say when it began"
+    if clock.start is not None:
+        began = f"began at {datetime.fromtimestamp(clock.start, UTC):%F %T}"
+    raise InputError(
+        f"{sheet.path}: {onset} has times such as {example}, which cannot be placed in a recording "
+        f"that {began} and lasts {clock.duration:g} s. Give seconds from its start."
+    )
+
+
+def durations(sheet: Spreadsheet, heading: str, onset: str, clock: Clock) -> list[float]:
+    if any(map(_CLOCK.fullmatch, sheet.column(heading))):
+        return _elapsed(sheet, heading)
+    return _plain(sheet, onset, clock, heading)
+
+
+def _plain(sheet: Spreadsheet, onset: str, clock: Clock, heading: str) -> list[float]:
+    """Numbers in the heading's unit, or else in the onset's."""
+    unit = unit_of(heading) or unit_of(onset)
+    per_second = clock.sfreq if unit.startswith("sample") else 1000 if unit[:2] == "ms" else 1
+    seconds = 60 if unit.startswith("min") else 3600 if unit in ("h", "hours") else 1
+    return [math.nan if n is None else n * seconds / per_second for n in sheet.numbers(heading)]
+
+
+def _times(sheet: Spreadsheet, heading: str) -> list[re.Match[str] | None]:
+    cells = sheet.column(heading)
+    found = [*map(_CLOCK.fullmatch, cells)]
+    for row, cell, time in zip(sheet.rows, cells, found, strict=True):
+        if not (time or is_blank(cell)):
+            raise InputError(
+                f"{sheet.path}, line {row.line}: {heading} is '{cell}'. Write it as 23:59:59."
+            )
+    return found
+
+
+def _parts(time: re.Match[str]) -> list[float]:
+    text = time["time"].replace(",", ".")
+    return [*map(float, text.split(":" if ":" in text else "."))]
+
+
+def _elapsed(sheet: Spreadsheet, heading: str) -> list[float]:
+    """Hours, minutes and seconds, or minutes and seconds."""
+    last = 60 if unit_of(heading).endswith(":mm") else 1
+
+    def seconds(time: re.Match[str]) -> float:
+        total: float = sum(part * 60**at for at, part in enumerate(reversed(_parts(time))))
+        return math.inf if time[1] else last * total
+
+    return [seconds(time) if time else math.nan for time in _times(sheet, heading)]
+
+
+def _of_day(sheet: Spreadsheet, clock: Clock, day_first: bool, heading: str) -> list[float]:
+    """Times of day as seconds from the recording's start. A column of dates gives their days."""
+    assert clock.start is not None
+    column = next((h for h in sheet.header if fits(h, "(start)?date|datum")), None)
+    dates = sheet.column(column) if column else [""] * len(sheet.rows)
+    seconds = []
+    for time, cell in zip(_times(sheet, heading), dates, strict=True):
+        if time is None:
+            seconds.append(math.nan)
+            continue
+        hour, minute, second = [*_parts(time), 0][:3]
+        if time["half"]:
+            hour = hour % 12 + 12 * (time["half"].lower() == "pm")
+        at = 3600 * hour + 60 * minute + second - clock.start
+        if date := time if time[1] else re.match(_DATE, cell):
+            seconds.append(round(at + _midnight(date, day_first), 5))
+        elif clock.duration > DAY:
+            seconds.append(math.inf)  # The day is unknown.
+        else:  # A night's recording runs past midnight.
+            before = (DAY - clock.duration) / 2
+            seconds.append(round((at + before) % DAY - before, 5))
+    return seconds
+
+
+def _midnight(date: re.Match[str], day_first: bool) -> float:
+    one, two, three = (int(date[at]) for at in (1, 2, 3))
+    year, month, day = (three, two, one) if day_first else (three, one, two)
+    if len(date[1]) == 4:
+        year, month, day = one, two, three
+    with suppress(ValueError):
+        century = 0 if year > 99 else 1900 if year >= 85 else 2000
+        return datetime(century + year, month, day, tzinfo=UTC).timestamp()
+    return math.inf
+
+
+def _stamp(sheet: Spreadsheet, cell: str, clock: Clock) -> float:
+    """Seconds since 1970. MNE counts from then if a measurement has no date."""
+    if is_blank(cell):
+        return math.nan
+    try:
+        when = datetime.fromisoformat(cell)
+    except ValueError:
+        raise InputError(
+            f"{sheet.path}: '{cell}' is no time. Write 2024-12-31 23:59:59.5."
+        ) from None
+    stamp = when.replace(tzinfo=when.tzinfo or UTC).timestamp()
+    if stamp < 365 * DAY:
+        return stamp - clock.first_sample / clock.sfreq
+    return stamp
