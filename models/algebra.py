@@ -4,6 +4,7 @@ Each function uses a fused CPU kernel if that can take its tensors, and plain Py
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import torch
@@ -120,6 +121,8 @@ def filter_banks(
     size = len(weight) // len(spans)
     trials = max(1, TILE_VALUES // (size * x.shape[1] * x.shape[2]))
     options: dict[str, Any] = {"use_reentrant": False, "preserve_rng_state": p > 0}
+    # Without gradients nothing is recomputed, and `checkpoint` would only import the compiler.
+    run: Any = partial(checkpoint, _tile, **options) if torch.is_grad_enabled() else _tile
     maps = []
     for start, span in zip(range(0, len(weight), size), spans, strict=True):
         bank = slice(start, start + size)
@@ -127,7 +130,7 @@ def filter_banks(
         tiles = zip(
             x.split(trials), centres.split(trials), bias[:, bank].split(trials), strict=True
         )
-        maps.append(torch.cat([checkpoint(_tile, *tile, *shared, **options) for tile in tiles]))
+        maps.append(torch.cat([run(*tile, *shared) for tile in tiles]))
     return torch.cat(maps, 1)
 
 

@@ -4,7 +4,9 @@ The fitted estimator is part of the state dict, as the bytes of a skops file, so
 sent to other machines like any weights.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -105,7 +107,9 @@ class Estimator(nn.Module):
         ]
         estimator.set_params(**dict.fromkeys(unseeded, torch.initial_seed() % 2**32))
         keyword = _weights_keyword(estimator) if np.ptp(weights) > 0 else None
-        estimator.fit(x, y, **({keyword: weights} if keyword else {}))
+        mne = sys.modules.get("mne")  # Its steps print several lines for every fit.
+        with mne.use_log_level("warning") if mne else nullcontext():
+            estimator.fit(x, y, **({keyword: weights} if keyword else {}))
         return estimator
 
     def _held_out(

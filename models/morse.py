@@ -47,14 +47,18 @@ class Scalogram(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         signals = x.reshape(-1, x.shape[-1])
         step = max(1, CHUNK_VALUES // (2 * self.filters.numel()))
-        images = torch.cat([self._transform(chunk) for chunk in signals.split(step)])
+        # An exported graph takes any batch size, so it cannot count its chunks.
+        chunks = [signals] if torch.compiler.is_exporting() else signals.split(step)
+        images = torch.cat([self._transform(chunk) for chunk in chunks])
         return images.reshape(*x.shape[:-1], *images.shape[1:])
 
     def _transform(self, signals: Tensor) -> Tensor:
         n_times = signals.shape[1]
         # Reflecting the signal extends it at both ends without a jump.
-        spectra = torch.fft.rfft(torch.cat([signals, signals.flip(1)], dim=1))
-        analytic = torch.fft.ifft(spectra[:, None] * self.filters, n=2 * n_times)
+        spectra = torch.fft.rfft(torch.cat([signals, signals.flip(1)], dim=1)[:, None])
+        # The negative frequencies are zeros. ONNX can pad only real values.
+        halves = functional.pad(torch.view_as_real(spectra * self.filters), (0, 0, 0, n_times - 1))
+        analytic = torch.fft.ifft(torch.view_as_complex(halves))
         images = analytic[..., :n_times].abs()
         if self.size is None:
             return images

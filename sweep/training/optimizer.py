@@ -22,6 +22,7 @@ class Optimizer:
         self._own = hooks.OPTIMIZER in predictor.hooks
         self._scheduler: LRScheduler | None = None
         self._every_step = False
+        self._optimizer: torch.optim.Optimizer
         if self._own:
             configure = hooks.caller(predictor.network, hooks.OPTIMIZER)
             returned = configure(lr=settings.lr, weight_decay=settings.weight_decay)
@@ -89,7 +90,7 @@ def _parts(returned: Any) -> tuple[torch.optim.Optimizer, LRScheduler | None, bo
         optimizer, scheduler = optimizer.get("optimizer"), optimizer.get("lr_scheduler")
     elif isinstance(optimizer, list | tuple) and len(optimizer) == 2:
         optimizer, scheduler = map(_only, optimizer)
-    config = scheduler if isinstance(scheduler, Mapping) else {"scheduler": scheduler or None}
+    config = dict(scheduler) if isinstance(scheduler, Mapping) else {"scheduler": scheduler or None}
     scheduler = config.get("scheduler")
     if isinstance(scheduler, ReduceLROnPlateau):
         raise ModelError("ReduceLROnPlateau is not supported. Set `plateau: true` instead.")

@@ -1,6 +1,7 @@
 """A user's scikit-learn estimator as a model: checked, fitted, saved and loaded."""
 
 import json
+import linecache
 from dataclasses import replace
 
 import mne
@@ -206,3 +207,30 @@ def test_an_object_that_cannot_be_written_is_refused():
         of_objects(m=make_pipeline(FunctionTransformer(lambda x: x), SVC()))
     with pytest.raises(InputError, match="a Linear object is not a model"):
         of_objects(m=torch.nn.Linear(1, 1))
+
+
+def test_a_class_from_a_notebooks_cell_is_copied_with_what_it_uses():
+    cell = (
+        "import scipy.signal\nfrom sklearn.base import BaseEstimator\nSIZE = 32\n"
+        "class Welch(BaseEstimator):\n"
+        "    def fit(self, x, y): return self\n"
+        "    def transform(self, x): return scipy.signal.welch(x, nperseg=SIZE)[1].mean(1)\n"
+    )
+    # That is how IPython runs a cell: there is no file, and its lines are only in the cache.
+    linecache.cache["<cell>"] = len(cell), None, cell.splitlines(keepends=True), "<cell>"
+    exec(compile(cell, "<cell>", "exec"), scope := {"__name__": "__main__"})
+    pipeline = make_pipeline(scope["Welch"](), LinearDiscriminantAnalysis())
+    job, _, ours = fold(of_objects(m=pipeline), "m")
+    expected = by_hand(pipeline, COHORT.x.astype(float), job.split)
+    np.testing.assert_allclose(ours, expected, atol=1e-5)
+
+
+def test_a_regressor_is_saved_and_a_built_in_classifier_refuses_regression(tmp_path):
+    y = np.log(COHORT.x.var(axis=2)[:, :2])
+    y = ((y - y.min()) / np.ptp(y)).astype(np.float32)
+    cohort = replace(COHORT, meta=replace(COHORT.meta, y=y), outputs=("a", "b"), task="regression")
+    job, ours = saved(design(cohort, models=["mine.py:regressor"]), "regressor", tmp_path / "model")
+    assert np.abs(ours - y[job.split.test]).mean() < 0.02
+    np.testing.assert_allclose(load(tmp_path / "model").outputs(COHORT.x[job.split.test]), ours)
+    with pytest.raises(InputError, match="MDM is for classification, not regression"):
+        design(cohort, models=["mdm"])
