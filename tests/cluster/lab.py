@@ -36,7 +36,8 @@ class Lab:
         for node in (self.head, self.worker):
             # Each would otherwise claim all of the real machine's cores.
             own = {"RAY_OVERRIDE_RESOURCES": '{"CPU": 1}', "GATE": "/tmp/gate"}
-            node.provide_dependencies(own | IMPATIENT)
+            # Only `doctor` uses the kernels here, and optimising them is most of its time.
+            node.provide_dependencies(own | IMPATIENT | {"NUMBA_OPT": "0"})
         self.gates = {node.name: Gate(node.tmp / "gate") for node in (self.head, self.worker)}
         self.project = self.laptop.home / Path(PROJECT).name
         self._copy_project()

@@ -1,6 +1,7 @@
 """Debian's SLURM on two test hosts, which share one folder as they would on NFS."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -27,9 +28,12 @@ SlurmdParameters=config_overrides
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
-NodeName=head,worker CPUs=2 RealMemory=100000
+GresTypes=gpu
+NodeName=head,worker CPUs=2 RealMemory=100000 Gres=gpu:2
 PartitionName=all Nodes=ALL Default=YES
 """
+# SLURM hands out any device file as a GPU, and names it in CUDA_VISIBLE_DEVICES.
+GPUS = "Name=gpu File=/dev/null\nName=gpu File=/dev/zero\n"
 PROGRAM = f"#!{sys.executable}\nfrom sweep.cli import main\nmain()\n"
 TRACE = "strace", "-f", "--seccomp-bpf", "-qq", "-s", "0", "-e", "trace=connect,sendto,sendmmsg"
 
@@ -63,9 +67,8 @@ class Slurm:
         (self.shared / "slurm.conf").write_text(CONFIGURATION)
         (self.shared / "munge.key").write_bytes(os.urandom(128))
         (self.shared / "munge.key").chmod(0o600)
-        # The nodes have no GPU. All other options can be overruled on the command line.
-        script = (CHECKOUT / "docs/slurm.sbatch").read_text()
-        (self.shared / "slurm.sbatch").write_text(script.replace("#SBATCH --gpus", "# --gpus"))
+        (self.shared / "gres.conf").write_text(GPUS)
+        shutil.copy(CHECKOUT / "docs/slurm.sbatch", self.shared)
         (self.shared / "eeg-sweep").write_text(PROGRAM)
         (self.shared / "eeg-sweep").chmod(0o755)
 

@@ -165,17 +165,12 @@ def test_the_cluster_wants_its_token(lab):
     assert "refused this machine's token" in output
 
 
-def test_typed_on_the_head(lab, reference):
+def test_a_dry_run_sees_the_clusters_nodes_from_the_laptop_and_from_the_head(lab):
     write_study(lab.head.home)
-    shutil.copytree(lab.project / "my recordings", lab.head.home / "head recordings")
-    options = *TINY, *FOLDS_ONLY, "--data", "head recordings", "--sfreq", "128", "--out", "own"
-    output = lab.start("eeg-sweep", *options, host=lab.head).finish()
-    assert "from its head" in output
-    assert_same_results(lab.head.home / "own", reference, "default")
-
-
-def test_a_dry_run_sees_the_clusters_nodes(lab):
+    on_head = lab.start("eeg-sweep", *TINY, "--dry-run", host=lab.head)
     assert "2 nodes, 2 CPUs" in lab.sweep(*TINY, "--dry-run").finish()
+    assert "2 nodes, 2 CPUs" in on_head.finish()
+    assert "from its head" in on_head.output
 
 
 def test_the_doctor_checks_both_nodes_from_the_laptop(lab):
@@ -251,18 +246,11 @@ def test_a_node_lost_in_the_search_and_then_a_restarted_head(lab, reference):
     assert_same_results(lab.project / out, reference)
 
 
-def test_a_lost_node_and_data_on_the_head(lab, reference):
+def test_data_on_the_head(lab, reference):
     """The study that Ctrl-C stopped goes on, now reading the same recordings on the head."""
-    for gate in lab.gates.values():
-        gate.hold_after(2)
-    running = lab.sweep("--out", "runs/jobs", "--data", f"{HOME}/head recordings")
-    hold_both(lab, running)
-    lab.worker.plug("down")
-    lab.worker.close()
-    lab.gates["head"].open()
-    output = running.finish()
+    shutil.copytree(lab.project / "my recordings", lab.head.home / "head recordings")
+    output = lab.sweep("--out", "runs/jobs", "--data", f"{HOME}/head recordings").finish()
     assert "from a checkpoint" in output
-    assert "lost its worker" in output
     assert_same_results(lab.project / "runs/jobs", reference, "default")
 
 

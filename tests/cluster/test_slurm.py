@@ -57,6 +57,8 @@ def runs(slurm):
     tokens = [{p.environ()["RAY_AUTH_TOKEN"] for p in raylets(node)} for node in slurm.nodes]
     assert tokens[0] == tokens[1] and len(tokens[0]) == 2
     assert {p.environ()["RAY_AUTH_MODE"] for n in slurm.nodes for p in raylets(n)} == {"token"}
+    for node in slurm.nodes:
+        assert sorted(p.environ()["CUDA_VISIBLE_DEVICES"] for p in raylets(node)) == ["0", "1"]
     untouched = {pid for gate in gates["whole"] for pid in gate.held()}
 
     # With this limit the warning is due, and SLURM sends it at its next check.
