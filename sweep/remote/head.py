@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from filelock import FileLock
 
 from sweep.cluster import code
-from sweep.record import lock, remote_job
+from sweep.record import backup, lock, remote_job
 from sweep.record.remote_job import HEAD_ROOT, RemoteJob
 from sweep.record.storage import digest, sweep_up, write_bytes
 from sweep.record.study import Study
@@ -119,6 +119,7 @@ class Head:
                 write_bytes(folder / "best.yaml", edit)
             if (folder / "study.yaml").exists():
                 request.localise(folder / "study.yaml", sent)
+                backup.keep(folder, "study.yaml")  # The head's backup has the head's paths.
                 _drop_spent_checkpoints(Study(folder))
             if final:
                 sweep_up(folder)  # An earlier copy may have caught the head's temporary files.

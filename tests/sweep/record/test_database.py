@@ -16,6 +16,8 @@ import pytest
 
 from data.errors import InputError
 from sweep.record import database, lock
+from sweep.record.backup import is_sound_database
+from sweep.record.storage import write_bytes
 from tests.commands import wait_for
 
 HOLD = """
@@ -107,6 +109,17 @@ def test_the_journal_of_a_writer_that_was_killed_is_rolled_back_once(nfs):
     database.publish(nfs)
     assert [path.name for path in nfs.iterdir()] == ["old.db"]
     assert rows(path, "SELECT x FROM t") == [("kept",), ("new",)]
+
+
+@pytest.mark.parametrize("kept", [0, 0.01, 0.5])
+def test_a_damaged_file_is_noticed_and_a_restored_one_is_read(nfs, kept):
+    path = nfs / "optuna.db"
+    database.optuna_storage(path)
+    database.remove_copies()
+    whole = path.read_bytes()
+    for content, sound in (whole[: int(kept * len(whole))], False), (whole, True):
+        write_bytes(path, content)
+        assert is_sound_database(path) == sound
 
 
 def test_a_lease_keeps_a_second_run_out_and_a_run_that_loses_it_stops(nfs):
