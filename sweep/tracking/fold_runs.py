@@ -124,7 +124,7 @@ def _kind(row: Row) -> str:
 def _group_settings(planned: list[Row]) -> dict[str, str]:
     """The settings of an entry. Where its groups differ, each has its own, as in `group1.lr`."""
     groups = {row["group"]: row for row in planned}
-    settings = {group: _settings(row) for group, row in sorted(groups.items())}
+    settings = {group: _settings(row) | text(row, ["trial"]) for group, row in groups.items()}
     differing = set(varying(list(settings.values())))
     return {
         f"group{group}.{name}" if name in differing else name: value

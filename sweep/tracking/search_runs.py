@@ -1,11 +1,14 @@
 """The MLflow runs of a study's searches: one per search, with a child per trial."""
 
 import json
+import shlex
+import textwrap
 from collections.abc import Iterator
 from functools import partial
 
 from sweep.record import database
 from sweep.record.study import Study
+from sweep.record.trials import as_run
 from sweep.scores import metrics
 from sweep.tracking.runs import MlflowRun, Row, digest, labelled, numbers, text
 
@@ -26,7 +29,7 @@ class SearchRuns:
 
 
 def _searches(study: Study) -> Iterator[MlflowRun]:
-    trials = study.trials()
+    trials = as_run(study)
     if trials.empty:
         return
     metric = metrics.search_metric(study)
@@ -50,19 +53,16 @@ def _searches(study: Study) -> Iterator[MlflowRun]:
         )
         yield parent
         for row in rows.to_dict("records"):
-            yield _trial(row, parent)
+            yield _trial(study, row, parent)
 
 
-def _trial(row: Row, parent: MlflowRun) -> MlflowRun:
+def _trial(study: Study, row: Row, parent: MlflowRun) -> MlflowRun:
     chosen = text(row, [key for key in row if key.startswith("param_")])
     params = {key.removeprefix("param_"): value for key, value in chosen.items()} | parent.params
     curves = row["curves"] if isinstance(row["curves"], str) else "[]"
-    # The Compare page plots the metric that was logged first.
-    values = numbers(
-        {"objective": row["value"]} | {n: row[n] for n in ("epochs", "splits", "seconds")}
-    )
-    if "epochs" in values:  # The trial table has their sum over the splits.
-        values["epochs"] /= values.get("splits") or 1
+    values = {name: row[name] for name in ("epochs", "splits", "seconds")}
+    # A pruned trial was scored on fewer splits, so the Trials view does not rank it.
+    values["final_objective"] = row["value"] if row["state"] == "complete" else None
     return MlflowRun(
         identity=digest("trial", params, row["trial"], row["state"], curves),
         name=f"trial {row['trial']} of {parent.name}",
@@ -71,10 +71,24 @@ def _trial(row: Row, parent: MlflowRun) -> MlflowRun:
             "kind": "trial",
             "preset": row["recipe"],
             **text(row, ("trial", "state", "error")),
+            **({} if row["state"] == "failed" else {"mlflow.note.content": _advice(study, row)}),
         },
         params=params,
-        metrics=values,
+        # The Compare page plots the first metric that all chosen runs have, failed ones included.
+        metrics={"objective": row["value"], **numbers(values)},
         parent=parent.identity,
         failed=row["state"] == "failed",
         curves=partial(json.loads, curves),
+    )
+
+
+def _advice(study: Study, row: Row) -> str:
+    """The run's description, in Markdown."""
+    model, folder = shlex.quote(row["model"]), shlex.quote(str(study.path))
+    options = [f"--{name} {row[name]}" for name in ("protocol", "group", "trial")]
+    command = f"eeg-sweep select {model} {' '.join(options)} --out {folder}"
+    return (
+        "Compare this trial only with others of its search. A trial of another group may have "
+        "seen the subjects that this group's folds test. "
+        f"To evaluate this trial's settings:\n\n{textwrap.indent(command, '    ')}"
     )

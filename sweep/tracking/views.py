@@ -11,6 +11,8 @@ from sweep.tracking.runs import MlflowRun, safe_key, varying
 _TAG = "mlflow.sharedViewState."
 # A view must fit in one tag.
 _MOST_SETTINGS = 24
+# The columns that the UI always shows, with their widths. The second has the run's status icon.
+_LEADING = {"attributes.`Run Name`": 330, "runDateAndNestInfo": 40}
 
 
 def experiment_tags(study: Study, runs: list[MlflowRun]) -> dict[str, str]:
@@ -36,7 +38,8 @@ def _trials_view(metric: str, runs: list[MlflowRun]) -> dict[str, object]:
             searches[run.parent].append(run.params)
     names = list(dict.fromkeys(name for trials in searches.values() for name in varying(trials)))
     settings = tuple(map(safe_key, names[:_MOST_SETTINGS]))
-    view = _view("trial", metric, metrics=("objective",), tags=("preset", "state"), params=settings)
+    scores = "final_objective", "objective"
+    view = _view("trial", metric, metrics=scores, tags=("state", "preset"), params=settings)
     return view | {
         "groupBy": {
             "aggregateFunction": "max" if sign(metric) > 0 else "min",
@@ -53,7 +56,9 @@ def _view(kind: str, ranked_as: str, **names: tuple[str, ...]) -> dict[str, obje
         "orderByKey": columns[0],
         "orderByAsc": sign(ranked_as) < 0,
         "selectedColumns": columns,
-        "columnWidths": dict.fromkeys(columns, 110),
+        # The UI applies a width only to a column that is also in the order.
+        "columnOrder": [*_LEADING, *columns],
+        "columnWidths": _LEADING | {name: max(90, 8 * len(name) - 20) for name in columns},
     }
 
 

@@ -1,9 +1,10 @@
 import itertools
+import json
 import shutil
 
 import pytest
 
-from sweep import report
+from sweep.record.storage import write_bytes
 from sweep.record.study import Study
 from sweep.settings.tracking import sqlite_path, sqlite_uri
 from sweep.tracking import TrackingError, store, sync
@@ -14,7 +15,8 @@ from tests.sweep.tracking.checks import assert_mirrored, runs
 
 def test_layout(folder, uri, tmp_path):
     study = folder.add("other", fail=["s2"]).search("net", trials=4, groups=1).study
-    report.write([study])
+    for name in "report.html", "references.bib", "tables/scores.csv", "figures/scores.png":
+        write_bytes(study.path / name, b"")
     sync(study, uri)
     assert_mirrored(uri, study)
 
@@ -35,10 +37,7 @@ def test_layout(folder, uri, tmp_path):
     assert (trials["1"].info.status, trials["2"].data.tags["state"]) == ("FAILED", "pruned")
     assert trials["3"].data.metrics["objective"] == pytest.approx(study.trials()["value"][3])
     assert float(trials["3"].data.params["lr"]) == study.trials()["param_lr"][3]
-    assert trials["3"].data.metrics.keys() - fold.metrics.keys() == {"objective"}
-    assert (
-        next(iter(store.connect(uri).get_run(trials["3"].info.run_id).data.metrics)) == "objective"
-    )
+    assert trials["3"].data.metrics.keys() - fold.metrics.keys() == {"objective", "final_objective"}
 
     (overview,) = runs(uri, study, "study")
     files = {file.path for file in store.connect(uri).list_artifacts(overview.info.run_id)}
@@ -51,6 +50,27 @@ def test_a_second_sync_writes_nothing(folder, uri):
     before = sqlite_path(uri).read_bytes()
     sync(folder.study, uri)
     assert sqlite_path(uri).read_bytes() == before
+
+
+def test_a_model_carries_its_groups_settings_and_any_folds_label(folder, uri):
+    for row, group, lr in zip(folder.plan, (0, 1, 1), (0.1, 0.2, 0.2), strict=True):
+        row |= {"group": group, "params": json.dumps({"lr": lr, "epochs": 3})}
+    folder.plan[0] |= {"trial": 4}
+    folder.plan[2] |= {"caveats": "edited"}
+    folder.save()
+    sync(folder.study, uri)
+    (model,) = runs(uri, folder.study, "model")
+    expected = {"group0.lr": "0.1", "group1.lr": "0.2", "epochs": "3", "group0.trial": "4"}
+    assert expected.items() <= model.data.params.items()
+    assert model.info.run_name == "net loso default (simulated, edited)"
+    edited = {
+        run.data.tags.get("fold"): run.data.tags.get("edited")
+        for run in runs(uri, folder.study, "fold")
+    }
+    assert (model.data.tags["edited"], edited) == (
+        "true",
+        {"s1": "false", "s2": "false", "s3": "true"},
+    )
 
 
 def test_only_new_folds_are_read(folder, uri, monkeypatch):
