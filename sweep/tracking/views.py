@@ -51,6 +51,7 @@ def _trials_view(metric: str, runs: list[MlflowRun]) -> dict[str, object]:
 def _view(kind: str, ranked_as: str, **names: tuple[str, ...]) -> dict[str, object]:
     """The runs of one kind with these columns, the best first by the first column."""
     columns = [f"{family}.`{name}`" for family, own in names.items() for name in own]
+    widths = {column: max(90, 8 * len(column.split("`")[1]) + 25) for column in columns}
     return {
         "searchFilter": f"tags.kind = '{kind}'",
         "orderByKey": columns[0],
@@ -58,7 +59,7 @@ def _view(kind: str, ranked_as: str, **names: tuple[str, ...]) -> dict[str, obje
         "selectedColumns": columns,
         # The UI applies a width only to a column that is also in the order.
         "columnOrder": [*_LEADING, *columns],
-        "columnWidths": _LEADING | {name: max(90, 8 * len(name) - 20) for name in columns},
+        "columnWidths": _LEADING | widths,
     }
 
 
