@@ -1,5 +1,6 @@
-"""Zip archives, and the limit on what any compressed file may expand to."""
+"""Zip and gzip archives, and the limit on what any compressed file may expand to."""
 
+import gzip
 import re
 import shutil
 import zipfile
@@ -35,6 +36,18 @@ def check_zip(path: Path) -> None:
     if len(members) > MAX_MEMBERS:
         raise InputError(f"{path} holds more than {MAX_MEMBERS:,} files. Unzip it.")
     check_expansion(path, sum(member.file_size for member in members))
+
+
+def gunzip(path: Path, limit: int | None) -> bytes:
+    """The content of a .gz file, which may be at most `limit` bytes."""
+    content = bytearray()
+    with gzip.open(path) as file:
+        while block := file.read(1 << 24):
+            content += block
+            check_expansion(path, len(content))
+            if limit is not None and len(content) > limit:
+                raise InputError(f"{path} is larger than {limit >> 20} MB. Is it the right file?")
+    return bytes(content)
 
 
 def check_used_range(path: Path, sheets: Collection[str]) -> None:

@@ -1,16 +1,13 @@
 """Reads text and YAML in the encodings and styles that people save them in."""
 
 import codecs
-import gzip
 import re
-import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from data.archives import check_expansion
 from data.errors import InputError
 
 MAX_YAML_BYTES = 16 << 20
@@ -94,26 +91,9 @@ def read_text(path: Path, limit: int | None = None, legacy: bool = False) -> str
     try:
         if limit is not None and path.stat().st_size > limit:
             raise InputError(f"{path} is larger than {limit >> 20} MB. Is it the right file?")
-        return decode(
-            _unzipped(path, limit) if path.suffix.lower() == ".gz" else path.read_bytes(),
-            str(path),
-            legacy,
-        )
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"Cannot unpack {path}: {error}. Copy or download it again.") from None
+        return decode(path.read_bytes(), str(path), legacy)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-
-
-def _unzipped(path: Path, limit: int | None) -> bytes:
-    content = bytearray()
-    with gzip.open(path) as file:
-        while block := file.read(1 << 24):
-            content += block
-            check_expansion(path, len(content))
-            if limit is not None and len(content) > limit:
-                raise InputError(f"{path} is larger than {limit >> 20} MB. Is it the right file?")
-    return bytes(content)
 
 
 def read_yaml(path: Path, legacy: bool = False) -> Any:

@@ -15,10 +15,11 @@ from data.find.found import Source
 from data.names import key
 from data.read.arrays import LABELS, customary
 from data.read.containers import joined
-from data.read.event_tables import read_sheet
-from data.read.headings import DURATION, END, timed
+from data.read.headings import DURATION, END, EPOCH, ONSET, fits, timed
+from data.read.label_tables import read_label_sheet
 from data.read.row_owners import own_rows
 from data.recipes.schema import Recipe
+from data.tables import Spreadsheet
 
 Matches = dict[str, dict[str, str]]
 _ONSETS = ("trial", "trials", "onset", "onsets", "pos", "latency", "start", "starts")
@@ -103,9 +104,12 @@ def _tells_apart(paths: dict[str, Path], each: Matches) -> bool:
         return True
     sharing = [source_of(file, each[file], path) for file, path in paths.items() if path == first]
     with suppress(InputError):
-        sheet = read_sheet(first, Recipe())
-        lasting = timed(sheet.header, DURATION + END) or is_companion(first.name)
-        return bool(lasting and own_rows(sheet, sharing, Recipe(), []))
+        if isinstance(sheet := read_label_sheet(first, Recipe()), Spreadsheet):
+            # A sheet of participants may have a `time` too, but has one row for each.
+            extents = timed(sheet.header, DURATION + END) or len(sheet.rows) > 2 * len(sharing)
+            placed = timed(sheet.header, ONSET) or any(fits(h, EPOCH) for h in sheet.header)
+            if placed and (extents or is_companion(first.name)):
+                return bool(own_rows(sheet, sharing, Recipe(), []))
     return False
 
 

@@ -58,8 +58,13 @@ def guess_labels(folder: Folder, matches: Matches, seen: list[Seen], draft: Draf
     if files:
         draft.choose(_WHERE, files)()
     elif not _from_variables(seen[0], draft):
-        sources = unnamed | _other_sources(folder, matches, seen, draft)
-        draft.choose(_WHERE, sources or {"": partial(guess_table, folder, matches, draft)})()
+        if sources := unnamed | _other_sources(folder, matches, seen, draft):
+            draft.choose(_WHERE, sources)()
+        else:
+            guess_table(folder, matches, draft)
+    if "table" not in draft.values and (table := participants.subjects_table(folder, matches)):
+        draft.values["table"] = table
+        draft.unsure = "labels" not in draft.values
 
 
 def _other_sources(folder: Folder, matches: Matches, seen: list[Seen], draft: Draft) -> Sources:
@@ -215,7 +220,7 @@ def _read(
     sources = sorted(
         with_own_rows(sources[:2000], Recipe()), key=lambda s: folder.root / s.name not in by_path
     )
-    found = []
+    found: list[tuple[LabelList, Seen | None]] = []
     for source in sources[:50]:
         own = by_path.get(folder.root / source.name)
         path, lines = source.companions["labels"], source.rows["labels"]

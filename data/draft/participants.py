@@ -44,14 +44,27 @@ class Join(NamedTuple):
 
 def joins(folder: Folder, matches: Matches) -> list[Join]:
     """The likeliest ways to take labels from a sheet."""
+    found = [join for join in _all_joins(folder, matches) if "label" in join.table["take"]]
+    best = max(((not join.doubt, join.named) for join in found), default=None)
+    return [join for join in found if (not join.doubt, join.named) == best]
+
+
+def subjects_table(folder: Folder, matches: Matches) -> dict[str, Any] | None:
+    """A value for `table` that takes only who each file is of, if a sheet says that."""
+    for join in _all_joins(folder, matches):
+        if "subject" in (take := join.table["take"]):
+            return join.table | {"take": {f: column for f, column in take.items() if f != "label"}}
+    return None
+
+
+def _all_joins(folder: Folder, matches: Matches) -> list[Join]:
     files = [f for f in folder.files if extension(f) in _KINDS and f not in matches]
     found: list[Join] = []
     for file in sorted(files, key=lambda file: file.count("/"))[:10]:
         with suppress(InputError):
             if sheet := _sheet(folder.root / file):
                 found += _joins(file, sheet, matches)
-    best = max(((not join.doubt, join.named) for join in found), default=None)
-    return [join for join in found if (not join.doubt, join.named) == best]
+    return found
 
 
 def _sheet(path: Path) -> Spreadsheet | None:
@@ -94,6 +107,8 @@ def _joins(file: str, sheet: Spreadsheet, matches: Matches) -> Iterator[Join]:
         labels, named = _labels(
             {h: c for h, c in columns.items() if h and h not in (*match, *take.values())}
         )
+        if not labels:
+            yield Join({"file": file, "match": match, "take": take}, False, doubt)
         for label in labels:
             why = doubt or f"{label} may not be what you want to predict" * fits(label, _OF_PERSON)
             yield Join({"file": file, "match": match, "take": {"label": label} | take}, named, why)

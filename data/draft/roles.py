@@ -41,10 +41,12 @@ def table_roles(
         if name in (default, *coded, *wordy) or fits(name, f"{who}|{_NAMED}")
     }
     steps = {n: own for n, own in steps.items() if len({value for *_, value in own} - {""}) > 1}
-    lasting = [name for name in steps if len(steps[name]) <= sum(map(len, tables)) / 8]
+    most = sum(map(len, tables)) / 8
+    lasting = [name for name in steps if len(steps[name]) <= most]
+    few = [name for name in steps if len({value for *_, value in steps[name]}) <= most]
     roles = {}
     for role, pattern in (("subject", headings.SUBJECT), ("session", headings.SESSION)):
-        sure = [name for name in lasting if fits(name, f"({pattern})s?")]
+        sure = [name for name in few if fits(name, f"({pattern})s?")]
         unsure = [n for n in lasting if role == "subject" and fits(n, headings.MAYBE_SUBJECT)]
         # An id that recurs from file to file numbers trials.
         if len({fields.get(role) for fields in matches}) > 1:

@@ -133,8 +133,8 @@ def _irregular(stems: list[str]) -> tuple[list[Column], str]:
         return [*columns, replace(within[0], gap=f"{gap}*"), *within[1:]], "*"
     if Kind.SUBJECT not in kinds and (anywhere := _within(stems, _NAMED, Kind.SUBJECT)):
         return [anywhere], "**"
-    first = tuple(re.split(r"[_\-. ]", name)[0] for name in names)
-    own = _column(first, gap, [], r"[^/_. -]+")
+    starts = tuple(re.split(r"[_\-. ]", name)[0] for name in names)
+    own = _column(starts, gap, [], r"[^/_. -]+")
     if any(column.count > 1 for column in columns) and (kinds & {*NAMES} or own.kind not in NAMES):
         return columns, f"{gap}*"
     return [*columns, own], "*"

@@ -53,7 +53,11 @@ class Annotator:
         lasting = [event.duration for event in events if event.duration > 0]
         if otherwise := self.recipe.labels.otherwise:
             layers.append([Event(-1.0, math.inf, otherwise)])
-            if layers[0] and not lasting:
+            if lost := sorted({e.name for e in layers[0] if math.isnan(e.onset)} - {otherwise}):
+                self.recording.notes.append(
+                    f"An event {listed(lost, 3)} has no onset, so its time counts as {otherwise}"
+                )
+            elif layers[0] and not lasting:
                 pairs = sorted({stretch.name for stretch, *_ in paired(placed(run))})
                 self.recording.notes.append(
                     f"No event has a duration, so all is {otherwise}"
@@ -93,6 +97,7 @@ class Annotator:
     def _own_timeline(self, run: Run) -> Timeline:
         sound = [event for event in placed(run) if not is_bad(event, self.recipe)]
         events = [event for event in sound if event.kind == "event" and self._is_class(event)]
+        unplaced = [e for e in run.events if e.name and math.isnan(e.onset) and self._is_class(e)]
         # `recording start` and `recording end` are no class, so the recipe must list a pair.
         for stretch, *ends in paired(sound):
             if is_named(stretch, self.recipe.labels.spellings):
@@ -108,7 +113,7 @@ class Annotator:
         if len(sound) < len(placed(run)) and not self.recipe.labels.spellings:
             self.recording.corrections.add(Correction.NESTED)
         self.event_log.passed(events, UNCOVERED)
-        return self.timeline(events, lesser, run)
+        return self.timeline(events + unplaced, lesser, run)
 
 
 _EDGE = r"(?:(?P<opens>starts?|onset|begins?)|ends?|offset|stop)"

@@ -1,6 +1,7 @@
 """A table of labels with several columns. Those that say when are used to place the labels."""
 
 import math
+import re
 import statistics
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -88,6 +89,8 @@ def from_label_sheet(
     elif events and not sheet.has("onset") and labels.every:
         recording.corrections.add(Correction.LABEL_TIMES)
     order, doubt = _order(sheet, numbered, times, shared, bool(labels.every))
+    if labels.every and not (recording.epoched or numbered or times):
+        doubt = doubt or _unknown_times(sheet, wanted, labels.every)
     if order != sorted(order) and not sheet.has("onset"):
         recording.corrections.add(Correction.LABEL_TIMES)
     rows = [list(row) for row in zip(*map(sheet.column, wanted), strict=True)]
@@ -156,6 +159,31 @@ def _order(
         "rows in order from 0 or 1. If it numbers the recording's epochs or trials, head it "
         "`epoch` or `trial`. If not, delete it."
     )
+
+
+def _unknown_times(sheet: Spreadsheet, wanted: list[str], every: float) -> str:
+    """Why a hypnogram's rows may not be its epochs in order, going by a column's values."""
+    for at, heading in enumerate(sheet.header):
+        cells = sheet.cells(at)
+        values = [value for value in map(number, cells) if value is not None]
+        counter = _numbers(sheet, [heading])
+        if len(cells) < 2 or heading in wanted or fits(heading, headings.COUNTER):
+            continue
+        if timed([heading], headings.DURATION):
+            is_time = any(value != every for value in values)
+        elif len({*values}) == len(cells):
+            rising = values == sorted(values)
+            on_grid = len({value % every for value in values}) == 1
+            is_time = not rising if counter and counter.count_rows else rising or on_grid
+        else:
+            is_time = all(re.search(r"\d:\d\d", cell) for cell in cells) and len({*cells}) > 1
+        if is_time:
+            return (
+                f"{sheet.path}: the column '{heading}' ({listed(cells, 3)}) seems to say when each "
+                "row is, but not in a way that is known. Give a column `start`, or `epoch` with "
+                "one row per epoch. If the rows are the epochs in order, delete it."
+            )
+    return ""
 
 
 def _epochs(

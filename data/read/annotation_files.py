@@ -8,8 +8,7 @@ from data.errors import InputError, named
 from data.find.formats import extension
 from data.names import key, listed, number, tidy
 from data.recipes.schema import Recipe
-from data.tables import MAX_TABLE_BYTES, Row, Spreadsheet
-from data.text import read_text
+from data.tables import Row, Spreadsheet, table_text
 
 # Profusion's codes, under the names that NSRR's own files give them.
 _STAGES = {"0": "Wake", "5": "REM sleep", "6": "Movement", "9": "Unscored"} | {
@@ -25,7 +24,7 @@ def as_sheet(path: Path, recipe: Recipe) -> Spreadsheet | None:
     suffix = extension(path)
     if suffix not in (".xml", ".tse", ".tse_bi", ".tse_agg", ".txt"):
         return None
-    text = read_text(path, MAX_TABLE_BYTES, legacy=True)
+    text = table_text(path)
     if suffix == ".xml":
         return _xml(path, text, recipe)
     if suffix == ".txt":

@@ -36,8 +36,8 @@ BODY = re.compile(
     r"(?<![a-z])("
     r"h\.r|thor|abdo?|abdominal|thoracic|chest|effort|belt|air|flow|nasal|cannula|therm(istor)?"
     r"|cpap|press?|pressure|leak|ox|oxstat|oxim\w*|(et|tc)co2|light|sound|mic|snoring|body|pos"
-    r"|[lr]?leg[lr]?|tibial\w*|force|torque|velocity|gaze|pupil|age|sex|gender"
-    r")(?![a-z])",
+    r"|[lr]?leg[lr]?|tibial\w*|force|torque|velocity|gaze|pupil|age|sex|gender|dhr"
+    r")(?![a-z])|_off(set)?$",
     re.IGNORECASE,
 )
 _ELECTRODE = r"((fp|af|fc|ft|cp|tp|po|cb|[fctpoinam])(\d{1,2}h?|z)|[acfpt]{2}[cfopt](\d{1,2}h?|z))"

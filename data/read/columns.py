@@ -14,7 +14,7 @@ from data.read.channel_names import is_extra, is_scalp
 from data.read.clock import from_samples, in_epoch, in_order
 from data.read.delimited import holds_numbers, numbers, read_samples
 from data.read.groups import GROUPS, unstated
-from data.read.headings import MAYBE_SUBJECT, PERSONAL, fits
+from data.read.headings import FILE, MAYBE_SUBJECT, PERSONAL, fits
 from data.read.markers import from_markers
 from data.read.recording import RUN_FIELDS, Event, Hints, Piece, Recording, Run, Signal
 from data.read.reshape import by_sample
@@ -23,13 +23,23 @@ from data.read.time_column import Timed, timed
 from data.recipes.corrections import Correction
 from data.recipes.schema import UNITS
 
+_NOT_VOLTS = re.compile(
+    r"[(\[]((?:[mc]?m|deg|rad)(?:/s\S*)?|degrees|°c?|%|bpm|n|g|mmhg|k?ohms?|px)[)\]]$",
+    re.IGNORECASE,
+)
+
 
 def read(path: Path, hints: Hints) -> Recording:
     samples = by_sample(path, read_samples(path, hints.names), hints)
     roles, names = roles_of(path, samples, hints), list(samples.frame.columns)
     frame, remarks = _without_event_rows(samples.frame, roles)
     grouping = {r: name for r, name in roles.columns.items() if r in RUN_FIELDS}
-    bounds = _changes(frame, list(grouping.values()))
+    files = [n for n in names if fits(n, FILE) and 1 < frame[n].nunique() <= len(frame) / 8]
+    groups = [*grouping.values(), *files]
+    bounds = _changes(frame, groups)
+    if len(bounds) > max(len(frame) / 2, 1) and not (samples.trials or remarks):
+        frame = frame.sort_values(groups, kind="stable")  # Their rows alternate.
+        bounds = _changes(frame, groups)
     notes: list[str] = []
     time = timed(path, frame, roles, samples.trials or bounds, hints, notes)
     epochs = [*samples.trials] or _epochs(frame, time, roles, bounds)
@@ -55,6 +65,8 @@ def read(path: Path, hints: Hints) -> Recording:
         runs.append(
             replace(run, events=events, origin=origin, fields=fields, zero=zero, stamps=stamps)
         )
+    units = {name: found[1] for name in names if (found := _NOT_VOLTS.search(name))}
+    sensors = {name: unit for name, unit in units.items() if name not in roles.other}
     wordy = [name for name in names if name not in roles.other and not holds_numbers(frame[name])]
     if (unknown := [name for name in wordy if not is_extra(name)]) and not hints.wanted:
         notes.append(f"Columns without numbers were left out: {listed(unknown)}")
@@ -63,18 +75,20 @@ def read(path: Path, hints: Hints) -> Recording:
         time.sfreq,
         runs,
         bool(epochs),
-        frozenset([*roles.other, *wordy]),
+        frozenset([*roles.other, *wordy, *sensors]),
         {name: role for role, name in roles.columns.items() if role not in ("counter", "trial")},
         estimate=time.estimate,
         candidates=_candidates(frame, hints),
+        sensors=sensors,
         table=frame,
         notes=notes,
     )
     applied = {
-        Correction.BREAKS: epochs or len(frame) < len(samples.frame),
+        Correction.BREAKS: epochs or files or len(frame) < len(samples.frame),
         Correction.RATE: time.estimate == "rough" or (roles.sfreq and not hints.read.sfreq),
         Correction.LAYOUT: samples.signal,
-        Correction.SENSORS: any(
+        Correction.SENSORS: sensors
+        or any(
             fits(n, f"{PERSONAL}|group|diagnosis|user|person")
             for n in roles.other - {*roles.columns.values()}
         ),

@@ -15,8 +15,7 @@ from data.errors import InputError
 from data.names import doubtful, is_blank, listed, number, tidy
 from data.read.channel_names import distinct
 from data.read.recording import numbered
-from data.tables import Row, check_commas, delimiter, split
-from data.text import read_text
+from data.tables import Row, check_commas, delimiter, split, table_text
 
 _DIGITS = re.compile(r"[-+(]?\d[\d.,' ]*[-)]?( ?.?V)?")
 
@@ -46,7 +45,7 @@ def read_samples(path: Path, names: list[str]) -> Samples:
 
 
 def _text(path: Path, names: list[str]) -> Samples:
-    text = read_text(path, legacy=True)
+    text = table_text(path, None)
     separator = delimiter(text)
     separator = separator if separator in text[-2000:] else " "
     head = split("\n".join(text[:2_000_000].split("\n")[:300]), separator)
@@ -103,6 +102,10 @@ def _is_samples(row: Row) -> bool:
     counting |= len(numbers) > 8 and any(
         numbers == [str(first + at) for at in range(len(numbers))] for first in (0, 1)
     )
+    # Or they are the samples' times, beside some words.
+    if 16 <= len(numbers) < len(filled) and row.line == 1:
+        steps = np.diff([number(cell) or 0 for cell in numbers])
+        counting |= bool(steps.min() > 0.7 * steps.max() > 0)
     return bool(numbers) and 2 * len(numbers) >= len(filled) and not counting
 
 

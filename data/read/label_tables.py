@@ -16,6 +16,10 @@ def read_label_sheet(path: Path, recipe: Recipe) -> Spreadsheet | list[Row]:
         return sheet
     rows, labels = read_rows(path)[0], recipe.labels
     stated = list(labels.targets) or ([labels.column] if labels.column else [])
+    words = [row.cells[0].split() for row in rows if len(row.cells) == 1 and row.cells[0]]
+    # Spaces may separate a time or a number, which differs in each row, from its label.
+    if len({own[0] for own in words if own[1:] and own[0][0].isdigit()}) >= max(len(words) - 1, 3):
+        rows = [Row(row.line, " ".join(row.cells).split()) for row in rows]
     wide = [row for row in rows if sum(map(bool, row.cells)) > 1]
     for wanted in [["onset"], *([stated] if stated else ([name] for name in LABEL_COLUMNS))]:
         # A row that holds a number is no header, even if its label is spelt like a heading.

@@ -62,6 +62,9 @@ def _electrodes(frame: pd.DataFrame) -> str | None:
 
 def _numbered(frame: pd.DataFrame) -> dict[str, list[str]]:
     """Columns such as t0, t1, t2 and so on, by the start of their headings."""
+    times = [name for name in frame.columns if number(name) is not None]
+    if len(times) >= 16 and not all(map(str.isdecimal, times)):
+        return {"time": times}
     found: defaultdict[str, dict[int, str]] = defaultdict(dict)
     for name in frame.columns:
         if (parts := re.fullmatch(r"(.*?)[ _.\-]?(\d+)", name)) and frame[name].dtype.kind in "fiu":

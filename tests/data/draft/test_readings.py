@@ -77,6 +77,12 @@ def test_a_join_or_a_label_that_is_not_proven_is_not_used(tmp_path, sheet):
         drafted(tmp_path)
 
 
+def test_a_sheet_says_who_each_file_is_of(tmp_path):
+    record(tmp_path, "rest/f1 rest/f2 task/f3 task/f4")
+    (tmp_path / "meta.csv").write_text("filename,patient\nf1.edf,A\nf2.edf,B\nf3.edf,A\nf4.edf,B\n")
+    assert classes(drafted(tmp_path)) == {"A": "rest+task", "B": "rest+task"}
+
+
 def table(folder, **columns):
     """Four stretches of 200 samples, each with one value of every column."""
     stretches = {name: np.repeat(values, 200) for name, values in columns.items()}

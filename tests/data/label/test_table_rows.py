@@ -83,6 +83,8 @@ def test_rows_that_fit_no_recording_or_several_are_warned_about(tmp_path):
     cohort = shared(tmp_path, "subject,start,end,label\nchb01,20,40,seizure\nchb2x,4,10,seizure\n")
     assert warned(cohort, "name no recording: chb2x")
     assert warned(cohort, "not which file")
+    cohort = shared(tmp_path, "file,start,end,label\nchb01_01,2,8,seizure\nchb02_01,,8,seizure\n")
+    assert warned(cohort, "seizure has no onset, so its time counts as other")
 
 
 def test_one_protocol_for_all_and_blocks_within_a_recording_still_apply(tmp_path):
@@ -105,6 +107,13 @@ def test_the_trials_of_several_subjects_in_one_table(tmp_path):
     np.savez(tmp_path / "all.npz", x=noise(4, 20, 2), who=[2, 1, 2, 1])
     keys["read"]["subject"] = "who"
     assert labels(with_recipe(tmp_path, files="all.npz", **keys)) == [*"cadb"]
+
+
+def test_one_hypnogram_for_several_subjects(tmp_path):
+    record(tmp_path, "s1 s2", 90)
+    rows = "subject,epoch,stage s2,1,R s2,3,W s2,2,R s1,1,W s1,2,N1 s1,3,N2"
+    (tmp_path / "stages.csv").write_text(rows.replace(" ", "\n"))
+    assert labels(drafted(tmp_path)) == ["W", "N1", "N2", "R", "R", "W"]
 
 
 def per_channel(folder, *rows):

@@ -83,6 +83,10 @@ def test_the_length_of_an_epoch_reveals_the_unit(tmp_path, unit):
     assert by_start(staged(tmp_path, {"time": ONSETS * unit, "stage": STAGES})) == RIGHT
 
 
+def test_spaces_between_a_time_and_its_stage(tmp_path):
+    assert by_start(staged(tmp_path, {"time": ONSETS, "stage": STAGES}, sep=" ")) == RIGHT
+
+
 def test_durations_and_lists_of_changes(tmp_path):
     right = {60: "W", 90: "W", 120: "N1", 150: "N2", 180: "N2", 210: "R"}
     table = {"start": [60, 120, 150, 210], "stage": ["W", "N1", "N2", "R"]}
@@ -100,6 +104,10 @@ def test_durations_and_lists_of_changes(tmp_path):
             "Both fit",
         ),
         ({"No": range(3, 9)}, START, "'No' does not count the rows"),
+        ({"Beginn": ONSETS}, START, "'Beginn' .* seems to say when"),
+        ({"Hora": clock("%T")}, START, "'Hora' .* seems to say when"),
+        ({"end": ONSETS + 30}, START, "'end' .* seems to say when"),
+        ({"duration": [30, 60] * 3}, START, "'duration' .* seems to say when"),
         ({"epoch": range(5, 11)}, START, "has epoch 10"),
         ({"time": range(0, 60, 10)}, START, "advances by 10"),
     ],

@@ -42,6 +42,7 @@ def per_trial():
         ),
         per_electrode,
         lambda: per_electrode().rename(columns=lambda c: c if isinstance(c, str) else f"t{c}"),
+        lambda: per_electrode().rename(columns=lambda c: c if isinstance(c, str) else c / 32),
         per_trial,
     ],
 )
@@ -90,6 +91,18 @@ def test_numbered_columns_are_samples_or_channels(tmp_path):
     assert drafted(tmp_path, sfreq=32).x.shape == (2, 32, 64)
     read = {"sfreq": 32, "rows": "trials"}
     assert with_recipe(tmp_path, files="s.csv", read=read).x.shape == (128, 1, 32)
+
+
+def test_no_window_mixes_the_subjects_or_files_of_a_table(tmp_path):
+    columns = {"subject": [1, 2] * 400, "C3": [1, 2] * 400, "grip (N)": noise(800)}
+    pd.DataFrame(columns | {"label": np.repeat([0, 1], 400)}).to_csv(tmp_path / "s.csv")
+    cohort = drafted(tmp_path, sfreq=100)
+    assert (cohort.x.mean(axis=(1, 2)).tolist(), labels(cohort)) == ([1, 1, 2, 2], [*"0101"])
+    files = np.repeat([1, 2], 300)
+    table = pd.DataFrame({"C3": files, "file": files, "label": np.repeat([*"aaabbb"], 100)})
+    table.to_csv(tmp_path / "s.csv")
+    cohort = with_recipe(tmp_path, files="s.csv", read={"sfreq": 100}, windows={"length": 2})
+    assert cohort.meta.start.tolist() == [0, 3]
 
 
 def test_one_channel_in_a_matlab_column(tmp_path):
