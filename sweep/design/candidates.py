@@ -15,9 +15,11 @@ from models import portfolio
 from models.errors import ModelError
 from models.estimator import WindowEstimator
 from sweep.design import own_training, spaces, trial_fit, weights
+from sweep.networks.estimators import OF_EPOCHS
 from sweep.networks.external_models import exited
 from sweep.networks.layout import Layout
 from sweep.networks.network import Network
+from sweep.networks.selection import SELECTING
 from sweep.networks.transfer import transfer
 from sweep.settings import Settings
 from sweep.settings.schema import Value
@@ -62,8 +64,9 @@ class Candidate:
             **getattr(module, "published", {}),
             **fixed,
         }
-        # A closed-form model has no optimiser, so `search.space` does not apply to it.
-        shared = {} if network.closed_form else settings.search.space
+        shared = settings.search.space
+        if network.closed_form:  # It has no optimiser, so it shares only the choice of its input.
+            shared = {name: value for name, value in shared.items() if name in SELECTING}
         ranges = {**getattr(module, "space", {}), **shared}
         ranges = {name: value for name, value in ranges.items() if name not in fixed} | entry.space
         space = {
@@ -184,6 +187,11 @@ class Candidate:
     def _check_range(self, name: str, cohort: Cohort) -> None:
         """Refuse a range if none of its ends or choices works. One bad value fails one trial."""
         source = f"The range of '{name}' for {self.label}"
+        if self.network.is_estimator and name in OF_EPOCHS - self.network.defaults.keys():
+            raise InputError(
+                f"{source} has no effect on an estimator. For a parameter of its own, write "
+                f"model_{name} or step__{name}."
+            )
         if name in ADAPTING:
             raise InputError(
                 f"{source} would mix strict with adapted results. Add a model with {name}: true."

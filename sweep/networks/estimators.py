@@ -17,13 +17,16 @@ KINDS = (
     "A model is a torch.nn.Module class, a scikit-learn estimator or its class, or a function "
     "that returns an estimator"
 )
+# The training settings that mean nothing to an estimator, unless a keyword of its own has the name.
+OF_EPOCHS = frozenset({"lr", "batch_size", "epochs", "weight_decay", "patience"})
 
 
 def is_estimator(value: object) -> bool:
     """Whether it is a scikit-learn classifier or regressor, or the class of one."""
     methods = ("fit", "get_params", "set_params")
     owner = value if isinstance(value, type) else type(value)
-    return all(hasattr(owner, name) for name in methods) and hasattr(value, "predict")
+    predicts = any(hasattr(value, n) for n in ("predict", "predict_proba", "decision_function"))
+    return predicts and all(hasattr(owner, name) for name in methods)
 
 
 def constructor(value: object) -> Callable[..., Any] | None:
@@ -81,6 +84,8 @@ def _made(make: Callable[..., Any], arguments: dict[str, Any], regression: bool)
     estimator = clone(made)  # A function may hand out the same steps every time.
     others = {name: value for name, value in arguments.items() if name not in named}
     known = {*estimator.get_params(), *named} - set(registry.SHAPE)
+    # As for a constructor, `model_lr` stands for a parameter that is named like a setting.
+    others = {n if n in known else n.removeprefix("model_"): v for n, v in others.items()}
     if strays := [name for name in others if name not in known]:
         raise ModelError(str(unknown("setting", strays[0], known, most=20)))
     estimator.set_params(**others)

@@ -157,7 +157,11 @@ class Network:
             defaults.pop("n_subjects", None)
         shared = self.training_values(defaults)
         # In a model file, such a default is also the value that the model trains with.
-        kept = external_models.valid_for_training(shared) if self.source is not None else {}
+        if self.source is None:
+            names = estimators.OF_EPOCHS if self.is_estimator else ()
+            kept = external_models.valid_for_training({n: shared[n] for n in shared if n in names})
+        else:
+            kept = external_models.valid_for_training(shared)
         return {name: v for name, v in defaults.items() if name not in shared or name in kept}
 
     @property
@@ -175,8 +179,9 @@ class Network:
         named, defaults = registry.parameters(cls), registry.defaults(cls)
         own = {keywords.get(name, name): v for name, v in params.items() if name not in training}
         # Its own optimiser may take the rate from the constructor, as is usual with Lightning.
-        rates = hooks.OFFERED[hooks.OPTIMIZER] if hooks.OPTIMIZER in self.hooks else ()
-        if required := training & named.keys() - (defaults.keys() - rates):
+        passed = set(hooks.OFFERED[hooks.OPTIMIZER] if hooks.OPTIMIZER in self.hooks else ())
+        passed |= estimators.OF_EPOCHS & self.defaults.keys() if self.is_estimator else set()
+        if required := training & named.keys() - (defaults.keys() - passed):
             own = Training(**self.training_values(params)).model_dump(include=set(required)) | own
         if self.takes_subjects:
             own = {"n_subjects": layout.n_subjects} | own

@@ -10,6 +10,8 @@ from models.errors import ModelError
 from sweep.networks.layout import Layout
 from sweep.settings.training import Training
 
+SELECTING = ("channels", "crop_start", "crop_stop")
+
 
 @dataclass(frozen=True)
 class Selection:

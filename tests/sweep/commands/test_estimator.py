@@ -1,15 +1,19 @@
-"""`sweep.load_model`."""
+"""`sweep.load_model`, and a whole study of other people's methods."""
 
 import mne
 import numpy as np
 import pytest
 import torch
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import LinearSVC
 
 import sweep
 from sweep.record.model import load, save_model
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.trainer import Trainer
 from tests.sweep.design.cohorts import COHORT, design
+from tests.sweep.networks.test_estimators import LogPower
+from tests.sweep.training.test_own_training import DANN
 
 X = COHORT.x[:6]
 
@@ -51,3 +55,27 @@ def test_a_longer_trial_gets_one_answer_and_bad_ones_are_named(model):
     for bad, message in [(X[0], "array of"), (X[..., :9], "longer"), (X * np.nan, "NaN")]:
         with pytest.raises(sweep.InputError, match=message):
             model.predict(bad)
+
+
+@pytest.mark.slow
+def test_a_pipeline_and_a_network_with_its_own_step_run_on_ray_and_are_blended(tmp_path):
+    (tmp_path / "dann.py").write_text(DANN)
+    svm = {"network": make_pipeline(LogPower(), LinearSVC()), "space": {"linearsvc__C": [1.0, 9.0]}}
+    study = sweep.run_study(
+        sweep.from_arrays(COHORT.x, COHORT.meta.y, COHORT.meta.subject, sfreq=COHORT.sfreq),
+        models={"svm": svm, f"{tmp_path}/dann.py:DANN": None},
+        train={"epochs": 2},
+        search={"trials": 1, "splits": 1},
+        evaluate={"blend": True, "controls": False, "reliance": False},
+        out=tmp_path / "study",
+    )
+    folds = study.folds().set_index("model")
+    assert set(folds.index) == {"svm", "DANN", "auto"} and set(folds["state"]) == {"done"}
+    assert set(folds.loc["svm", "kind"]) == {"estimator"}
+    assert set(folds.loc["DANN", "hooks"]) == {"training_step"}
+    assert (folds[["model_bytes", "latency_ms"]] > 0).all(axis=None)
+    fold = folds.loc["auto"].iloc[0]
+    stored = study.predictions().query(f"model == 'auto' and fold == '{fold['fold']}'")
+    model = sweep.load_model(study.fold_dir(fold["key"]) / "model")
+    again = model.predict_proba(COHORT.x[stored["window"]])
+    np.testing.assert_allclose(again, stored.filter(regex="^p_"), atol=1e-5)

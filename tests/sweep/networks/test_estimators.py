@@ -49,6 +49,9 @@ class Power(TransformerMixin, BaseEstimator):
 def factory(n_chans, c: float = 1.0):
     return make_pipeline(Power(), LogisticRegression(C=c))
 
+def stepped(lr=0.5):
+    return make_pipeline(Power(lr), LogisticRegression())
+
 def regressor():
     return make_pipeline(Power(), Ridge())
 
@@ -167,6 +170,13 @@ def test_keywords_and_step_parameters_are_searched_from_their_own_values(referen
     np.testing.assert_allclose(model.outputs(COHORT.x[job.split.test]), ours)
 
 
+@pytest.mark.parametrize("reference", ["mine.py:stepped", "mine:stepped"])
+def test_a_keyword_that_is_named_like_a_training_setting_reaches_the_function(reference):
+    made = design(models={"m": {"network": reference, "space": {"lr": [0.5, 2.0]}}})
+    for chosen, floor in ({}, 0.5), ({"lr": 2.0}, 2.0):
+        assert fold(made, "m", **chosen)[1].network.readout.fitted[0][0].floor == floor
+
+
 def test_a_folder_trusts_only_the_libraries_that_it_names(tmp_path):
     saved(of_objects(m=make_pipeline(Covariances(), MDM())), "m", tmp_path / "model")
     info = json.loads((file := tmp_path / "model/model.json").read_text())
@@ -194,6 +204,7 @@ def test_a_folder_trusts_only_the_libraries_that_it_names(tmp_path):
         ("mine.py:Forgetful", "its fit would be lost"),
         ("mine.py:Leaves", r"called sys.exit\(0\) in __init__, at line \d+ of mine.py"),
         ("pyriemann.classification:MDM", "first step must take those"),
+        ({"network": "mine.py:factory", "space": {"lr": [1]}}, "no effect on an estimator"),
         ({"network": "mine.py:factory", "space": {"power__flor": [1]}}, "mean 'power__floor'"),
     ],
 )

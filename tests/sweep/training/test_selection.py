@@ -36,6 +36,8 @@ def test_lists_of_channels_and_crops_can_be_searched():
     candidate = design(models={"bandpower": {"space": space}}).candidates["bandpower"]
     assert candidate.space["channels"] == ["C3,C4", "O1", None]
     assert not candidate.params({}).keys() & {"channels", "crop_start", "crop_stop"}
+    shared = design(models=["csp"], search={"space": space | {"lr": [0.1]}}).candidates["csp"]
+    assert shared.bounded == space.keys()
 
 
 @pytest.mark.parametrize(
