@@ -27,7 +27,7 @@ def among_models(ranking: Ranking, family: list[Comparison]) -> Iterator[Block]:
     leader, metric = ranking.scored[0], ranking.headline[0]
     if family:
         own = [c for c in family if c.pair.first is leader and c.metric == metric]
-        yield Statements("Which differences are established?", [c.sentence() for c in own[:8]])
+        yield Statements("Which differences are established?", comparisons.sentences(own[:8]))
         yield _table("paired tests", family, [c.row() for c in family])
     yield from _contrast("Ablations", comparisons.against_whole(ranking), ranking)
     yield from _contrast("Tuned against default", comparisons.against_default(ranking), ranking)
@@ -57,7 +57,7 @@ def _contrast(
     if not pairs:
         return
     family = comparisons.compare(pairs, ranking.headline)
-    yield Statements(title, [c.sentence() for c in family[: min(len(pairs), 12)]])
+    yield Statements(title, comparisons.sentences(family[: min(len(pairs), 12)]))
     panels = {
         f"Difference in {metrics.metric_title(metric)} (A - B)": [
             (
@@ -93,4 +93,5 @@ def _table(name: str, family: list[Comparison], rows: list[dict[str, Cell]]) -> 
         caption += (
             f" p-values are Holm-corrected for each metric's {size} pairs; intervals are not."
         )
-    return Table(name, "", caption, rows, folded=len(rows) > _OPEN_ROWS)
+    long = len(rows) > _OPEN_ROWS
+    return Table(name, "Tests of all pairs" * long, caption, rows, folded=long)

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from data.protocols import PROTOCOLS
 from sweep.display.canvas import COLOURS
-from sweep.report import contrasts, plots, reliance, series, tables
+from sweep.report import contrasts, methods, plots, reliance, series, tables
 from sweep.report.document import Block, Figure, ReportSection, Table
 from sweep.scores import comparisons, summary
 from sweep.scores.entries import Entry
@@ -23,7 +22,7 @@ def section(ranking: Ranking) -> ReportSection:
     return ReportSection(
         name=ranking.title,
         title=f"Results: {ranking.title}",
-        lead=PROTOCOLS[ranking.protocol].description,
+        lead=methods.protocol_sentence(ranking.protocol, ranking.scored),
         blocks=[block for block in blocks if not isinstance(block, Table) or block.rows],
         labels=ranking.labels,
         summary=list(summary.of_ranking(ranking, family)),
@@ -153,7 +152,7 @@ def _training(ranking: Ranking) -> Iterator[Block]:
     }
     if titles:
         caption = f"Means over folds, for as long as half of them were still training.{limit}"
-        caption += " The refit is not drawn." * any(entry.refitted for entry in shown)
+        caption += " The refit is not drawn." * any(e.refitted and e.iterative for e in shown)
         svg = plots.learning(curves, titles, _note(ranking))
         yield Figure("learning", "Training curves", caption, svg)
     rows = tables.cost(ranking)

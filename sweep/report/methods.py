@@ -43,13 +43,20 @@ def paragraphs(study: Study, rankings: list[Ranking], trials: pd.DataFrame) -> l
     return [text for part in parts if (text := " ".join(part))]
 
 
+def protocol_sentence(protocol: str, entries: list[Entry]) -> str:
+    """Describe a protocol, without its validation set if none of `entries` used that."""
+    text = PROTOCOLS[protocol].description
+    if any(methods_training.stops_early(entry).any() for entry in entries):
+        return text
+    return text.replace(" and validated", "").replace(", validation", "")
+
+
 def _protocols(study: Study, entries: list[Entry], *, searched: bool) -> Iterator[str]:
     split = study.info["settings"]["split"]
     for name in dict.fromkeys(entry["protocol"] for entry in entries):
         protocol, own = PROTOCOLS[name], [entry for entry in entries if entry["protocol"] == name]
         validated = [entry for entry in own if methods_training.stops_early(entry).any()]
-        text = protocol.description
-        yield text if validated else text.replace(" and validated", "").replace(", validation", "")
+        yield protocol_sentence(name, own)
         yield from _sizes(name, own, validated)
         if protocol.cross_subject and split.get("stratify") and one_class(study.info["data"]):
             parts = ["folds"] * (name == "subject-kfold") + ["search groups"] * searched
@@ -99,7 +106,7 @@ def _analyses(study: Study, rankings: list[Ranking], entries: list[Entry]) -> It
     ]:
         yield (
             "As controls for artefacts, linear models were fitted and tested on the same folds, "
-            f"each reading only one of these: {'; '.join(read)}."
+            f"{'each ' * (len(read) > 1)}reading only {', or only '.join(read)}."
         )
     forms = [form for ranking in rankings for form in ranking.calibrated if form.study is study]
     if trials := sorted({int(form["calibration"]) for form in forms} - {0}):

@@ -25,7 +25,7 @@ def describe(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterat
         yield from _screening(study, ended)
         yield from _validation(ended)
         yield from _winners(study, ended)
-    yield from _blends(tuning.blends(entries))
+    yield from _blends(tuning.blends(entries), study.info["settings"]["search"].get("rules", 1))
     tuned = [entry for entry in entries if entry["variant"] == "tuned" and entry["seed"] >= 0]
     yield from _blindness(tuned, ended)
     searched = {entry["model"] for entry in tuned}
@@ -43,6 +43,8 @@ def _trials(study: Study, ended: pd.DataFrame) -> Iterator[str]:
         f"{metrics.metric_title(metrics.search_metric(study))}, in {count(len(sizes), 'search')} "
         f"of {span(sizes)} trials each ({states} in all)."
     )
+    if (groups := ended["group"].nunique()) > 1:
+        yield f"The folds were divided into {groups} search groups, each with searches of its own."
     presets = list(ended["recipe"].unique())
     fixed = [name for name in presets if name not in (PUBLISHED, DRAWN)]
     tried = ["the model's default hyperparameters"] * (PUBLISHED in presets)
@@ -50,7 +52,7 @@ def _trials(study: Study, ended: pd.DataFrame) -> Iterator[str]:
     if DRAWN in presets:
         tried.append(
             "values drawn by a tree-structured Parzen estimator [@bergstra2011] for some or all "
-            "hyperparameters, with the others as in the best trial so far"
+            "hyperparameters, with the others as in the best earlier trial"
             if fixed
             else "values drawn at random at first, and then by a tree-structured Parzen estimator "
             "[@bergstra2011]"
@@ -96,7 +98,7 @@ def _validation(ended: pd.DataFrame) -> Iterator[str]:
         yield f"Asynchronous successive halving [@li2020] stopped {count(n, 'trial')} early."
 
 
-def _blends(blends: list[Entry]) -> Iterator[str]:
+def _blends(blends: list[Entry], rules: int) -> Iterator[str]:
     strict = [blend for blend in blends if blend["model"] != AUTO_ADAPTED]
     if strict:
         sizes = pd.concat([tuning.members(blend).groupby("group").size() for blend in strict])
@@ -110,12 +112,18 @@ def _blends(blends: list[Entry]) -> Iterator[str]:
             "that the group's searches held out, starting from the mean of the best models, by "
             "greedy selection with replacement [@caruana2004]."
         )
+    shared = any(tuning.members(blend).duplicated(["group", "model"]).any() for blend in strict)
+    if shared and rules > 1:
+        yield (
+            "The selection took each model's winning trial, and a network then shared its weight "
+            "with its best other trials that came within a standard error of that."
+        )
     if adapted := [blend for blend in blends if blend not in strict]:
         yield (
             f"{names(adapted)} was chosen in the same way from models that adapt to each subject's "
             "unlabelled windows, the test subject's included. It is therefore transductive, and is "
-            "ranked apart. In a group where those models did not validate better by more than a "
-            "standard error, it has the strict ensemble's members."
+            "ranked apart. It was evaluated because it validated better than the strict ensemble "
+            "in some group, and it has that ensemble's members in any group where it did not."
         )
 
 

@@ -16,6 +16,7 @@ from sweep.scores.entries import Entry
 # A setting is named if it has one of these values. The first table applies to every model, and
 # the second only to those that train in epochs.
 _CHOICES: dict[tuple[str, object], str] = {
+    ("centred", True): "each channel's mean removed from its window",
     ("normalize", "channel"): "channels z-scored by training statistics",
     ("normalize", "robust"): "channels scaled by their training median and absolute deviation",
     ("normalize", "window"): "each channel z-scored within its window",
@@ -100,7 +101,11 @@ def _settings(folds: pd.DataFrame) -> pd.DataFrame:
 def _phrases(entry: Entry) -> tuple[str, str, str]:
     """Describe the optimiser, its settings, and all else that the entry's folds used."""
     used = _settings(entry.done)
-    words = [*_inputs(entry, used), *_named(used, _CHOICES, _NUMBERS, entry)]
+    words = list(_inputs(entry, used))
+    # A high-pass below a window's lowest frequency removes only the window's mean.
+    if "highpass" in used and used["highpass"].max() <= entry.data["sfreq"] / entry.data["n_times"]:
+        used["centred"] = used.pop("highpass") > 0
+    words += _named(used, _CHOICES, _NUMBERS, entry)
     words += _balance(entry, used)
     if not entry.iterative:
         how = "by its own fit method" if entry.fact("kind") == "estimator" else "in one step"

@@ -99,7 +99,10 @@ def _best(trials: pd.DataFrame, metric: str) -> dict[str, Cell]:
 def _figures(study: Study, trials: pd.DataFrame, metric: str, note: str) -> Iterator[Block]:
     searches = study.optuna_studies()
     valued = trials[trials["value"].notna() & trials["state"].isin(["complete", "pruned"])]
-    for place, (key, rows) in enumerate(valued.groupby(["model", "protocol"], sort=False)):
+    # The longest search comes first. One of a single trial has nothing to draw.
+    models = sorted(valued.groupby(["model", "protocol"], sort=False), key=lambda m: -len(m[1]))
+    drawn = [(key, rows) for key, rows in models if rows["group"].duplicated().any()]
+    for place, (key, rows) in enumerate(drawn):
         importance = series.importance([s for name, s in searches.items() if name[:2] == key])
         name = ", ".join(map(str, key))
         caption = (

@@ -181,20 +181,16 @@ def cost(ranking: Ranking) -> Rows:
         done, metric = entry.done, ranking.headline[0]
         row: dict[str, Cell] = {"Model": entry.label, metric_title(metric): entry.score(metric)}
         row["Parameters"] = _range(done["n_parameters"])
-        if "model_bytes" in done and done["model_bytes"].notna().any():
+        if "model_bytes" in done:
             row["Size, kB"] = Amount(done["model_bytes"].mean() / 1000)
-        if "latency_ms" in done and done["latency_ms"].notna().any():
+        if "latency_ms" in done:
             row["Latency, ms"] = Amount(done["latency_ms"].median())
-        trained = done if entry.iterative else done[:0]
-        rows.append(
-            row
-            | {
-                "Epochs run": _range(trained.get("epochs")),
-                "Epoch kept": _range(trained.get("best_epoch")),
-                "Seconds per fold": Seconds(done["seconds"].mean()),
-                "Device": ", ".join(done["device"].dropna().unique()) or "n/a",
-            }
-        )
+        if any(other.iterative for other in ranking.scored):
+            trained = done if entry.iterative else done[:0]
+            row["Epochs run"] = _range(trained.get("epochs"))
+            row["Epoch kept"] = _range(trained.get("best_epoch"))
+        row["Seconds per fold"] = Seconds(done["seconds"].mean())
+        rows.append(row | {"Device": ", ".join(done["device"].dropna().unique()) or "n/a"})
     return rows
 
 

@@ -64,7 +64,7 @@ def _ranking(ranking: Ranking) -> Iterator[RenderableType]:
     titles = ["Model", "Settings", *map(metric_title, ranking.headline), "Folds"]
     yield _grid(titles + ["Notes"] * any(row[-1] for row in rows), rows)
     for leader in ranking.scored[:1]:
-        lines = [*ranking.controls.omissions(), *summary.of_people(leader, leader.name)]
+        lines = [*ranking.controls.omissions(brief=True), *summary.of_people(leader, leader.name)]
         lines += summary.of_trials(leader.trials, leader.name)
         yield from (Text(plain(line)) for line in lines)
     if curves := calibration.curves(ranking):

@@ -66,10 +66,18 @@ class Comparison:
         if self.established:
             return f"{ahead} is better than {behind} in {metric}, by {gap} ({evidence})."
         text = f"{ahead} leads {behind} by {gap} in {metric}, "
-        text += f"but the difference is not established ({evidence})."
-        if self.family_size * stats.smallest_p(test.n) >= stats.ALPHA:
-            text += " That is too few subjects for this number of tests."
-        return text
+        return f"{text}but the difference is not established ({evidence})."
+
+
+def sentences(shown: Sequence[Comparison]) -> list[str]:
+    """One sentence per comparison, and one more if a test could never have been significant."""
+    found = [comparison.sentence() for comparison in shown]
+    tested = [c for c in shown if c.test.n > 1]
+    if any(c.family_size * stats.smallest_p(c.test.n) >= stats.ALPHA for c in tested):
+        found.append(
+            "There are too few subjects for this number of tests to establish a difference."
+        )
+    return found
 
 
 def compare(pairs: Sequence[Pair], metrics: Sequence[str]) -> list[Comparison]:

@@ -69,13 +69,15 @@ class Controls:
         blank = found.get("constant") if self.constant is None else None
         self._one_class = blank is not None and bool(blank.outputs.max(axis=1).min() > 0.999)
 
-    def omissions(self) -> Iterator[str]:
-        """Say why each control that has no score has none."""
+    def omissions(self, *, brief: bool = False) -> Iterator[str]:
+        """Say why a control has no score. With `brief`, skip those that lack their channels."""
         for name, artefact in ARTEFACTS.items():
             if not self.ran or name in self.score_tables:
                 continue
             if not artefact.channels(self._channels):
-                cause = "it found none of its channels by their standard names"
+                if brief:
+                    continue
+                cause = "the data have none of its channels under a standard name"
             elif self._one_class:
                 cause = "every fold trained on one class"
             else:

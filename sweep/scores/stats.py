@@ -80,10 +80,8 @@ def paired(differences: ArrayLike) -> Paired:
 def holm(p_values: ArrayLike) -> NDArray[np.float64]:
     """Holm's step-down adjustment. A test that could not be made is not counted."""
     p = np.array(p_values, dtype=float)
-    if (made := np.isfinite(p)).any():
-        from statsmodels.stats.multitest import multipletests  # which is slow to import
-
-        p[made] = multipletests(p[made], method="holm")[1]
+    order = np.argsort(p)[: np.isfinite(p).sum()]  # NaN sorts last.
+    p[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)).clip(max=1)
     return p
 
 

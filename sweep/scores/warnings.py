@@ -88,14 +88,18 @@ def _of_ranking(ranking: Ranking) -> Iterator[str]:
 
 
 def _at_chance(ranking: Ranking) -> Iterator[str]:
-    """Say so if no model beats chance, or if the best could be the luckiest of several."""
+    """Say so if no model beats chance, or if the few that do could be the luckiest of many.
+
+    Models share their subjects and so their luck. Bonferroni's correction alone would therefore
+    dismiss a ranking in which most models are significant.
+    """
     lucky, tried = [], len(ranking.scored)
     for entry in ranking.scored:
         p = np.min(_p_values(entry, ranking))
         if np.isnan(p) or p * tried < stats.ALPHA / 2:
             return
         lucky += [entry.name] * bool(p < stats.ALPHA / 2)
-    if not tried:
+    if 2 * len(lucky) >= tried:
         return
     text = f"No model is shown to beat chance on {count(len(ranking.subjects), 'subject')}"
     if lucky:

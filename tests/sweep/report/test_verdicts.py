@@ -15,6 +15,7 @@ from sweep.record.study import Study
 from sweep.report import tables
 from sweep.scores.people import positives
 from sweep.scores.rankings import rankings_of
+from sweep.scores.warnings import all_warnings
 from tests.sweep.evaluation.studies import cohort_of, evaluated, planted
 from tests.sweep.report.folders import Folder
 from tests.sweep.report.views import Written, logged, summary
@@ -107,13 +108,26 @@ def test_the_terminal_says_when_no_model_beats_chance(tmp_path, design):
     assert "beat chance" not in summary(folder.add("good", 3.0))
 
 
+@pytest.mark.parametrize(("significant", "warned"), [(1, True), (3, False)])
+def test_one_lucky_model_of_many_is_not_taken_for_a_signal(tmp_path, significant, warned):
+    folder = Folder(tmp_path, subjects=3)
+    for place in range(4):
+        folder.add(f"net{place}")
+    (ranking,) = rankings = rankings_of([folder.study])
+    for place, entry in enumerate(ranking.entries):
+        p = 0.02 if place < significant else 0.5
+        entry.p_chance = lambda *_, p=p: p
+    assert ("after correcting for the 4" in " ".join(all_warnings(rankings))) == warned
+
+
 def test_a_control_with_an_empty_band_gets_no_score(tmp_path):
     folder = Folder(tmp_path, subjects=3).add("net", 2.0).add("flat", None)
     rows = folder.study.predictions().query("model == 'flat'").drop(columns="seed")
     write_table(folder.study.controls("loso"), rows.assign(control="mains"))
     text = summary(folder)
     assert "The mains control has no score: there is no signal in its band" in text
-    assert "The eyes control has no score: it found none of its channels" in text
+    said = " ".join(rankings_of([folder.study])[0].controls.omissions())
+    assert "The eyes control has no score: the data have none of its channels" in said
     assert "mains alone" not in text
 
 
