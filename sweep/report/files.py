@@ -55,7 +55,9 @@ def _page_path(studies: Sequence[Study], out: Path | None) -> Path:
 def _bibliography_path(page: Path, prefix: str) -> Path:
     """Name the bibliography so that it never replaces the references.bib of a user's paper."""
     path = page.with_name(f"{prefix}references.bib")
-    taken = path.is_file() and not path.read_bytes().startswith(citations.HEADER.encode())
+    header = citations.HEADER.encode()
+    # A file that was emptied or cut short is ours to repair.
+    taken = path.is_file() and not header.startswith(path.read_bytes()[: len(header)])
     return path.with_name(f"{prefix}eeg-sweep-references.bib") if taken else path
 
 
