@@ -1,6 +1,5 @@
 """What a fold records about its trained model: its kind, its size and its speed."""
 
-import statistics
 from time import perf_counter
 from typing import Any
 
@@ -12,7 +11,7 @@ from sweep.training.predictor import Predictor
 from sweep.training.windows import Windows
 
 # Predictions are timed this often, or until they have taken this many seconds.
-REPEATS, ENOUGH = 7, 0.05
+REPEATS, ENOUGH = 10, 0.05
 
 
 def measure(predictor: Predictor, windows: Windows, weights: bytes) -> dict[str, Any]:
@@ -28,11 +27,14 @@ def measure(predictor: Predictor, windows: Windows, weights: bytes) -> dict[str,
 
 @torch.no_grad()
 def _latency(predictor: Predictor, windows: Windows) -> float:
-    """The median time to prepare and predict one window, in seconds, after one untimed call."""
+    """The time to prepare and predict one window, in seconds.
+
+    It is the shortest of a few tries, since the other jobs on the machine lengthen some of them.
+    """
     window, times = windows.take(np.arange(1)), list[float]()
     predictor.eval()(window)
     while len(times) < REPEATS and sum(times) < ENOUGH:
         began = perf_counter()
         predictor(window).cpu()  # which waits for the GPU
         times.append(perf_counter() - began)
-    return statistics.median(times)
+    return min(times)

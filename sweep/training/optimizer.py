@@ -85,11 +85,11 @@ class Optimizer:
 
 def _parts(returned: Any) -> tuple[torch.optim.Optimizer, LRScheduler | None, bool]:
     """Read Lightning's forms: the optimiser, its scheduler, and whether that steps every batch."""
-    optimizer, scheduler = _only(returned), None
-    if isinstance(optimizer, Mapping):
-        optimizer, scheduler = optimizer.get("optimizer"), optimizer.get("lr_scheduler")
-    elif isinstance(optimizer, list | tuple) and len(optimizer) == 2:
-        optimizer, scheduler = map(_only, optimizer)
+    given = _only(returned)
+    if isinstance(given, Mapping):
+        given = given.get("optimizer"), given.get("lr_scheduler")
+    paired = isinstance(given, list | tuple) and len(given) == 2
+    optimizer, scheduler = map(_only, given if paired else (given, None))
     config = dict(scheduler) if isinstance(scheduler, Mapping) else {"scheduler": scheduler or None}
     scheduler = config.get("scheduler")
     if isinstance(scheduler, ReduceLROnPlateau):
