@@ -6,7 +6,7 @@ They were chosen on the development cohorts of docs/results.md, with benchmarks/
 import math
 from typing import NamedTuple
 
-# The closed-form models, which are searched first, and the presets that each tries.
+# The closed-form models that are searched first, and the presets that each tries.
 CHEAP = {
     "cospectra": ("relative", "one-sided"),
     "evoked": ("mirrored", "one-sided"),
@@ -15,41 +15,49 @@ CHEAP = {
     "rocket": ("timed",),
     "extratrees": ("mirrored",),
 }
-# The models of the adapted blend, by label. Each is the cheap model of that name with
-# `adapt_features`, and tries that model's first preset.
-ADAPTED = {"cospectra-adapted": "cospectra", "rocket-adapted": "rocket"}
-# The first network is always searched, and the others where they suit the signal.
-NETWORKS = ("inceptsadnet", "eegnet", "shallowconvnet")
-# With up to this many channels, networks lead the linear models, so all three are searched.
-FEW_CHANNELS = 4
-# A network gets this share of `search.trials`, since it is spared the presets that do not suit.
-SHARE = 1 / 4
-# What `auto` stands for under `search.rules: 1`.
-FIRST_RULES = (*NETWORKS, "riemann", "evoked")
+# With more channels than this, a cheap model no longer earns its time.
+MOST_CHANNELS = {"extratrees": 8}
+# The models of the adapted blend, by label. Each is that cheap model with `adapt_features`, and
+# tries its first preset.
+ADAPTED = {f"{name}-adapted": name for name in CHEAP if name != "extratrees"}
 
 
 class Signal(NamedTuple):
-    """A kind of signal: the cheap model and preset that detect it, and the network to suit it."""
+    """A kind of signal, with the cheap model and the preset that detect it."""
 
     model: str
     preset: str
-    network: str
     # The kind that is the same but for the left-right mirror, which this one must clearly beat.
     mirrored: str | None = None
 
 
 # Each kind has the name of the networks' preset for it.
 SIGNALS = {
-    "rhythm": Signal("cospectra", "relative", "shallowconvnet"),
-    "locked": Signal("evoked", "mirrored", "eegnet"),
-    "narrow": Signal("peaks", "mirrored", "eegnet"),
-    "one-sided rhythm": Signal("cospectra", "one-sided", "shallowconvnet", "rhythm"),
-    "one-sided": Signal("evoked", "one-sided", "eegnet", "locked"),
+    "rhythm": Signal("cospectra", "relative"),
+    "locked": Signal("evoked", "mirrored"),
+    "narrow": Signal("peaks", "mirrored"),
+    "one-sided rhythm": Signal("cospectra", "one-sided", mirrored="rhythm"),
+    "one-sided": Signal("evoked", "one-sided", mirrored="locked"),
 }
+# The slower models, with their preset for each kind of signal that they suit.
+SUITED = {
+    "inceptsadnet": {kind: kind for kind in SIGNALS},
+    "eegnet": {kind: kind for kind in ("locked", "narrow", "one-sided")},
+    "shallowconvnet": {kind: kind for kind in ("rhythm", "one-sided rhythm")},
+    "xdawn": {"locked": "mirrored", "one-sided": "one-sided"},
+}
+NETWORKS = ("inceptsadnet", "eegnet", "shallowconvnet")
+# With up to this many channels, networks lead the linear models, so all three are searched.
+FEW_CHANNELS = 4
+# A network gets this share of `search.trials`, since it is spared the presets that do not suit.
+SHARE = 1 / 4
+
+# What `auto` stands for under `search.rules: 1`.
+FIRST_RULES = (*NETWORKS, "riemann", "evoked")
 
 
 def most_trials(label: str, trials: int) -> int:
     """The most trials that a screened model gets, where any other would get `trials`."""
-    if label in CHEAP:
-        return len(CHEAP[label])
-    return 1 if label in ADAPTED else math.ceil(SHARE * trials)
+    if label in NETWORKS:
+        return math.ceil(SHARE * trials)
+    return len(CHEAP[label]) if label in CHEAP else 1

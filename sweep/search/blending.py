@@ -1,7 +1,7 @@
 """Chooses a blend's members and weights from the predictions that a group's searches held out."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -12,29 +12,52 @@ from sweep.tasks.scorer import Scorer
 # Each item is a model's name and the outputs of one of its trials.
 Pool = Sequence[tuple[str, Array]]
 
+# The most members under `search.rules: 1`.
 MOST_MEMBERS = 5
+# A network's weight is shared with one more of its trials for every three that it has, up to this.
+MOST_COMPANIONS = 2
 # A trial counts as good if it has this share of the best trial's lead over a constant prediction.
 NEAR = 0.5
 
 
-def weigh(scorer: Scorer, metric: str, pool: Pool) -> Mapping[int, float]:
-    return select(scorer, metric, pool)
+def weigh(scorer: Scorer, metric: str, pool: Pool, networks: Collection[str]) -> dict[int, float]:
+    """Weigh the items of `pool`, in which each model's winner comes before its other trials.
+
+    `select` weighs the winners. Each of the `networks` then shares its weight with its best other
+    trials that come within a standard error of it, which averages out the noise of training.
+    """
+    trials = defaultdict(list)
+    for place, (model, _) in enumerate(pool):
+        trials[model].append(place)
+    models, weights = list(trials), {}
+    winners = [pool[trials[model][0]] for model in models]
+    for pick, count in select(scorer, metric, winners, len(winners)).items():
+        winner, *others = own = trials[models[pick]]
+        sharing = [winner]
+        if models[pick] in networks and (room := min(MOST_COMPANIONS, len(own) // 3)):
+            scores = {place: Jackknife.of(scorer, metric, pool[place][1]) for place in own}
+            near = [place for place in others if not scores[place].trails(scores[winner], 1)]
+            sharing += sorted(near, key=lambda place: -scores[place].merit)[:room]
+        weights |= dict.fromkeys(sharing, count / len(sharing))
+    return weights
 
 
-def adapting_helps(scorer: Scorer, adapted: Array, strict: Array) -> bool:
-    """Whether the adapted outputs score better in F1, or in RMSE for regression.
+def adapting_helps(scorer: Scorer, adapted: Array, strict: Array, errors: float) -> bool:
+    """Whether the adapted outputs lead by so many standard errors in F1, or in RMSE.
 
     Adapting removes each subject's offset, which moves the threshold and hardly the AUC.
     """
     metric = TASKS[scorer.task].headline[0]
-    return Jackknife.of(scorer, metric, strict).trails(Jackknife.of(scorer, metric, adapted), 1)
+    before, after = (Jackknife.of(scorer, metric, outputs) for outputs in (strict, adapted))
+    return before.trails(after, errors)
 
 
-def select(scorer: Scorer, metric: str, pool: Pool) -> Counter[int]:
-    """Count how often each item of `pool` is picked under `search.rules: 1`.
+def select(scorer: Scorer, metric: str, pool: Pool, most: int = MOST_MEMBERS) -> Counter[int]:
+    """Count how often each item of `pool` is picked for a blend of at `most` so many members.
 
-    This is greedy selection with replacement from a sorted start (Caruana et al. 2004). It starts
-    from the mean of the good models, and leaves a model out or takes a step only on clear evidence.
+    This is greedy selection with replacement from a sorted start (Caruana et al. 2004). On the few
+    subjects of a search, greed alone fits noise and loses to a plain mean of the good models. So
+    it starts from that mean, and leaves a model out or takes a step only on clear evidence.
     """
 
     def mean(picks: list[int]) -> Array:
@@ -59,9 +82,9 @@ def select(scorer: Scorer, metric: str, pool: Pool) -> Counter[int]:
     leaders: dict[str, int] = {}
     for pick in near:
         leaders.setdefault(pool[pick][0], pick)
-    picks = list(leaders.values())[:MOST_MEMBERS]
-    for _ in range(MOST_MEMBERS):
-        steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= MOST_MEMBERS)
+    picks = list(leaders.values())[:most]
+    for _ in range(most):
+        steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= most)
         step = max(steps, key=merit)
         if not jackknife(picks).trails(jackknife(step), CLEAR):
             break

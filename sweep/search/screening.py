@@ -22,7 +22,7 @@ from sweep.tasks.scorer import Scorer
 def waits_for(design: Design, search: SearchId) -> list[SearchId]:
     """The searches of the same protocol and group that must end before `search` starts."""
     label, protocol, group = search
-    if not design.screened(label) or label not in auto.NETWORKS:
+    if not design.screened(label) or label not in auto.SUITED:
         return []
     return [
         (model, protocol, group)
@@ -44,8 +44,9 @@ def presets_to_try(design: Design, study: Study, search: SearchId) -> list[str] 
     if not design.screened(label):
         return None
     scorer, most = design.scorer(protocol, group), design.trials(label)
+    n_chans = len(design.cohort.channels)
     if label in auto.CHEAP:
-        wanted = list(auto.CHEAP[label])
+        wanted = cheap_trials(label, n_chans)
     elif label in auto.ADAPTED:
         # Scores are pooled where a subject has one class, which adapting would erase, and where
         # the tested people were trained on.
@@ -53,26 +54,32 @@ def presets_to_try(design: Design, study: Study, search: SearchId) -> list[str] 
         if scorer.pooled or not tuned or label not in design.blends.get(AUTO_ADAPTED, ()):
             return []
         wanted = list(auto.CHEAP[auto.ADAPTED[label]])
-    elif label in auto.NETWORKS:
+    elif label in auto.SUITED:
         found = signals(scorer, design.metric, _detected(design, study, search))
-        wanted = network_trials(label, found, len(design.cohort.channels))
-        if not wanted:
-            return []
+        wanted = suited_trials(label, found, n_chans)
     else:
         return None
+    if not wanted:
+        return []
     # A preset is missing if it does not suit the windows, or if fixed settings make it another.
     presets = design.candidates[label].presets
-    kept = [preset for preset in wanted if preset in presets]
-    kept = kept or list(presets)[:1] or [PUBLISHED]
-    return [*kept, *[DRAWN] * most * (label in auto.NETWORKS)][:most]
+    kept = [preset for preset in wanted if preset in presets] or list(presets)[:1] or [PUBLISHED]
+    # A network with room for only one draw is spared it, since it would hardly ever win.
+    draws = [DRAWN] * most if label in auto.NETWORKS and most > 2 else []
+    return [*kept, *draws][:most]
+
+
+def cheap_trials(label: str, n_chans: int) -> list[str]:
+    """The presets that a cheap model tries."""
+    return list(auto.CHEAP[label]) if n_chans <= auto.MOST_CHANNELS.get(label, n_chans) else []
 
 
 def signals(scorer: Scorer, metric: str, detected: Mapping[str, Array]) -> dict[str, bool]:
     """Rank the kinds of signal by the predictions of the cheap model that detects each.
 
-    Returns each kind, the likeliest first, with whether it is plausible: whether it does not
-    clearly trail the first. If no kind clearly beats a constant prediction, the scores say nothing,
-    and the usual kinds are all plausible in their usual order.
+    Returns each kind, the likeliest first, with whether it is plausible: whether it has half
+    of the first's lead over a constant prediction, and does not clearly trail it. If not even the
+    first clearly beats that constant, the usual kinds are all plausible, in their usual order.
     """
     scores = {kind: Jackknife.of(scorer, metric, outputs) for kind, outputs in detected.items()}
     kinds = [
@@ -83,20 +90,24 @@ def signals(scorer: Scorer, metric: str, detected: Mapping[str, Array]) -> dict[
     ]
     kinds.sort(key=lambda kind: -scores[kind].merit)
     if kinds:
-        best = scores[kinds[0]]
-        if Jackknife.of_constant(scorer, metric, detected[kinds[0]]).trails(best, CLEAR):
-            return {kind: not scores[kind].trails(best, CLEAR) for kind in kinds}
+        best, constant = scores[kinds[0]], Jackknife.of_constant(scorer, metric, detected[kinds[0]])
+        half = (best.merit + constant.merit) / 2
+        if constant.trails(best, CLEAR):
+            return {k: scores[k].merit >= half and not scores[k].trails(best, CLEAR) for k in kinds}
     return {kind: True for kind, signal in auto.SIGNALS.items() if not signal.mirrored}
 
 
-def network_trials(label: str, found: Mapping[str, bool], n_chans: int) -> list[str]:
-    """The presets that a network tries, given the `signals` that were found."""
-    first = next(iter(found))
-    plausible = [kind for kind in found if found[kind]]
-    if label == auto.NETWORKS[0]:
-        # The runner-up guards against a signal that only a network finds. The race stops it early.
-        return list(dict.fromkeys([*list(found)[:2], *plausible]))
-    return plausible if label == auto.SIGNALS[first].network or n_chans <= auto.FEW_CHANNELS else []
+def suited_trials(label: str, found: Mapping[str, bool], n_chans: int) -> list[str]:
+    """The presets that one of the slower models tries, given the `signals` that were found."""
+    own, plausible = auto.SUITED[label], [kind for kind in found if found[kind]]
+    if own.keys() == auto.SIGNALS.keys():
+        # A model that suits every kind also tries the runner-up, in case the cheap models have
+        # missed what it can find. If they have not, the race stops that trial early.
+        return [own[kind] for kind in dict.fromkeys([*list(found)[:2], *plausible])]
+    presets = [own[kind] for kind in plausible[:2] if kind in own]
+    if not presets and label in auto.NETWORKS and n_chans <= auto.FEW_CHANNELS:
+        return plausible[:1]
+    return presets
 
 
 def _detected(design: Design, study: Study, search: SearchId) -> dict[str, Array]:

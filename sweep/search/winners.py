@@ -1,6 +1,6 @@
 """What the searches found: each model's best settings, and each group's blends."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,14 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from data.errors import InputError
+from models import auto
 from sweep.design import SearchId
 from sweep.design.blend import Blend, Member
 from sweep.design.study import Design
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN, chosen_by, preset_of, read_out_of_fold
 from sweep.search import blending
-from sweep.search.race import Jackknife
+from sweep.search.race import CLEAR, Jackknife
 from sweep.settings.schema import AUTO, AUTO_ADAPTED
 from sweep.tasks.catalogue import LOWER_IS_BETTER, Array
 from sweep.tasks.scorer import Scorer
@@ -37,37 +38,45 @@ def winners(design: Design, study: Study) -> dict[SearchId, dict[str, Any]]:
     return found
 
 
-def incumbent(
+def winner_of(
     scorer: Scorer,
     metric: str,
     trials: Sequence[FrozenTrial],
     outputs: Callable[[int], Array | None],
+    *,
+    challengers: Collection[str] = (DRAWN,),
+    errors: float = 1,
 ) -> FrozenTrial:
-    """The best preset among complete `trials`, unless a draw beats it by over a standard error.
+    """The best of the complete `trials`, where a challenger must lead by so many standard errors.
 
     On the few subjects of a search, the best of many draws is mostly the luckiest, whereas a preset
     has proved itself on other cohorts. `outputs` reads the predictions of a trial, by its number.
     """
     sign = 1 if metric in LOWER_IS_BETTER else -1
     ranked = sorted(trials, key=lambda trial: sign * (trial.value or 0.0))
-    preset = next((trial for trial in ranked if preset_of(trial) != DRAWN), ranked[0])
-    if preset is ranked[0] or (own := outputs(preset.number)) is None:
+    incumbent = next((trial for trial in ranked if preset_of(trial) not in challengers), ranked[0])
+    if incumbent is ranked[0] or (own := outputs(incumbent.number)) is None:
         return ranked[0]
     mark = Jackknife.of(scorer, metric, own)
     if np.isnan(mark.without).any():  # There are too few subjects for a standard error.
         return ranked[0]
-    for draw in ranked[: ranked.index(preset)]:
-        theirs = outputs(draw.number)
-        if theirs is not None and mark.trails(Jackknife.of(scorer, metric, theirs), 1):
-            return draw
-    return preset
+    for trial in ranked[: ranked.index(incumbent)]:
+        theirs = outputs(trial.number)
+        if theirs is not None and mark.trails(Jackknife.of(scorer, metric, theirs), errors):
+            return trial
+    return incumbent
 
 
 def _winner(design: Design, study: Study, search: SearchId, own: optuna.Study) -> FrozenTrial:
-    if design.settings.search.rules == 1 or not design.candidates[search[0]].presets:
+    label = search[0]
+    if design.settings.search.rules == 1 or not design.candidates[label].presets:
         return own.best_trial
     outputs = partial(read_out_of_fold, study.path, search, cohort=design.cohort)
-    return incumbent(design.scorer(*search[1:]), design.metric, _complete(own), outputs)
+    choose = partial(winner_of, design.scorer(*search[1:]), design.metric, _complete(own), outputs)
+    if design.screened(label) and label in auto.CHEAP:
+        # Its later presets do without the mirror, which is dropped only on clear evidence.
+        return choose(challengers=auto.CHEAP[label][1:], errors=CLEAR)
+    return choose()
 
 
 def _is_ranked(design: Design, search: SearchId, searches: Searches) -> bool:
@@ -85,9 +94,10 @@ def _is_ranked(design: Design, search: SearchId, searches: Searches) -> bool:
 def _blends(
     design: Design, study: Study, protocol: str, searches: Searches
 ) -> Iterator[tuple[SearchId, Blend]]:
-    """Each group's strict blend, and the adapted ones if adapting helps in any group.
+    """Each group's strict blend, and the adapted ones if any group gains a standard error.
 
-    In a group where it does not help, the adapted blend has the strict one's members.
+    In a group that gains nothing, the adapted blend has the strict one's members. So a group's
+    members depend on its own search alone, and the other groups decide only whether they are used.
     """
     adapted, helped = {}, False
     for group in range(len(design.plans[protocol].searches)):
@@ -103,8 +113,10 @@ def _blends(
         yield (AUTO, protocol, group), blend
         if own.get(AUTO_ADAPTED):
             other, outputs = _blend(design, study, own[AUTO_ADAPTED])
-            if blending.adapting_helps(design.scorer(protocol, group), outputs, strict):
-                blend, helped = other, True
+            helps = partial(
+                blending.adapting_helps, design.scorer(protocol, group), outputs, strict
+            )
+            blend, helped = other if helps(errors=0) else blend, helped or helps(errors=1)
         adapted[AUTO_ADAPTED, protocol, group] = blend
     if helped:
         yield from adapted.items()
@@ -122,8 +134,12 @@ def _blend(design: Design, study: Study, searches: Searches) -> tuple[Blend, Arr
         )
     scorer = design.scorer(*next(iter(searches))[1:])
     offers = [(member.model, outputs) for member, outputs in pool]
-    choose = blending.select if design.settings.search.rules == 1 else blending.weigh
-    picks = choose(scorer, design.metric, offers)
+    picks: Mapping[int, float]
+    if design.settings.search.rules == 1:
+        picks = blending.select(scorer, design.metric, offers)
+    else:
+        networks = [name for name, own in design.candidates.items() if not own.network.closed_form]
+        picks = blending.weigh(scorer, design.metric, offers, networks)
     total = sum(picks.values())
     shares = {pick: picks[pick] / total for pick in sorted(picks, key=lambda pick: -picks[pick])}
     mean = np.sum([share * pool[pick][1] for pick, share in shares.items()], axis=0)

@@ -12,7 +12,7 @@ def auto_entries() -> dict[str, dict[str, Any]]:
         label: {"network": name, "settings": {"adapt_features": True}}
         for label, name in auto.ADAPTED.items()
     }
-    entries: dict[str, dict[str, Any]] = {name: {} for name in (*auto.NETWORKS, *auto.CHEAP)}
+    entries: dict[str, dict[str, Any]] = {name: {} for name in (*auto.SUITED, *auto.CHEAP)}
     return {label: entry | {"screened": True} for label, entry in (entries | adapted).items()}
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from models import auto, portfolio, registry
 from sweep.record.trials import DRAWN
-from sweep.search import proposals, screening
-from sweep.search.winners import incumbent
+from sweep.search import blending, proposals, screening
+from sweep.search.winners import winner_of
 from sweep.settings.resolve import resolve
 from sweep.tasks.scorer import Scorer
 from tests.sweep.design.cohorts import COHORT, design
@@ -29,26 +29,34 @@ def found(skills):
 
 
 def tried(skills, n_chans=32):
-    return [screening.network_trials(label, found(skills), n_chans) for label in auto.NETWORKS]
+    return [screening.suited_trials(label, found(skills), n_chans) for label in auto.SUITED]
 
 
 def test_the_tables_name_models_and_presets_that_exist():
     for label, presets in auto.CHEAP.items():
         assert set(presets) <= registry.lookup(label).portfolio.keys()
-    for kind, signal in auto.SIGNALS.items():
-        assert signal.preset in auto.CHEAP[signal.model]
-        assert all(kind in registry.lookup(n).portfolio for n in (signal.network, "inceptsadnet"))
+    for label, presets in auto.SUITED.items():
+        assert presets.keys() <= auto.SIGNALS.keys()
+        assert set(presets.values()) <= registry.lookup(label).portfolio.keys()
+    assert all(signal.preset in auto.CHEAP[signal.model] for signal in auto.SIGNALS.values())
 
 
-@pytest.mark.parametrize("kind", auto.SIGNALS)
-def test_a_clear_signal_gets_its_own_preset_and_network(kind):
-    first, *others = tried({kind: 1})
-    assert first[0] == kind
-    assert others == [[kind] * (n == auto.SIGNALS[kind].network) for n in auto.NETWORKS[1:]]
+@pytest.mark.parametrize(
+    ("kind", "others"),
+    [
+        ("rhythm", [[], ["rhythm"], []]),
+        ("locked", [["locked"], [], ["mirrored"]]),
+        ("narrow", [["narrow"], [], []]),
+        ("one-sided", [["one-sided"], [], ["one-sided"]]),
+    ],
+)
+def test_a_clear_signal_gets_its_own_presets_and_models(kind, others):
+    (first, runner_up), *rest = tried({kind: 1})
+    assert first == kind != runner_up and rest == others
 
 
 def test_few_channels_get_every_network():
-    assert tried({"rhythm": 1}, n_chans=3)[1:] == [["rhythm"], ["rhythm"]]
+    assert tried({"rhythm": 1}, n_chans=3)[1:] == [["rhythm"], ["rhythm"], []]
 
 
 def test_the_mirror_is_dropped_only_on_clear_evidence():
@@ -104,7 +112,19 @@ def test_a_draw_wins_only_by_a_clear_gain(gain, winner):
         value = SCORER.score(own, "auc")
         study.add_trial(optuna.trial.create_trial(value=value, user_attrs={"recipe": preset}))
     assert (study.trials[1].value > study.trials[0].value) == (gain > 0)
-    assert incumbent(SCORER, "auc", study.trials, outputs.__getitem__).number == winner
+    assert winner_of(SCORER, "auc", study.trials, outputs.__getitem__).number == winner
+
+
+def test_a_blend_takes_each_winner_and_a_networks_equally_good_trials():
+    skills = {"net": (0.6, 0.7, 0), "cheap": (0.6, 0.7, 0.7), "useless": (0,)}
+    pool = [(model, skill) for model, own in skills.items() for skill in own]
+    pool = [(model, guesses(skill, seed)) for seed, (model, skill) in enumerate(pool)]
+    assert blending.weigh(SCORER, "auc", pool, ["net"]) == {0: 0.5, 1: 0.5, 3: 1}
+
+
+def test_a_blend_of_many_good_models_takes_them_all():
+    pool = [(str(seed), guesses(0.4, seed)) for seed in range(8)]
+    assert blending.weigh(SCORER, "auc", pool, []) == dict.fromkeys(range(8), 1)
 
 
 def test_most_draws_keep_what_suits_a_preset_to_its_signal():
