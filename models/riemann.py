@@ -8,9 +8,9 @@ from pydantic import Field
 from torch import Tensor
 
 from models.closed_form import ClosedFormModel, Readout
-from models.errors import ModelError
+from models.covariance import covariances
 from models.portfolio import CLOSED_FORM, Presets
-from models.settings import Positive, require_length
+from models.settings import Positive, require_band, require_length
 from models.spectra import bins_of
 
 # The reference point need only be central, so a sample of the windows and a few steps find it.
@@ -72,8 +72,7 @@ class Riemann(ClosedFormModel):
     ) -> None:
         super().__init__()
         require_length(n_times, 4)
-        if low_hz >= high_hz:
-            raise ModelError(f"low_hz ({low_hz:g}) must be below high_hz ({high_hz:g}).")
+        require_band(low_hz, high_hz)
         bands = _bands(bank, low_hz, high_hz, sfreq)
         self.bins = [bins_of(low, high, n_times, sfreq) for low, high in bands]
         self.shrinkage, self.fitted = shrinkage, tangent == "mean"
@@ -83,18 +82,9 @@ class Riemann(ClosedFormModel):
         self.diagonal = len(bands) > 1 and len(bands) * entries > MOST_FEATURES
         self.readout = Readout(len(bands) * (n_chans if self.diagonal else entries), n_outputs, c)
 
-    def covariances(self, x: Tensor) -> Tensor:
-        """(windows, bands, channels, channels), by Parseval's theorem and with no filtering."""
-        spectra = torch.view_as_real(torch.fft.rfft(x.double(), norm="forward"))
-        parts = [spectra[:, :, bins].flatten(2) for bins in self.bins]
-        sample = 2 * torch.stack([part @ part.mT for part in parts], dim=1)
-        variance = sample.diagonal(dim1=2, dim2=3).mean(2)[..., None, None] + 1e-20
-        identity = torch.eye(x.shape[1], dtype=sample.dtype, device=x.device)
-        return (1 - self.shrinkage) * sample + self.shrinkage * variance * identity
-
     def features(self, x: Tensor) -> Tensor:
-        covariances = self.covariances(x)
-        return (covariances if self.fitted else self._logarithms(covariances)).to(x.dtype)
+        matrices = covariances(x, self.bins, self.shrinkage)
+        return (matrices if self.fitted else self._logarithms(matrices)).to(x.dtype)
 
     def fit(self, features: Tensor, y: Tensor, weights: Tensor) -> None:
         if self.fitted:
