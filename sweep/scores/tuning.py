@@ -35,7 +35,7 @@ def members(blend: Entry) -> pd.DataFrame:
 
 
 def of_blends(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Iterator[str]:
-    metric = metrics.search_metric(study)
+    metric, scored = metrics.search_metric(study), False
     for blend in blends(entries):
         where = f" under {blend['protocol']}" * (trials["protocol"].nunique() > 1)
         verb = "was edited to" if "edited" in blend.caveats else "chose"
@@ -49,9 +49,10 @@ def of_blends(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Itera
         start = (metrics.sign(metric) * published).idxmax()
         yield (
             f"{chose}, for a validation {metrics.metric_title(metric)} of {number(score)} against "
-            f"{number(published[start])} for the best model with published settings ({start}). "
-            + _OVERSTATED
+            f"{number(published[start])} for the best model with published settings ({start})."
         )
+        scored = True
+    yield from [_OVERSTATED] * scored
 
 
 def of_models(study: Study, trials: pd.DataFrame) -> list[str]:
@@ -130,6 +131,7 @@ def evaluated(study: Study, entries: list[Entry]) -> list[dict[str, Cell]]:
             defaults = search.user_attrs.get(DEFAULTS, {}) if search else {}
             used = json.loads(fold["params"])
             shown = [n for n in used if f"param_{n}" in own or used[n] != defaults.get(n)]
+            shown = [n for n in shown if entry.iterative or n not in ("epochs", "min_steps")]
             source = "edited" if fold["edited"] is True else ""
             rows.append(
                 {
