@@ -171,7 +171,8 @@ def _candidates(settings: Settings, cohort: Cohort, notes: list[str]) -> dict[st
             candidates[label] = Candidate.create(label, settings, cohort)
         except InputError as error:
             implied = settings.evaluate.blend and is_implied(label, entry)
-            if not implied or settings.search.space or not isinstance(error.__cause__, ModelError):
+            ranged = settings.search.space and label in auto.NETWORKS
+            if not implied or ranged or not isinstance(error.__cause__, ModelError):
                 raise
             errors.append(error)
     if not candidates:

@@ -62,7 +62,7 @@ class Best:
             return {"models": list(self.models)}
         members = [m.get("model") for b in blends for m in b["members"] if isinstance(m, dict)]
         labels = [label for label in dict.fromkeys([*self.models, *members]) if label != AUTO]
-        if AUTO_ADAPTED in labels or (set(members) - self.models.keys()) & {*auto.NETWORKS}:
+        if AUTO_ADAPTED in labels or (set(members) - self.models.keys()) & {*auto.SUITED}:
             # Only `auto` has members that are not evaluated by themselves.
             labels = [AUTO, *(n for n in labels if n not in {*auto_entries(), AUTO_ADAPTED})]
         return {"models": labels, "evaluate": {"blend": True}}

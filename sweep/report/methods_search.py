@@ -62,7 +62,7 @@ def _trials(study: Study, ended: pd.DataFrame) -> Iterator[str]:
 
 def _screening(study: Study, ended: pd.DataFrame) -> Iterator[str]:
     declared = study.info["settings"]["models"]
-    screened = [name for name in auto.NETWORKS if declared.get(name, {}).get("screened")]
+    screened = [name for name in auto.SUITED if declared.get(name, {}).get("screened")]
     detectors = {signal.model for signal in auto.SIGNALS.values()}
     if screened and (cheap := [name for name in ended["model"].unique() if name in detectors]):
         yield (
