@@ -1,15 +1,22 @@
-"""How well `--models auto` does on several cohorts, with the same settings for all.
+"""How well `--models auto` and tuned InceptSADNet do on several cohorts, with the same settings.
 
     python benchmarks/accuracy.py FOLDER...
+    python benchmarks/accuracy.py --against OTHER_CHECKOUT --seeds 0,1 FOLDER...
+    python benchmarks/accuracy.py --budgets docs/results-trials.svg --seeds 0,1 FOLDER...
 
-Each folder holds recordings and their recipe.yaml. Studies go to --out, and a second call goes on
-from there. --defaults also evaluates the published settings, outside the time that is shown.
+Each folder holds recordings and their recipe.yaml. The first form scores every model of `auto`.
+The second compares `auto`, `auto` in two minutes and InceptSADNet with another checkout's. The
+third plots the test score against the number of trials. Studies go to --out, and a second call
+continues from there. A study with more trials extends the one with fewer, so only the times of
+`auto` can be compared.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -18,50 +25,116 @@ import pandas as pd
 import sweep
 from sweep.scores.rankings import rankings_of
 
-STUDY = "--protocol=subject-kfold", "--set=split.folds=4", "--models=auto", "--trials=8"
+HERE = Path(sweep.__file__).parents[1]
+SPLITS = "--protocol=subject-kfold", "--set=split.folds=4"
+AUTO, NETWORK = "--models=auto", "--models=inceptsadnet"
+BUDGETS = 4, 8, 16, 32
+KEYS = ["study", "model"]
 
 
-def run(folder: Path, out: Path, *more: str) -> float:
-    """The study's seconds."""
-    data = f"--data={folder}", f"--recipe={folder / 'recipe.yaml'}", f"--out={out}"
-    command = [sys.executable, Path(sweep.__file__).with_name("run.py"), *data, *STUDY, *more]
-    began = time.monotonic()
-    subprocess.run(command, check=True, stdout=sys.stderr)
-    return time.monotonic() - began
+def run(checkout: Path, folder: Path, out: Path, *flags: str) -> pd.DataFrame:
+    """Run or continue a study, and return a row per entry. A second call reads the kept rows."""
+    kept = out.with_name(f"{out.name}{''.join(flags)}.json")
+    if not kept.exists():
+        data = f"--data={folder}", f"--recipe={folder / 'recipe.yaml'}", f"--out={out}"
+        command = [sys.executable, checkout / "sweep/run.py", *data, *SPLITS, *flags]
+        began = time.monotonic()
+        # With an empty cache, the study pays for its own features.
+        with tempfile.TemporaryDirectory() as cache:
+            env = os.environ | {"PYTHONPATH": str(checkout), "EEG_SWEEP_CACHE": cache}
+            ended = subprocess.run(command, check=False, stdout=sys.stderr, env=env, cwd=out.parent)
+        if ended.returncode == 2 and "--minutes=2" in flags:  # This machine is too slow for that.
+            return pd.DataFrame()
+        ended.check_returncode()
+        times = {"minutes": (time.monotonic() - began) / 60, "job minutes": job_seconds(out) / 60}
+        rows = [
+            {"model": entry.name, "f1": entry.score("f1"), "auc": entry.score("auc"), **times}
+            for ranking in rankings_of([sweep.Study(out)])
+            for entry in ranking.entries
+        ]
+        kept.write_text(json.dumps(rows))
+    return pd.DataFrame(json.loads(kept.read_text()))
 
 
-def scores(out: Path) -> pd.DataFrame:
-    (ranking,) = rankings_of([sweep.Study(out)])
-    rows = {entry.name: entry for entry in ranking.entries}
-    rows |= {f"{entry.name} (published)": entry for entry in ranking.defaults}
-    return pd.DataFrame(
-        {name: {m: rows[name].score(m) for m in ("f1", "auc")} for name in sorted(rows)}
-    ).T
+def job_seconds(out: Path) -> float:
+    """The training time of all trials and folds, also of a blend's members that are no entries."""
+    rows = [json.loads(path.read_text())["row"] for path in out.glob("folds/*/result.json")]
+    trained = [row["seconds"] for row in rows if "epochs" in row]  # A blend trains nothing itself.
+    return sweep.Study(out).trials()["seconds"].sum() + sum(trained)
+
+
+def studies(options: argparse.Namespace) -> list[tuple[str, str, Path, tuple[str, ...]]]:
+    """Each study's title, folder, checkout and flags. More trials extend the same folder."""
+    if options.budgets:
+        return [
+            (str(trials), name, HERE, (flag, f"--trials={trials}"))
+            for name, flag in {"budgets": AUTO, "network": NETWORK}.items()
+            for trials in BUDGETS
+        ]
+    found = [("auto", "auto", HERE, (AUTO, "--trials=8"))]
+    if options.against:
+        other = options.against.resolve()
+        found += [
+            ("other auto", "other-auto", other, (AUTO, "--trials=8")),
+            ("2 minutes", "minutes", HERE, (AUTO, "--minutes=2")),
+        ]
+        # The other checkout's `auto` ranks this network too.
+        found += [(f"{n} trials", "network", HERE, (NETWORK, f"--trials={n}")) for n in BUDGETS]
+    return found
+
+
+def plot(rows: pd.DataFrame, path: Path) -> None:
+    """Mean scores by budget, with the standard error over cohorts of the gain from the first."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    for ax, metric in zip(figure.subplots(1, 2), ("f1", "auc"), strict=True):
+        for model, own in rows.groupby("model"):
+            table = own.pivot_table(metric, "cohort", own["study"].astype(int))
+            errors = table.sub(table.iloc[:, 0], axis=0).sem().fillna(0)
+            ax.errorbar(table.columns, table.mean(), errors, marker="o", capsize=3, label=model)
+        ax.set_xscale("log", base=2)
+        ax.set_xticks(BUDGETS, map(str, BUDGETS))
+        ax.set(xlabel="--trials", ylabel=f"Mean test {metric.upper()}")
+    ax.legend(frameon=False)
+    figure.savefig(path)
+
+
+def show(rows: pd.DataFrame) -> None:
+    """Print the means over seeds. An entry that some cohort lacks has no mean over cohorts."""
+    columns = ["f1", "auc", "minutes", "job minutes"]
+    table = rows.pivot_table(columns, KEYS, "cohort", sort=False)
+    for name in columns:
+        table[name, "mean"] = table[name].mean(axis=1, skipna=False)
+    cells = table["f1"].map("{:.3f} / ".format) + table["auc"].map("{:.3f}".format)
+    print(cells.replace("nan / nan", "").rename_axis(columns="F1 / AUC").to_string())
+    for name in columns[2:]:
+        times = table[name].groupby("study", sort=False).first()
+        print(times.rename_axis(columns=name).round(1).to_string())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")
     parser.add_argument("--out", type=Path, default=Path("runs/accuracy"))
-    parser.add_argument("--defaults", action="store_true")
+    parser.add_argument("--seeds", default="0")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--against", type=Path, metavar="CHECKOUT")
+    mode.add_argument("--budgets", type=Path, metavar="PICTURE")
     options = parser.parse_args()
-    tables, minutes = {}, {}
-    for folder in map(Path.resolve, options.folders):
-        out = options.out / folder.name
-        timing = out / "seconds.json"
-        if not timing.exists():
-            seconds = run(folder, out)
-            timing.write_text(json.dumps(seconds))
-        if options.defaults:
-            run(folder, out, "--set=evaluate.defaults=true")
-        tables[folder.name] = scores(out)
-        minutes[folder.name] = json.loads(timing.read_text()) / 60
-    tables["mean"] = sum(tables.values()) / len(tables)
-    minutes["mean"] = sum(minutes.values()) / len(minutes)
-    cells = {name: t.apply("{0.f1:.3f} / {0.auc:.3f}".format, axis=1) for name, t in tables.items()}
-    table = pd.DataFrame(cells).rename_axis(columns="F1 / AUC")
-    table.loc["minutes"] = {name: f"{value:.1f}" for name, value in minutes.items()}
-    print(table.to_string())
+    found = []
+    for seed in options.seeds.split(","):
+        for folder in map(Path.resolve, options.folders):
+            home = options.out.resolve() / f"seed{seed}" / folder.name
+            home.mkdir(parents=True, exist_ok=True)
+            for title, name, checkout, flags in studies(options):
+                rows = run(checkout, folder, home / name, *flags, f"--seed={seed}")
+                if options.budgets:
+                    rows = rows[rows["model"] == flags[0].removeprefix("--models=")]
+                found.append(rows.assign(study=title, cohort=folder.name))
+    show(rows := pd.concat(found, ignore_index=True))
+    if options.budgets:
+        plot(rows, options.budgets)
 
 
 if __name__ == "__main__":
