@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# Two processes, each with whole files, whose tests share studies.
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 
 .PHONY: install demo docs lint test test-slow test-cluster bench
 
@@ -25,16 +27,16 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 test: $(READY)
-	$(BIN)/pytest -m 'not slow and not cluster'
+	$(PYTEST) -m 'not slow and not cluster'
 
 # Whole studies, faults, the browser and the wheel.
 test-slow: $(READY)
-	$(BIN)/pytest -m 'slow and not cluster'
+	$(PYTEST) -m 'slow and not cluster'
 
-# The real `ray up` and the real SLURM, each on test hosts of its own. Both spend much of their time
-# waiting, so they run side by side. Needs root, and the Debian packages that .ci/run lists.
+# The real `ray up` and the real SLURM, each on test hosts of its own.
+# Needs root, and the Debian packages that .ci/run lists.
 test-cluster: $(READY)
-	$(BIN)/pytest -m cluster -n 2 --dist loadfile tests/cluster
+	$(PYTEST) -m cluster tests/cluster
 
 bench: $(READY)
 	$(BIN)/python benchmarks/steps.py

@@ -8,6 +8,12 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["MLFLOW_LOGGING_LEVEL"] = "ERROR"
 # A filled-in cluster.yaml must not send the tests to the cluster.
 os.environ["RAY_ADDRESS"] = "local"
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # The test processes share the cores. Idle threads would spin on them, and Ray's workers would
+    # starve at their usual low priority.
+    for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
+        os.environ[name] = "1"
+    os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 
 
 @pytest.fixture(scope="session", autouse=True)
