@@ -161,9 +161,9 @@ def _training(ranking: Ranking) -> Iterator[Block]:
         caption += " The time includes the refit, and the epochs do not."
     if any("Latency, ms" in row for row in rows):
         caption += (
-            " The size is that of the saved model. The latency is the median time to prepare and "
-            "predict one window, measured beside the other jobs of the study. A blend or an "
-            "ensemble costs the sum of its members."
+            " The size is that of the saved model. The latency is the time to prepare and predict "
+            "one window: the median over folds of the shortest of a few tries, beside the study's "
+            "other jobs. A blend or an ensemble costs the sum of its members."
         )
     yield Table("cost", "Size and time", caption, rows)
 

@@ -6,12 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from data.errors import InputError
 from data.protocols import PROTOCOLS
 from models import auto
 from sweep.display.text import count, listed
+from sweep.record.best import Best
 from sweep.record.model import BLEND
 from sweep.record.study import Study
-from sweep.record.trials import DRAWN, PUBLISHED
+from sweep.record.trials import DRAWN, PUBLISHED, study_name
 from sweep.report.series import setting
 from sweep.scores import metrics, tuning
 from sweep.scores.entries import Entry
@@ -26,8 +28,16 @@ def describe(study: Study, entries: list[Entry], trials: pd.DataFrame) -> Iterat
         yield from _validation(ended)
         yield from _winners(study, ended)
     yield from _blends(tuning.blends(entries), study.info["settings"]["search"].get("rules", 1))
+    members = (name for blend in tuning.blends(entries) for name in tuning.members(blend)["model"])
+    ranked = {entry["model"] for entry in entries}
+    if only := [name for name in dict.fromkeys(members) if name not in ranked]:
+        yield (
+            f"{listed(only)} ran only within an ensemble, with the preprocessing and training that "
+            "best.yaml gives for each member."
+        )
     tuned = [entry for entry in entries if entry["variant"] == "tuned" and entry["seed"] >= 0]
     yield from _blindness(tuned, ended)
+    yield from _selected(study, tuned)
     searched = {entry["model"] for entry in tuned}
     plain = (e for e in entries if e["model"] not in searched and e["network"] != BLEND)
     if untuned := names(plain):
@@ -61,7 +71,9 @@ def _trials(study: Study, ended: pd.DataFrame) -> Iterator[str]:
 
 
 def _screening(study: Study, ended: pd.DataFrame) -> Iterator[str]:
-    declared = study.info["settings"]["models"]
+    declared, search = study.info["settings"]["models"], study.info["settings"]["search"]
+    if not (search["trials"] and search.get("portfolio")):
+        return
     screened = [name for name in auto.SUITED if declared.get(name, {}).get("screened")]
     detectors = {signal.model for signal in auto.SIGNALS.values()}
     if screened and (cheap := [name for name in ended["model"].unique() if name in detectors]):
@@ -76,8 +88,29 @@ def _winners(study: Study, ended: pd.DataFrame) -> Iterator[str]:
     cautious = study.info["settings"]["search"].get("rules", 1) > 1
     if cautious and DRAWN in presets and presets - {DRAWN, PUBLISHED}:
         yield (
-            "A drawn trial was chosen over a model's best predefined configuration only if it "
-            "scored better by more than a standard error."
+            "A search's winner was its best predefined configuration, unless a drawn trial scored "
+            "better by more than a standard error (or at all, if it scored only one subject)."
+        )
+
+
+def _selected(study: Study, tuned: list[Entry]) -> Iterator[str]:
+    """Name the models for which `eeg-sweep select` replaced a search's winner."""
+    try:
+        origin = Best.read(study.path / "best.yaml").origin
+    except InputError:
+        return
+
+    def is_selected(entry: Entry) -> bool:
+        for group, trial in entry.done[["group", "trial"]].dropna().drop_duplicates().to_numpy():
+            record = origin.get(study_name((entry["model"], entry["protocol"], int(group))), {})
+            if record.get("selected") and record.get("trial") == trial:
+                return True
+        return False
+
+    if chosen := names(filter(is_selected, tuned)):
+        yield (
+            f"For {chosen}, the user selected another trial of the fold's own search in place of "
+            "its winner. It is not recorded whether test scores had been seen by then."
         )
 
 

@@ -94,6 +94,10 @@ def _one_cycle(entry: Entry) -> "pd.Series[bool]":
     return entry.done["params"].str.contains('"one-cycle"', regex=False)
 
 
+def _has_own_optimiser(entry: Entry) -> bool:
+    return "configure_optimizers" in entry.fact("hooks").split()
+
+
 def _settings(folds: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(map(json.loads, folds["params"].unique()))
 
@@ -115,7 +119,7 @@ def _phrases(entry: Entry) -> tuple[str, str, str]:
     loss = "cross-entropy" if "f1" in entry.metrics else "squared error"
     words = [text for hook, text in _HOOKS.items() if hook in hooks] + words
     how = "trained by Adam [@kingma2015]"
-    if "configure_optimizers" in hooks:
+    if _has_own_optimiser(entry):
         how, used = "trained by its own optimiser", used.drop(columns=["lr", "weight_decay"])
     how += f" on the {loss}" * ("training_step" not in hooks)
     using = f", using {listed(words, 30)}" * bool(words)
@@ -175,8 +179,9 @@ def _balance(entry: Entry, used: pd.DataFrame) -> list[str]:
 
 def _duration(entry: Entry) -> str:
     """Say for how long the folds trained. Groups with different settings may differ in that."""
-    done, cycled, early = entry.done, _one_cycle(entry), stops_early(entry)
-    ways = []
+    done, early, ways = entry.done, stops_early(entry), []
+    # A network's own optimiser may bring a scheduler, which replaces the study's schedule.
+    cycled = _one_cycle(entry) & (not _has_own_optimiser(entry))
     if cycled.any():
         ways.append(
             f"for {span(done['epochs'][cycled])} epochs on a one-cycle schedule [@smith2018] that "
@@ -201,7 +206,7 @@ def _early_stopping(entry: Entry, folds: pd.DataFrame) -> str:
     )
     if (used["smoothing"] > 1).any():
         text += f", averaged over {span(used['smoothing'])} epochs"
-    if used["plateau"].any():
+    if used["plateau"].any() and not _has_own_optimiser(entry):
         text += ", halving the learning rate on a plateau" + _in_some(used["plateau"])
     if entry.refitted:
         text += ", and then retrained for the chosen epochs on training and validation windows"

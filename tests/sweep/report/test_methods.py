@@ -8,6 +8,8 @@ import pytest
 
 from models.registry import NAMES
 from sweep import report
+from sweep.record.best import ORIGIN
+from sweep.record.storage import write_document
 from sweep.report import citations, methods_data
 from sweep.report.methods_models import ARCHITECTURES
 from tests.sweep.report.folders import Folder
@@ -62,6 +64,14 @@ def test_an_edited_entry_is_labelled_and_shows_only_its_own_settings(folder):
     assert f"{folder.study.trials()['value'].max():.3f}" not in written.text
 
 
+def test_a_trial_that_the_user_selected_is_said_to_be(folder):
+    folder.search("net", trials=4, groups=1).add("net", variant="tuned", edited=False, trial=3)
+    assert "the user selected" not in methods_of(folder)
+    origin = {"net/loso/0": dict.fromkeys(ORIGIN, "") | {"selected": True, "trial": 3}}
+    write_document(folder.path / "best.yaml", {"models": {"net": {}}, "origin": origin})
+    assert "For net, the user selected another trial" in methods_of(folder)
+
+
 def test_the_recipe_is_given(folder):
     recipe = {"bandpass": [1, None], "resample": 128, "windows": {"length": 2, "step": 1}}
     text = " ".join(methods_data.describe(folder.info["data"] | {"recipe": recipe}))
@@ -91,7 +101,9 @@ def test_shared_training_is_described_once(folder):
 
 def test_a_models_own_training_is_not_called_adam(folder):
     folder.facts["hooks"] = "training_step configure_optimizers"
-    text = methods_of(folder.add("dann", settings={"crop_stop": 1.5, "channels": "C3,C4"}))
+    settings = {"crop_stop": 1.5, "channels": "C3,C4", "schedule": "one-cycle"}
+    text = methods_of(folder.add("dann", settings=settings))
+    assert "for 5 epochs." in text
     assert "Adam" not in text and "cross-entropy" not in text
     assert "its own loss, only the channels C3, C4" in text and "cut off at 1.5 s" in text
 
