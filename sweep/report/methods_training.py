@@ -76,6 +76,12 @@ def describe(entries: list[Entry]) -> Iterator[str]:
         where = f" ({listed(list(dict.fromkeys(e['protocol'] for e in same)))})" if several else ""
         verb = "was" if len({entry["model"] for entry in same}) == 1 else "were"
         yield f"{names(same)}{where} {verb} {text}."
+    for entry in (e for same in alike.values() for e in same if "n_fitted" in e.done):
+        if len(sizes := entry.done["n_fitted"].dropna()):
+            yield (
+                f"To bound its memory, {entry['model']} was fitted on {span(sizes)} evenly spaced "
+                "training windows, with the commonest classes thinned first."
+            )
     for entry in {entry["model"]: entry for entry in entries}.values():
         yield from _initial_weights(entry)
     if alike:

@@ -88,6 +88,8 @@ def test_validation_is_mentioned_only_where_it_chose_something(folder):
     assert re.search(
         r"riemann was fitted in one step, using [^.,]* and equally weighted classes\.", text
     )
+    folder.facts["n_fitted"] = 12
+    assert "fbcsp was fitted on 12 evenly spaced" in methods_of(folder.add("fbcsp"))
     folder.iterative = True
     assert "early stopping of net, on average 20 of the training" in methods_of(folder.add("net"))
 
