@@ -22,7 +22,7 @@ def measure(predictor: Predictor, windows: Windows, weights: bytes) -> dict[str,
         "hooks": " ".join(predictor.hooks),
         "model_bytes": len(weights),
         "latency_ms": 1000 * _latency(predictor, windows),
-    }
+    } | ({"n_fitted": predictor.n_fitted} if predictor.n_fitted else {})
 
 
 @torch.no_grad()

@@ -60,6 +60,8 @@ class Predictor(Preparation):
         settings = Training(**network.training_values(params))
         super().__init__(layout, settings)
         self.settings = settings
+        # The number of windows that a closed-form model was fitted on, if memory forbade all.
+        self.n_fitted: int | None = None
         self._task = TASKS[layout.task]
         self.network, self.hooks = network.build(self.layout, params), network.hooks
         self.person: Person | None = None
@@ -105,6 +107,7 @@ class Predictor(Preparation):
         count = 1 if self.opposite is None else 2
         if isinstance(network, ClosedFormModel):
             table, y, weights = self._features(network, windows).to_fit(y, weights)
+            self.n_fitted = len(y) if len(y) < len(windows) else None
         if self.swapped is not None:
             y = torch.cat([y, y[:, self.swapped] if y.is_floating_point() else self.swapped[y]])
             weights = weights.repeat(2) / 2
