@@ -29,7 +29,8 @@ def weigh(scorer: Scorer, metric: str, pool: Pool, networks: Collection[str]) ->
     trials = defaultdict(list)
     for place, (model, _) in enumerate(pool):
         trials[model].append(place)
-    models, weights = list(trials), {}
+    models = list(trials)
+    weights: dict[int, float] = {}
     winners = [pool[trials[model][0]] for model in models]
     for pick, count in select(scorer, metric, winners, len(winners)).items():
         winner, *others = own = trials[models[pick]]

@@ -13,6 +13,7 @@ from models import auto
 from sweep.design import SearchId
 from sweep.design.blend import Blend, Member
 from sweep.design.study import Design
+from sweep.record.best import Best
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN, chosen_by, preset_of, read_out_of_fold
 from sweep.search import blending
@@ -117,8 +118,11 @@ def _blends(
                 blending.adapting_helps, design.scorer(protocol, group), outputs, strict
             )
             blend, helped = other if helps(errors=0) else blend, helped or helps(errors=1)
-        adapted[AUTO_ADAPTED, protocol, group] = blend
-    if helped:
+        if AUTO_ADAPTED in own:
+            adapted[AUTO_ADAPTED, protocol, group] = blend
+    # Once it is in best.yaml, it is kept up to date whatever more trials show.
+    path = study.path / "best.yaml"
+    if helped or (adapted and path.exists() and AUTO_ADAPTED in Best.read(path).models):
         yield from adapted.items()
 
 
