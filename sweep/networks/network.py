@@ -40,6 +40,8 @@ class Network:
     start: InitialWeights | None = None
     # Whether it is trained as if it had no training methods of its own.
     ignores_hooks: bool = False
+    # Whether a closed-form model is fitted on all windows, however much memory that takes.
+    fits_all: bool = False
 
     @classmethod
     def find(cls, reference: str) -> "Network":

@@ -6,7 +6,9 @@ import torch
 
 from sweep.training import features
 from sweep.training.features import Features
+from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows
+from tests.sweep.design.cohorts import COHORT, design
 
 X = np.random.default_rng(0).normal(size=(60, 2, 5)).astype(np.float32)
 SUBJECTS = np.arange(60) % 3
@@ -89,3 +91,12 @@ def test_adapting_standardises_each_subject_by_their_selected_windows_alone():
         own = adapted[:, SUBJECTS[SOME] == subject]
         assert own.mean(1).abs().max() < 1e-5 and not own[..., 0].any()
         assert (own[..., 1:].std(1, correction=0) - 1).abs().max() < 1e-5
+
+
+@pytest.mark.parametrize(("rules", "limited"), [(1, False), (2, True)])
+def test_a_study_under_the_first_rules_still_fits_on_all_windows(monkeypatch, rules, limited):
+    monkeypatch.setattr(features, "FITTED_VALUES", 1000)
+    made = design(models=["evoked"], search={"rules": rules})
+    trainer = Trainer(COHORT, made.trial_jobs(("evoked", "loso", 0), {})[0], torch.device("cpu"))
+    trainer.step()
+    assert (trainer.finish().n_fitted is not None) == limited
