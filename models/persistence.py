@@ -12,6 +12,9 @@ from models.errors import ModelError
 
 # What the built-in estimators are made of.
 LIBRARIES = frozenset({"models", "numpy", "pyriemann", "scipy", "sklearn"})
+# The modules of their classes, and the other types that they hold.
+BUILT_IN = ("models.filter_bank", "pyriemann.classification", "pyriemann.estimation")
+INERT = frozenset({"numpy.dtype"})
 # The standard library can run programs, so only these of its types are ever loaded.
 PLAIN = frozenset(
     {
@@ -30,12 +33,20 @@ class Trust:
 
     modules: Collection[str] = LIBRARIES
     imports: Callable[[], AbstractContextManager[Any]] = nullcontext
+    # Whether it is limited to estimators' classes. A library's functions can do almost anything.
+    only_estimators: bool = True
 
     def covers(self, name: str) -> bool:
         """Whether a type's dotted name is trusted, and is not an alias of another module's type."""
         module, _, attribute = name.rpartition(".")
         if name in PLAIN or not self._has(module):
-            return name in PLAIN
+            return name in PLAIN and not self.only_estimators
+        if self.only_estimators and name not in INERT:
+            from sklearn.base import BaseEstimator
+
+            # No module is imported just because a file names it.
+            found = getattr(sys.modules.get(module), attribute, None)
+            return isinstance(found, type) and issubclass(found, BaseEstimator)
         found = getattr(importlib.import_module(module), attribute)
         return self._has(getattr(found, "__module__", None) or module)
 
@@ -64,6 +75,8 @@ def loads(content: bytes, trust: Trust) -> Any:
 
     names = types_in(content)
     with trust.imports():
+        for module in BUILT_IN if trust.only_estimators else ():
+            __import__(module)
         for name in names:
             try:
                 covered = trust.covers(name)
@@ -74,7 +87,7 @@ def loads(content: bytes, trust: Trust) -> Any:
                 ) from None
             if not covered:
                 raise ModelError(
-                    f"the estimator holds {name}, which is neither the model's own code nor from "
-                    "a library that it needs, so it is not loaded."
+                    f"the estimator holds {name}, which is not among the types that this model "
+                    "needs, so it is not loaded."
                 )
         return skops.io.loads(content, trusted=names)

@@ -61,8 +61,8 @@ def load_model(folder: str | Path, *, site: str | None = None) -> "Model":
     """Open a model folder from `eeg-sweep fit`, or a fold's, to predict with it in Python.
 
     Args:
-        folder: The folder that holds model.json. If the model is somebody's own, the code in that
-            folder is run, so open only folders that you trust.
+        folder: The folder that holds model.json. Unless the model is built in, the code in that
+            folder or in the libraries that it names is run, so open only folders that you trust.
         site: For a model of several data sets, the one whose preprocessing new trials get. It is
             needed only if their recipes filter or reference differently.
 

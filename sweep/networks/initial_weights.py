@@ -12,6 +12,7 @@ from data.protocols import Rows
 
 # One entry per training that the weights have had. It holds the cohort's name (`data`), its
 # `digest`, and its `subjects`, each with a digest of their signal. None is an unknown training.
+# For a combined cohort, `datasets` gives the name and digest that each part has by itself.
 Lineage = list[dict[str, Any] | None]
 # Every cohort that is made in Python has one of these names, so they identify no data set.
 UNNAMED = ("arrays", "epochs")
@@ -42,10 +43,8 @@ class InitialWeights:
         """
         tested = trained_on(cohort, windows)
         for past in filter(None, self.lineage):
-            named = past["data"] == tested["data"] and past["data"] not in UNNAMED
-            same = named or past["digest"] == tested["digest"]
             marks = set(past["subjects"].values()) & set(tested["subjects"].values())
-            if marks or (same and past["subjects"].keys() & tested["subjects"].keys()):
+            if marks or _people(past) & _people(tested):
                 return True
         return None if None in self.lineage else False
 
@@ -54,7 +53,21 @@ def trained_on(cohort: Cohort, windows: Rows) -> dict[str, Any]:
     """Make one entry of a lineage. It identifies a subject by a digest of their first window."""
     codes, marks = _subjects(cohort)
     present = dict(marks[code] for code in np.flatnonzero(np.bincount(codes[windows])))
-    return {"data": cohort.name, "digest": cohort.fingerprint, "subjects": present}
+    entry = {"data": cohort.name, "digest": cohort.fingerprint, "subjects": present}
+    parts = {name: own.get("alone", []) for name, own in cohort.recipe.get("datasets", {}).items()}
+    return entry | {"datasets": parts} if parts else entry
+
+
+def _people(entry: dict[str, Any]) -> set[tuple[str, str]]:
+    """Pair each subject with every name and digest that their own data set is known by."""
+    people = set()
+    for subject in entry["subjects"]:
+        names = [entry["data"], entry["digest"]]
+        if "datasets" in entry:
+            site, _, subject = subject.partition("/")
+            names = [site, *entry["datasets"].get(site, ())]
+        people |= {(name, subject) for name in names if name and name not in UNNAMED}
+    return people
 
 
 def _subjects(cohort: Cohort) -> _Subjects:

@@ -121,10 +121,10 @@ class Network:
 
     def trust(self, built: nn.Module, libraries: Collection[str]) -> None:
         """Let the estimator in `built` load the types of `libraries` and of the model's code."""
-        imports = partial(packages.isolation, self.files)
+        modules, imports = {*libraries, *self._modules}, partial(packages.isolation, self.files)
         for layer in built.modules():
             if isinstance(layer, Estimator):
-                layer.trust = persistence.Trust({*libraries, *self._modules}, imports)
+                layer.trust = persistence.Trust(modules, imports, only_estimators=self.built_in)
 
     @property
     def _modules(self) -> set[str]:

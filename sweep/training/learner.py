@@ -79,13 +79,11 @@ class Learner:
         Its random numbers depend on the seed and `number` alone, so a resumed run repeats them.
         """
         if self.closed_form:
+            _seed_all(self._seed)
             self._live.solve(self._windows, self._y, self._weights)
             return None
         rng = np.random.default_rng([self._seed, number])
-        torch.manual_seed(int(rng.integers(2**63)))
-        if self._live.hooks:  # Those methods may draw from NumPy's or Python's global generator.
-            random.seed(torch.initial_seed())
-            np.random.seed(torch.initial_seed() % 2**32)
+        _seed_all(int(rng.integers(2**63)))
         order = self._draw(rng)
         self._live.train()
         for name in self._frozen:  # a batch norm's statistics stay too
@@ -141,6 +139,13 @@ class Learner:
             self.predictor.load_state_dict(state["predictor"])
         self._optimizer.load_state_dict(state)
         self._steps = state["steps"]
+
+
+def _seed_all(seed: int) -> None:
+    """A user's model may draw from any global generator, whatever the worker ran before."""
+    torch.manual_seed(seed)
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
 
 
 def _oversample(labels: NDArray[np.int64], rng: np.random.Generator) -> Positions:

@@ -1,6 +1,7 @@
 """The read-out that is a scikit-learn estimator, and the built-in models that use it."""
 
 import os
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -92,9 +93,12 @@ def test_only_trusted_types_are_loaded():
     for function, trusted in (os.getcwd, {"os", "posix"}), (torch.abs, set()):
         content = persistence.dumps(FunctionTransformer(function))
         with pytest.raises(ModelError, match="so it is not loaded"):
-            persistence.loads(content, persistence.Trust({"sklearn", *trusted}))
+            persistence.loads(content, persistence.Trust({"sklearn", *trusted}, nullcontext, False))
     # A trusted library's name for a function of the standard library.
-    assert not persistence.Trust().covers("sklearn.pipeline.deepcopy")
+    assert not persistence.Trust(only_estimators=False).covers("sklearn.pipeline.deepcopy")
+    # A built-in model's folder may hold no function at all.
+    with pytest.raises(ModelError, match="so it is not loaded"):
+        persistence.loads(persistence.dumps(FunctionTransformer(np.load)), persistence.Trust())
 
 
 @pytest.mark.parametrize("name", ["csp", "fbcsp", "mdm", "xdawn"])

@@ -49,6 +49,14 @@ class Power(TransformerMixin, BaseEstimator):
 def factory(n_chans, c: float = 1.0):
     return make_pipeline(Power(), LogisticRegression(C=c))
 
+class Noisy(Power):
+    def fit(self, x, y):
+        self.floor = np.random.rand()
+        return self
+
+def noisy():
+    return make_pipeline(Noisy(), LogisticRegression())
+
 def stepped(lr=0.5):
     return make_pipeline(Power(lr), LogisticRegression())
 
@@ -175,6 +183,11 @@ def test_a_keyword_that_is_named_like_a_training_setting_reaches_the_function(re
     made = design(models={"m": {"network": reference, "space": {"lr": [0.5, 2.0]}}})
     for chosen, floor in ({}, 0.5), ({"lr": 2.0}, 2.0):
         assert fold(made, "m", **chosen)[1].network.readout.fitted[0][0].floor == floor
+
+
+def test_a_step_that_draws_from_numpys_generator_gives_the_same_fit_twice():
+    made = design(models=["mine.py:noisy"])
+    np.testing.assert_array_equal(fold(made, "noisy")[2], fold(made, "noisy")[2])
 
 
 def test_a_folder_trusts_only_the_libraries_that_it_names(tmp_path):

@@ -98,6 +98,12 @@ def test_it_is_known_whom_the_weights_saw(source, tmp_path):
     assert start.saw(replace(COHORT, name="copy", meta=meta), folds[1].test)
     strangers = replace(COHORT, name="strangers", x=COHORT.x + 1, fingerprint="other")
     assert start.saw(strangers, folds[1].test) is False
+    # As one of several data sets, its subjects have other ids, and their signal may be resampled.
+    meta = replace(COHORT.meta, subject=np.char.add("lab/", COHORT.meta.subject))
+    for name, seen in (COHORT.name, [False, True]), ("another", [False, False]):
+        recipe = {"datasets": {"lab": {"alone": [name, "digest"]}}}
+        joined = replace(strangers, name="lab+more", meta=meta, recipe=recipe)
+        assert [start.saw(joined, fold.test) for fold in folds[:2]] == seen
     safetensors.torch.save_file(source[1].state_dict(), tmp_path / "bare.safetensors")
     bare, _ = first_job(init=tmp_path / "bare.safetensors")
     trained(bare, tmp_path / "child")
