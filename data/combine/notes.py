@@ -44,6 +44,8 @@ def combined_recipe(
     datasets = {
         name: {
             "recipe": parts[name].recipe,
+            # Its name and fingerprint when it stands alone, by which its subjects are recognised.
+            "alone": [cohort.name, cohort.fingerprint],
             "sfreq": cohort.sfreq,
             "seconds": cohort.n_times / cohort.sfreq,
             "channels_left_out": [c for c in cohort.channels if c not in common.channels[name]],
