@@ -161,7 +161,8 @@ def from_epochs(
     from data.read.epochs import from_epochs as read_epochs
 
     labels = {} if y is None else {"variable": "y"}
-    recipe = _in_memory({"name": "epochs", "labels": labels}, overrides)
+    read = {} if sites is None else {"read": {"site": "site"}}
+    recipe = _in_memory({"name": "epochs", "labels": labels} | read, overrides)
     with quiet():
         recording = read_epochs(epochs, Hints(recipe), "The Epochs object")
     runs = recording.runs

@@ -31,3 +31,4 @@ class Correction(StrEnum):
     MISSING = "the samples that a GDF file marks as missing are now gaps"
     LOST = "lost packets no longer lower the rate that time stamps imply"
     LAYOUT = "a table with a row per trial or per electrode is no longer read as a row per sample"
+    SITES = "a subject id that occurs at two sites now stands for two people"

@@ -8,20 +8,28 @@ from data.label import reactions
 from data.label.classes import among, classify
 from data.label.values import Missing
 from data.names import key, listed
+from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
 from data.store.spool import Origin, Part
 
 
-def separate_sites(parts: list[Part]) -> list[str]:
-    """Give each subject one site. If an id occurs at two sites, all ids become `site/id`."""
+def separate_sites(parts: list[Part], recipe: Recipe) -> tuple[list[str], tuple[str, ...]]:
+    """Give each subject one site, and return the warnings and the corrections.
+
+    If the recipe names the sites and an id occurs at two of them, all ids become `site/id`. A
+    column that is merely called `site` splits nobody, since it may mean a site of stimulation.
+    """
     spelt: dict[str, str] = {}
     sites: dict[str, set[str]] = defaultdict(set)
     origins = dict.fromkeys(origin for part in parts for origin in part.origins)
     for origin in (origin for origin in origins if origin.site):
         sites[key(origin.subject)].add(spelt.setdefault(key(origin.site), origin.site))
     shared = list({o.subject: None for o in origins if len(sites[key(o.subject)]) > 1})
+    named = recipe.read.site or any("site" in part.source.fields for part in parts)
 
     def placed(origin: Origin) -> Origin:
+        if shared and not named:
+            return origin._replace(site="")
         own = sites[key(origin.subject)]
         site = spelt.get(key(origin.site), min(own) if len(own) == 1 else "")
         if not (shared and site):
@@ -35,11 +43,17 @@ def separate_sites(parts: list[Part]) -> list[str]:
             Counter({(placed(origin), reason): n for (origin, reason), n in counts.items()})
             for counts in (part.drops, part.unused)
         )
+    if not shared:
+        return [], ()
+    found = f"The subject ids {listed(shared, 4)} occur at several sites."
+    if not named:
+        remedy = "If they are different people, set `read: {site: site}`."
+        return [f"{found} The column `site` is therefore not used. {remedy}"], ()
     return [
-        f"The subject ids {listed(shared, 4)} occur at several sites. They are taken for different "
-        "people, and subjects are named SITE/ID. If the same people visited several sites, name "
-        "the place as `session` and not as `site`, or one person will be in two folds."
-    ] * bool(shared)
+        f"{found} They are taken for different people, and subjects are named SITE/ID. If the same "
+        "people visited several sites, name the place as `session` and not as `site`, or one "
+        "person will be in two folds."
+    ], (Correction.SITES.value,)
 
 
 def spell_subjects_alike(parts: list[Part]) -> list[str]:

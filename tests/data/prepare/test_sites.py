@@ -1,8 +1,10 @@
 """A subject's site comes from the path, a table or BIDS, and two people are never merged."""
 
+import mne
 import numpy as np
+import pandas as pd
 
-from data.prepare import from_arrays, prepare
+from data.prepare import from_arrays, from_epochs, prepare
 from tests.data import writers
 from tests.data.helpers import NAMES, noise, warned, with_recipe
 
@@ -32,6 +34,17 @@ def test_one_id_at_two_sites_is_two_people(tmp_path):
     assert sites(cohort) == {"bonn/01": "bonn", "bonn/2": "bonn", "graz/1": "graz"}
     assert len(cohort.warnings) == 1
     assert warned(cohort, "taken for different people")
+    assert "two people" in cohort.corrections[0]
+
+
+def test_a_column_that_is_only_called_site_splits_nobody():
+    metadata = pd.DataFrame({"subject": [*"aabb"], "site": ["M1", "PFC"] * 2})
+    info = mne.create_info(NAMES, 100, "eeg")
+    epochs = mne.EpochsArray(noise(4, 3, 50) * 1e-6, info, metadata=metadata, verbose=False)
+    cohort = from_epochs(epochs, y=[0, 1] * 2)
+    assert sites(cohort) == {"a": "", "b": ""}
+    assert warned(cohort, "`site` is therefore not used")
+    assert len(sites(from_epochs(epochs, y=[0, 1] * 2, sites=metadata["site"]))) == 4
 
 
 def test_from_a_table(tmp_path):
