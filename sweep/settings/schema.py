@@ -72,6 +72,12 @@ class Search(Section):
     # Ranges that every model searches besides its own.
     space: dict[str, Any] = {}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _asha_where_it_is_set_up(cls, given: Any) -> Any:
+        wanted = isinstance(given, dict) and given.keys() & {"grace", "reduction"}
+        return {"asha": True} | given if wanted else given
+
 
 class Evaluate(Section):
     epochs: int | None = Field(None, ge=1)
