@@ -67,7 +67,7 @@ def _drive(
     began = time.monotonic()
     design = create_design(command, settings, best_file)
     connect = Connection(design, address)
-    with open_study(design) as study, ExitStack() as views:
+    with open_study(design, searching=command != "evaluate") as study, ExitStack() as views:
         tracker = tracking.Tracker(study, settings.tracking_uri, say)
         notify = views.enter_context(tracker).notify if tracked else lambda: None
         with connect, closing(WorkerPool(connect)) as pool:

@@ -44,7 +44,7 @@ class InitialWeights:
         tested = trained_on(cohort, windows)
         for past in filter(None, self.lineage):
             marks = set(past["subjects"].values()) & set(tested["subjects"].values())
-            if marks or _people(past) & _people(tested):
+            if marks or people(past) & people(tested):
                 return True
         return None if None in self.lineage else False
 
@@ -54,20 +54,24 @@ def trained_on(cohort: Cohort, windows: Rows) -> dict[str, Any]:
     codes, marks = _subjects(cohort)
     present = dict(marks[code] for code in np.flatnonzero(np.bincount(codes[windows])))
     entry = {"data": cohort.name, "digest": cohort.fingerprint, "subjects": present}
-    parts = {name: own.get("alone", []) for name, own in cohort.recipe.get("datasets", {}).items()}
-    return entry | {"datasets": parts} if parts else entry
+    return entry | {"datasets": parts} if (parts := datasets_of(cohort)) else entry
 
 
-def _people(entry: dict[str, Any]) -> set[tuple[str, str]]:
+def datasets_of(cohort: Cohort) -> dict[str, list[str]]:
+    """The name and the digest that each part of a combined cohort has by itself."""
+    return {name: own.get("alone", []) for name, own in cohort.recipe.get("datasets", {}).items()}
+
+
+def people(entry: dict[str, Any]) -> set[tuple[str, str]]:
     """Pair each subject with every name and digest that their own data set is known by."""
-    people = set()
+    found = set()
     for subject in entry["subjects"]:
         names = [entry["data"], entry["digest"]]
-        if "datasets" in entry:
+        if entry.get("datasets"):
             site, _, subject = subject.partition("/")
             names = [site, *entry["datasets"].get(site, ())]
-        people |= {(name, subject) for name in names if name and name not in UNNAMED}
-    return people
+        found |= {(name, subject) for name in names if name and name not in UNNAMED}
+    return found
 
 
 def _subjects(cohort: Cohort) -> _Subjects:

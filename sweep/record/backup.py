@@ -79,6 +79,8 @@ def _is_damaged(path: Path, copy: Path) -> bool:
     # Users edit the YAML files, so one counts as damaged only if it was emptied or cut short.
     whole = copy.read_bytes() if copy.exists() else content
     kept = content.rstrip(b"\0").rstrip()
+    if path.name == "best.yaml" and b"\norigin:" not in whole:
+        return not kept  # A handwritten file ends with values, which an edit may shorten.
     return not kept or (kept != whole.rstrip() and whole.startswith(kept))
 
 

@@ -16,6 +16,7 @@ from optuna.trial import TrialState
 
 from sweep.design import SearchId
 from sweep.design.study import Design
+from sweep.networks.initial_weights import datasets_of, people
 from sweep.record import origin, trials
 from sweep.record.best import Best
 from sweep.record.storage import digest
@@ -109,7 +110,10 @@ class EntryCheck:
         if self._is_own(data):
             return self._design.plans[self._search[1]].optimistic
         if data["data"] != cohort.name and data["digest"] != cohort.fingerprint:
-            return False
+            # One data set may be a part of both cohorts.
+            now = {"data": cohort.name, "digest": cohort.fingerprint, "subjects": tested}
+            before = people({**data, "subjects": data["subjects"].split(", ")})
+            return bool(before & people(now | {"datasets": datasets_of(cohort)}))
         subjects = f", {data['subjects']}, "
         return any(f", {subject}, " in subjects for subject in tested)
 

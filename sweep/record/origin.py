@@ -16,6 +16,7 @@ from data.errors import InputError
 from sweep.design import SearchId
 from sweep.design.study import Design
 from sweep.display.text import listed
+from sweep.networks.initial_weights import datasets_of
 from sweep.record import trials
 from sweep.record.schema import SearchData
 from sweep.record.storage import digest, read_table
@@ -26,13 +27,16 @@ def search_data(design: Design, search: SearchId) -> SearchData:
     splits, cohort = design.plans[search[1]].searches[search[2]], design.cohort
     parts = [part for split in splits for part in (split.train, split.val, split.test)]
     windows = np.flatnonzero(np.bincount(np.concatenate(parts)))
-    return {
+    data: SearchData = {
         "data": cohort.name,
         "digest": cohort.fingerprint,
         "windows": digest(windows),
         "splits": digest(*parts),
         "subjects": ", ".join(sorted(set(cohort.meta.subject[windows].tolist()))),
     }
+    if datasets := datasets_of(cohort):
+        data["datasets"] = datasets
+    return data
 
 
 def is_planned(design: Design, search: SearchId) -> bool:

@@ -59,6 +59,8 @@ class SearchData(TypedDict):
     splits: str
     # The subjects of those windows, joined by ", ".
     subjects: str
+    # For a combined cohort, the name and fingerprint that each data set has by itself.
+    datasets: NotRequired[dict[str, list[str]]]
 
 
 class FoldRow(TypedDict, total=False):

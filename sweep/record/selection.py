@@ -71,6 +71,13 @@ def select_trial(study: Study, search: SearchId, trial: FrozenTrial) -> None:
     # Formats 1 and 2 stored a search's data only in best.yaml.
     if not (data := searches[search].user_attrs.get(trials.DATA) or earlier):
         raise InputError(f"{best.path} has no `origin` for {name}. Run `eeg-sweep search` first.")
+    siblings = [(*search[:2], g) for g in range(study.info["settings"]["search"]["groups"])]
+    screened = study.info["settings"]["models"].get(search[0], {}).get("screened")
+    if screened and all(best.values(other) is None for other in siblings):
+        raise InputError(
+            f"{search[0]} is not evaluated by itself, since `auto` did not try it in every group. "
+            f"Run `eeg-sweep search --models {search[0]}` first, which searches it in full."
+        )
     known = earlier if earlier and origin.same_windows(earlier, data) else {}
     if best.values(search) is not None and best.is_edited(search):
         _keep_previous(best.path)

@@ -39,8 +39,11 @@ MOST_CHANGES = 8
 
 
 @contextmanager
-def open_study(design: Design) -> Iterator[Study]:
-    """Lock and yield the study. Refuse one whose results are for other data or settings."""
+def open_study(design: Design, *, searching: bool = True) -> Iterator[Study]:
+    """Lock and yield the study. Refuse one whose results are for other data or settings.
+
+    A command that is not `searching` leaves it as it is which models `auto` screens.
+    """
     folder = design.settings.folder
     backup.restore(folder)
     with exclusive(folder):
@@ -51,6 +54,9 @@ def open_study(design: Design) -> Iterator[Study]:
             _refuse(folder, conflicts(earlier, info) or _mismatches(design, same_cohort=True))
             damage.discard_damaged(earlier)
             info = _continue(earlier, info)
+            for label, entry in earlier.info["settings"]["models"].items():
+                if entry.get("screened") and not searching and label in info["settings"]["models"]:
+                    info["settings"]["models"][label]["screened"] = True
         else:
             _check_without_info(design)
         sweep_up(folder)

@@ -2,12 +2,14 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import optuna
 import pytest
 
 from data import store
+from data.combine.join import combine
 from data.errors import InputError
 from data.simulate import Simulation, simulate
 from data.text import dump_yaml, read_yaml
@@ -128,6 +130,45 @@ def test_a_file_that_does_not_say_where_it_is_from_is_edited(searched, tmp_path)
     best.origin.clear()
     assert caveats(searched, best) == {0: "", 1: ""}
     assert caveats(design(tmp_path), best) == {0: "edited", 1: "edited"}
+
+
+def test_shortening_the_last_value_of_a_handwritten_file_is_no_damage(tmp_path):
+    (tmp_path / "mine.yaml").write_text("models:\n  eegnet:\n    dropout: 0.25\n")
+    own = design(tmp_path / "study")
+    with open_study(own) as study:
+        adopt(tmp_path / "mine.yaml", study)
+    (study.path / "best.yaml").write_text("models:\n  eegnet:\n    dropout: 0.2\n")
+    with open_study(own):
+        assert Best.read(study.path / "best.yaml").models == {"eegnet": {"dropout": 0.2}}
+
+
+def test_only_a_search_takes_a_named_model_out_of_the_screening(tmp_path):
+    search(design(tmp_path, models={"eegnet": {"screened": True}}), 0.01)
+    for searching in False, True:
+        with open_study(design(tmp_path), searching=searching) as study:
+            assert study.info["settings"]["models"]["eegnet"]["screened"] != searching
+
+
+def test_a_model_that_was_screened_out_of_a_group_cannot_be_selected(tmp_path, cli):
+    best = search(design(tmp_path, models={"eegnet": {"screened": True}}), 0.01)
+    best.path.write_text("models: {}")
+    status, printed = cli("select", "eegnet", "--group", 0, "--trial", 0, "--out", tmp_path)
+    assert (status, "searches it in full" in " ".join(printed.split())) == (2, True), printed
+
+
+def test_settings_from_a_data_set_are_optimistic_in_a_study_that_includes_it(tmp_path):
+    alone = design(tmp_path / "alone")
+    other = store.save(simulate(Simulation(subjects=8, windows=9, n_chans=2, seed=1)))
+    both = combine({"a": lambda _: alone.cohort, "b": lambda _: replace(other, name="b")}, {})
+    joint = Design.create(resolve(None, {"out": tmp_path / "both", "models": "eegnet"}), both)
+    best = search(alone, 0.01)
+    best.models["eegnet"] = {"lr": 0.01}
+    seen = {f"a/{subject}" for subject in best.origin["eegnet/loso/0"]["subjects"].split(", ")}
+    tested = [both.meta.subject[fold.test[0]] for fold in joint.plans["loso"].folds]
+    marked = {name for name, mark in zip(tested, optimistic(joint, best), strict=True) if mark}
+    assert seen <= marked
+    assert all(name.startswith("a/") for name in marked)
+    assert any(optimistic(alone, search(joint, 0.02)))
 
 
 def test_distances_are_symmetric_bounded_and_zero_only_for_equal_settings():
