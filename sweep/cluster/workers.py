@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,12 @@ def admit(nodes: Iterable[Node]) -> None:
             say(f"Warning: {warning}")
     if problems:
         raise InputError("\n".join(problems))
+
+
+def with_parallel(machine: Capacity, resources: Resources) -> Capacity:
+    """What a private Ray is given: this machine, with as many CPUs as --parallel needs."""
+    cpus = resources.parallel * resources.cpus_per_trial if resources.parallel else machine.cpus
+    return Capacity((replace(machine.nodes[0], cpus=cpus),))
 
 
 class Allocator:

@@ -1,7 +1,7 @@
 """`--dry-run`: the jobs that a command would run, how they would be packed, and for how long."""
 
 from collections.abc import Mapping
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 
 import torch
@@ -12,12 +12,13 @@ from sweep import remote
 from sweep.cluster import runtime
 from sweep.cluster.allocations import own_device, threads
 from sweep.cluster.capacity import Capacity
-from sweep.cluster.workers import Allocator, admit
+from sweep.cluster.workers import Allocator, admit, with_parallel
 from sweep.commands.pipeline import Command, create_design, read_best
 from sweep.design import SearchId
 from sweep.design.cohorts import origin
 from sweep.design.study import Design
 from sweep.display.terminal import console, duration, say
+from sweep.evaluation import learning
 from sweep.evaluation.plan import plan_folds
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN
@@ -25,13 +26,13 @@ from sweep.record.writer import check_continues
 from sweep.scheduling.simulation import Script, ScriptedSearch, makespan, search_seconds
 from sweep.search.model_search import progress_of, untried_presets
 from sweep.search.stage import place_in_queue
-from sweep.search.time_budget import REPORT_SECONDS, SECONDS_PER_JOB, likely_settings
+from sweep.search.time_budget import REPORT_SECONDS, SECONDS_PER_JOB, fold_jobs, likely_settings
 from sweep.settings import Settings
 from sweep.training.job import Job
 from sweep.training.pace import seconds_per_window
 
 # What it takes to load the data and start Ray, and for a worker to import its libraries.
-RAY_SECONDS, WORKER_SECONDS = 8.0, 4.0
+RAY_SECONDS, WORKER_SECONDS = 8.0, 6.0
 # Trials, each as its preset and one job per split.
 Trials = list[tuple[str, list[Job]]]
 
@@ -46,12 +47,15 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
         check_continues(study, design)
     capacity = _capacity(target, settings.resources.gpus_per_trial)
     admit(capacity.nodes)
-    allocator = Allocator(settings.resources, design.cohort, capacity)
     # Steps are timed here, also for a cluster.
     elsewhere = target.remote or target.address
     (here,) = (Capacity.of_machine(capacity.gpus) if elsewhere else capacity).nodes
     on = own_device(here)
-    timer = _Timer(design, allocator, on)
+    room = capacity if elsewhere else with_parallel(capacity, settings.resources)
+    # --parallel may put several workers on each of this machine's CPUs.
+    crowd = 1 if elsewhere else max(1, room.cpus / here.cpus)
+    allocator = Allocator(settings.resources, design.cohort, room)
+    timer = _Timer(design, allocator, on, crowd)
     searches = _trials(design, study) if command != "evaluate" else {}
     searching = {search[0] for search, own in searches.items() if own}
     folds = _folds(design, study, best_file, searching) if command != "search" else {}
@@ -71,13 +75,9 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
         seconds = duration(sum(timer.seconds(label, job, at_most=True) for job in jobs))
         table.add_row(label, *counts, str(allocation), str(slots[-1]), memory, seconds)
     console.print(table)
-    say(
-        f"Room: {allocator.capacity}. Data: {design.cohort.x.nbytes / 2**20:,.0f} MiB, once a node."
-    )
+    say(f"Room: {capacity}. Data: {design.cohort.x.nbytes / 2**20:,.0f} MiB, once a node.")
     usable = min(slots, default=1)
-    # The workers start side by side, unless --parallel puts several on each of this machine's CPUs.
-    crowding = 1 if elsewhere else max(1, usable / here.cpus)
-    fixed = RAY_SECONDS + WORKER_SECONDS * crowding + REPORT_SECONDS * (command != "search")
+    fixed = RAY_SECONDS + WORKER_SECONDS * crowd + REPORT_SECONDS * (command != "search")
     likely, most = (
         fixed + _seconds(design, timer, searches, folds, usable, at_most=at_most)
         for at_most in (False, True)
@@ -92,14 +92,17 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
 class _Timer:
     """Times a few steps of each model at each batch size."""
 
-    def __init__(self, design: Design, allocator: Allocator, device: torch.device) -> None:
+    def __init__(
+        self, design: Design, allocator: Allocator, device: torch.device, crowd: float
+    ) -> None:
+        self._crowd = crowd
         self._cohort, self._allocator, self._device = design.cohort, allocator, device
         self._pace: dict[tuple[str, int], float] = {}
 
     def seconds(self, label: str, job: Job, *, at_most: bool) -> float:
         if (key := (label, job.settings.batch_size)) not in self._pace:
             with threads(self._allocator.allocate(job).cpus):
-                self._pace[key] = seconds_per_window(self._cohort, job, self._device)
+                self._pace[key] = seconds_per_window(self._cohort, job, self._device, self._crowd)
         return self._pace[key] * job.work(at_most=at_most) + SECONDS_PER_JOB
 
 
@@ -165,16 +168,14 @@ def _folds(
     best, evaluate = read_best(design.settings, best_file), design.settings.evaluate
     jobs: dict[str, list[Job]] = {label: [] for label in design.candidates}
     untuned = {label for label in searching if not (best and label in best.models)}
-    for label in untuned:
-        likely = likely_settings(design, label)
-        seeds = 1 if design.candidates[label].network.closed_form else evaluate.seeds
-        for protocol, plan in design.plans.items():
-            jobs[label] += [
-                design.final_job(label, protocol, s, likely, 0) for s in plan.folds
-            ] * seeds
+    evaluated = [design, *(point.design for point in learning.points(design))]
+    for search, own in product(design.searches(), evaluated):
+        if search[0] in untuned:
+            jobs[search[0]] += fold_jobs(own, search, likely_settings(design, search[0]))
     for fold in plan_folds(design, best, study.planned() if study else []):
-        label, pending = fold.row["model"], study is None or not study.is_done(fold.key)
-        if fold.members or (label in untuned and not evaluate.defaults):
+        label, _, curve = fold.row["model"].partition("+")
+        pending = study is None or not study.is_done(fold.key)
+        if fold.members or (label in untuned and (curve or not evaluate.defaults)):
             continue
         if pending or (label in searching and fold.row["variant"] == "tuned"):
             jobs[label].append(fold.job)

@@ -71,7 +71,8 @@ def _drive(
         tracker = tracking.Tracker(study, settings.tracking_uri, say)
         notify = views.enter_context(tracker).notify if tracked else lambda: None
         with connect, closing(WorkerPool(connect)) as pool:
-            budget = TimeBudget(design, study, pool, began)
+            curves = (point.design for point in learning.points(design))
+            budget = TimeBudget(design, study, pool, began, curves)
             if command != "evaluate" and any(map(design.trials, design.candidates)):
                 recover_predictions(design, study, pool)
                 run_search(design, study, pool, budget, notify)

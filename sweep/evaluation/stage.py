@@ -1,7 +1,9 @@
 """Runs the folds that a study still lacks, and records each as it ends."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import nullcontext
+from statistics import median
 
 from sweep.cluster.failures import Failure
 from sweep.design.study import Design
@@ -21,6 +23,7 @@ from sweep.evaluation.task import FoldJob
 from sweep.record.study import Study
 from sweep.scheduling.execution import Task
 from sweep.scheduling.loop import Event, FixedQueue, dispatch
+from sweep.scheduling.simulation import pace_of
 from sweep.scheduling.worker_pool import WorkerPool
 
 
@@ -137,9 +140,18 @@ def _in_order(folds: list[Fold], study: Study) -> list[Fold]:
 
 
 def _costs(folds: list[Fold], study: Study) -> dict[str, float]:
-    """Each fold's relative cost, from its size and its model's speed in the search."""
-    trials = study.trials()
-    speeds = (trials["seconds"] / trials["epochs"].astype(float)).groupby(trials["model"]).median()
-    known = speeds.dropna().to_dict()
-    fallback = min(known.values(), default=1.0)
-    return {fold.key: known.get(fold.row["model"], fallback) * fold.job.work() for fold in folds}
+    """Each fold's relative cost, from its size and the speed of its trial or else of its model."""
+    paces: dict[tuple[object, ...], list[float]] = defaultdict(list)
+    for search, stored in study.optuna_studies().items():
+        for trial in stored.get_trials(deepcopy=False):
+            if pace := pace_of(trial):
+                paces[search[:1]].append(pace)
+                paces[*search, trial.number].append(pace)
+    fastest = [min(map(median, paces.values()), default=1.0)]
+
+    def cost(fold: Fold) -> float:
+        row, label = fold.row, fold.row["model"].partition("+")[0]
+        own = paces.get((label, row["protocol"], row["group"], row.get("trial")))
+        return median(own or paces.get((label,)) or fastest) * fold.job.work()
+
+    return {fold.key: cost(fold) for fold in folds}

@@ -146,17 +146,11 @@ class SearchQueue:
 
     def take(self) -> SplitId | None:
         while offers := [
-            (
-                urgency,
-                not (self._planned[place].cheap and trial.kind != "draw"),
-                split * (urgency == 2),
-                (number, place),
-                split,
-            )
+            (urgency, trial.kind == "draw" or not self._planned[place].cheap, number, place, split)
             for place, order in self.orders.items()
             for urgency, number, trial, split in order.offers()
         ]:
-            *_, (number, place), split = min(offers)
+            *_, number, place, split = min(offers)
             if self.orders[place].start(number, split):
                 return SplitId(place, number, split)
             self._begin_what_is_due()

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple
 
+from optuna.trial import FrozenTrial
+
 from sweep.scheduling.loop import Event, J, dispatch
 from sweep.scheduling.order import Planned, SearchQueue, SplitId, Trial, Verdict
 
@@ -75,6 +77,12 @@ def search_seconds(searches: Sequence[ScriptedSearch], slots: int) -> float:
     for _ in dispatch(SearchQueue([planned(search) for search in searches]), pool):
         pass
     return pool.now
+
+
+def pace_of(trial: FrozenTrial) -> float | None:
+    """The seconds that a trial took per window of training, if it has ended with a result."""
+    outcome = trial.user_attrs.get("outcome", {})
+    return outcome["seconds"] / outcome["work"] if outcome.get("work") else None
 
 
 def makespan(seconds: Iterable[float], slots: int) -> float:

@@ -16,7 +16,7 @@ from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
 from sweep.record.trials import chosen_by
 from sweep.scheduling.execution import Context, Steps, Task
-from sweep.scheduling.simulation import makespan
+from sweep.scheduling.simulation import makespan, pace_of
 from sweep.scheduling.worker_pool import WorkerPool
 from sweep.search import screening
 from sweep.search.model_search import ModelSearch
@@ -26,13 +26,19 @@ from sweep.training.pace import seconds_per_window
 # A study may run over by this factor.
 TOLERANCE = 1.25
 # A job is also set up, tested and recorded, and the study ends with its report. In seconds:
-SECONDS_PER_JOB, REPORT_SECONDS = 0.4, 12.0
+SECONDS_PER_JOB, REPORT_SECONDS = 0.2, 6.0
 
 
 class TimeBudget:
-    """Decides which trials still fit. `began` is when the command did."""
+    """Decides which trials still fit.
 
-    def __init__(self, design: Design, study: Study, pool: WorkerPool, began: float) -> None:
+    `began` is when the command did. Each of `curves` repeats the folds on fewer subjects.
+    """
+
+    def __init__(
+        self, design: Design, study: Study, pool: WorkerPool, began: float, curves: Iterable[Design]
+    ) -> None:
+        self._evaluated = [design, *curves] if design.settings.minutes else []
         self.minutes, self._design, self._study = design.settings.minutes, design, study
         self._pool, self._kept = pool, TimeUsed.read(study.path)
         self._began = began - self._kept.seconds
@@ -123,7 +129,7 @@ class TimeBudget:
             for search, own in self._searches.items()
             if search[0] == label
             for trial in own.stored[-8:]
-            if (pace := _pace_of(trial))
+            if (pace := pace_of(trial))
         ]
         return median(paces) if paces else self._timed[label]
 
@@ -135,7 +141,7 @@ class TimeBudget:
     def _folds(self, search: ModelSearch) -> list[float]:
         """The seconds of each of a search's folds, if it ended now."""
         if leader := search.leader():
-            pace = _pace_of(leader) or self._pace(search.id[0])
+            pace = pace_of(leader) or self._pace(search.id[0])
             return self._fold_seconds(search.id, chosen_by(leader), pace)
         if not search.trials and self.is_optional(search.id):
             return []
@@ -144,13 +150,10 @@ class TimeBudget:
 
     def _fold_seconds(self, search: SearchId, chosen: dict[str, Any], pace: float) -> list[float]:
         if (key := (search, repr(chosen))) not in self._fold_sizes:
-            label, protocol, group = search
-            design, asked = self._design, self._design.settings.evaluate
-            splits = [split for split in design.plans[protocol].folds if split.group == group]
-            variants = [chosen, {}] if asked.defaults else [chosen]
-            jobs = [design.final_job(label, protocol, s, v, 0) for s in splits for v in variants]
-            seeds = 1 if design.candidates[label].network.closed_form else asked.seeds
-            self._fold_sizes[key] = [job.work() for job in jobs] * seeds
+            jobs = [job for own in self._evaluated for job in fold_jobs(own, search, chosen)]
+            if self._design.settings.evaluate.defaults:
+                jobs += fold_jobs(self._design, search, {})
+            self._fold_sizes[key] = [job.work() for job in jobs]
         return [pace * size + SECONDS_PER_JOB for size in self._fold_sizes[key]]
 
     def _makespan(self, seconds: Iterable[float]) -> float:
@@ -166,6 +169,16 @@ class TimeBudget:
             )
 
 
+def fold_jobs(design: Design, search: SearchId, chosen: dict[str, Any]) -> list[Job]:
+    """The jobs of the folds that would take these settings from a search."""
+    label, protocol, group = search
+    splits = design.plans[protocol].folds if protocol in design.plans else []
+    seeds = 1 if design.candidates[label].network.closed_form else design.settings.evaluate.seeds
+    return [
+        design.final_job(label, protocol, s, chosen, 0) for s in splits if s.group == group
+    ] * seeds
+
+
 def likely_settings(design: Design, label: str) -> dict[str, Any]:
     """Settings like a search's winner: its first preset, as the published settings rarely win."""
     return dict(next(iter(design.candidates[label].presets.values()), {}))
@@ -173,11 +186,6 @@ def likely_settings(design: Design, label: str) -> dict[str, Any]:
 
 def _next(search: ModelSearch) -> dict[str, Any]:
     return search.start_of(search.untried[0]) if search.untried else {}
-
-
-def _pace_of(trial: Any) -> float | None:
-    outcome = trial.user_attrs.get("outcome", {})
-    return outcome["seconds"] / outcome["work"] if outcome.get("work") else None
 
 
 @dataclass(frozen=True)

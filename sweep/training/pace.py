@@ -12,13 +12,14 @@ from sweep.training.learner import Learner
 BATCHES = 4
 
 
-def seconds_per_window(cohort: Cohort, job: Job, device: torch.device) -> float:
-    """Time a few steps, after as many that warm up."""
+def seconds_per_window(cohort: Cohort, job: Job, device: torch.device, crowd: float = 1) -> float:
+    """Time a few steps, after as many that warm up. `crowd` jobs would share this one's CPUs."""
     job, train = replace(job, params=job.params | {"balance": "none"}), job.split.train
     most = BATCHES * job.settings.batch_size
     sample = train[:: max(1, len(train) // most)][:most]
     learner = Learner(cohort, job, sample, device)
     learner.epoch(1, job.settings.lr)
-    began = time.perf_counter()
+    began, used = time.perf_counter(), time.process_time()
     learner.epoch(2, job.settings.lr)
-    return (time.perf_counter() - began) / len(sample)
+    seconds, used = time.perf_counter() - began, time.process_time() - used
+    return max(seconds, crowd * min(seconds, used / torch.get_num_threads())) / len(sample)
