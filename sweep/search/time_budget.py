@@ -93,7 +93,8 @@ class TimeBudget:
             max(pace[work.model] * work.size - age, age / 4)
             for work, age in (*self._pool.ages(), *waiting)
         ]
-        hoped = self._fold_seconds(search.id, _next(search), pace[search.id[0]])
+        # How soon new settings stop early is not known, so their folds count in full.
+        hoped = self._fold_seconds(search.id, _next(search), pace[search.id[0]], at_most=True)
         folds = [seconds for s in searches if s is not search for seconds in self._folds(s)]
         folds += max(self._folds(search), hoped, key=sum)
         needed = self._makespan(jobs + self._trial(search)) + self._makespan(folds) + REPORT_SECONDS
@@ -141,19 +142,24 @@ class TimeBudget:
     def _folds(self, search: ModelSearch) -> list[float]:
         """The seconds of each of a search's folds, if it ended now."""
         if leader := search.leader():
-            pace = pace_of(leader) or self._pace(search.id[0])
-            return self._fold_seconds(search.id, chosen_by(leader), pace)
+            # Per window that was expected, which allows for how early the leader really stopped.
+            seconds = leader.user_attrs.get("outcome", {}).get("seconds")
+            chosen = chosen_by(leader)
+            pace = seconds / sum(search.sizes(chosen)) if seconds else self._pace(search.id[0])
+            return self._fold_seconds(search.id, chosen, pace)
         if not search.trials and self.is_optional(search.id):
             return []
         first = chosen_by(search.stored[0]) if search.stored else _next(search)
         return self._fold_seconds(search.id, first, self._pace(search.id[0]))
 
-    def _fold_seconds(self, search: SearchId, chosen: dict[str, Any], pace: float) -> list[float]:
-        if (key := (search, repr(chosen))) not in self._fold_sizes:
+    def _fold_seconds(
+        self, search: SearchId, chosen: dict[str, Any], pace: float, *, at_most: bool = False
+    ) -> list[float]:
+        if (key := (search, repr((chosen, at_most)))) not in self._fold_sizes:
             jobs = [job for own in self._evaluated for job in fold_jobs(own, search, chosen)]
             if self._design.settings.evaluate.defaults:
                 jobs += fold_jobs(self._design, search, {})
-            self._fold_sizes[key] = [job.work() for job in jobs]
+            self._fold_sizes[key] = [job.work(at_most=at_most) for job in jobs]
         return [pace * size + SECONDS_PER_JOB for size in self._fold_sizes[key]]
 
     def _makespan(self, seconds: Iterable[float]) -> float:
