@@ -59,7 +59,7 @@ def describe(out: Path) -> None:
         f"{busy.mean() / SLOTS:.0%} of {SLOTS} slots were in a step, for {len(busy) / 100:.0f} s."
     )
     print(
-        f"Jobs whose results were kept filled {kept / SLOTS / (len(busy) / 100):.0%} of that time."
+        f"With their set-up, kept jobs filled {kept / SLOTS / (len(busy) / 100):.0%} of that time."
     )
     print(f"{len(set(workers))} processes trained, the driver included.")
 

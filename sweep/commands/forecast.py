@@ -85,7 +85,7 @@ def forecast(command: Command, settings: Settings, best_file: Path | None) -> No
     say(
         f"Estimated time: about {duration(likely)} at the speed of this machine's "
         f"{'GPU' if on.type == 'cuda' else 'CPU'}, "
-        f"and up to {duration(most)} if nothing stops early."
+        f"or {duration(most)} if nothing stops early."
     )
 
 
@@ -145,17 +145,26 @@ def _capacity(target: remote.Target, gpus_per_trial: float | str) -> Capacity:
 
 
 def _trials(design: Design, study: Study | None) -> dict[SearchId, Trials]:
-    """The trials that each search has still to run. Draws count as each of the presets in turn."""
+    """The trials that each search has still to run.
+
+    Draws count as each of the presets in turn, and every other one with another batch size.
+    """
     tried = {}
     if study is not None:
         finished = study.trials().query("state != 'running'")
         tried = finished.groupby(["model", "protocol", "group"])["recipe"].agg(list).to_dict()
     searches: dict[SearchId, Trials] = {}
     for search in design.searches():
-        presets, searches[search] = design.candidates[search[0]].presets, []
-        drawn = cycle([*presets.values()] or [{}])
+        candidate, searches[search] = design.candidates[search[0]], []
+        starts, sizes = (
+            cycle([*candidate.presets.values()] or [{}]),
+            candidate.space.get("batch_size"),
+        )
+        sizes = sizes if isinstance(sizes, list) else []
+        changes = cycle([own for size in sizes for own in ({}, {"batch_size": size})] or [{}])
         for preset in untried_presets(design, search, tried.get(search, [])):
-            chosen = next(drawn) if preset == DRAWN else presets.get(preset, {})
+            listed = candidate.presets.get(preset, {})
+            chosen = next(starts) | next(changes) if preset == DRAWN else listed
             jobs = [job.as_trial() for job in design.trial_jobs(search, chosen)]
             searches[search].append((preset, jobs))
     return searches
