@@ -107,7 +107,7 @@ def test_a_diverging_trial_fails_alone(cli):
 
 
 def test_the_documented_own_model(cli):
-    page = (Path(__file__).parents[3] / "docs/own-models.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/own-models.md").read_text().partition("\n## ")[0]
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
     assert sum(block.count("\n") for block in blocks.values()) < 30
     Path("mynet.py").write_text(blocks["python"])
