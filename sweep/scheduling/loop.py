@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 J = TypeVar("J", bound=Hashable)
+J_co = TypeVar("J_co", bound=Hashable, covariant=True)
 
 
 class Event(NamedTuple):
@@ -15,11 +16,11 @@ class Event(NamedTuple):
     final: bool = True
 
 
-class Queue(Protocol[J]):
-    def take(self) -> J | None:
+class Queue(Protocol[J_co]):
+    def take(self) -> J_co | None:
         """The most urgent job that can start now."""
 
-    def receive(self, event: Event) -> Iterable[J]:
+    def receive(self, event: Event) -> Iterable[J_co]:
         """Act on a report, and return the started jobs that are no longer needed."""
 
 

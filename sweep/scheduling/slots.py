@@ -107,6 +107,7 @@ class Slots:
         if not stepping and not streams:  # every job waits for a node
             time.sleep(0.1)
         received: list[tuple[Any, list[Any]]] = self._trials.step() if stepping else []
+        ready: Any  # a task's generator of messages, or the reference that shows a slot has started
         for ready in ray.wait(streams, timeout=0 if stepping else 1.0)[0] if streams else ():
             try:
                 received.append(

@@ -103,8 +103,8 @@ class WorkerPool:
         jobs, events = {entry.slot: job for job, entry in self._entries.items()}, []
         for slot, messages in received:
             for message in messages:
-                entry = self._entries.get(job := jobs.get(slot))
-                if entry and entry.slot is slot and (event := self._receive(job, entry, message)):
+                owner = self._entries.get(job := jobs.get(slot))
+                if owner and owner.slot is slot and (event := self._receive(job, owner, message)):
                     events.append(event)
         return events
 
