@@ -63,7 +63,7 @@ def test_a_study_shows_progress_stops_cleanly_and_runs_again(kernel):
     used = kernel(
         "import data, models, numpy\n"
         "model = sweep.load_model(study.fold_dir(study.folds()['key'][0]) / 'model')\n"
-        "x = numpy.ones((2, 4, study.info['data']['n_times']))\n"
+        "x = numpy.random.default_rng(0).normal(0, 10, (2, 4, study.info['data']['n_times']))\n"
         "data.OWNER, models.OWNER, model.predict_proba(x).shape, len(study.trials())"
     )
     assert used["text"] == "('mine', 'mine', (2, 3), 0)"
