@@ -12,7 +12,7 @@ import pandas as pd
 
 from sweep import Study
 from sweep.record.trials import DRAWN, PUBLISHED
-from sweep.scheduling.order import Trial
+from sweep.scheduling.order import TrialProgress
 from sweep.scheduling.simulation import Script, ScriptedSearch, makespan, search_seconds
 
 SLOTS = 1, 2, 8, 24, 64, 256
@@ -23,7 +23,9 @@ def scripted(trials: pd.DataFrame, concurrent: int) -> ScriptedSearch:
     for trial in trials.dropna(subset="seconds").itertuples():
         kind = {PUBLISHED: "long", DRAWN: "draw"}.get(trial.recipe, "preset")
         runs = max(1, trial.splits)
-        scripts.append(Script(Trial(kind, kind != "long"), [trial.seconds / runs] * splits, runs))
+        scripts.append(
+            Script(TrialProgress(kind, kind != "long"), [trial.seconds / runs] * splits, runs)
+        )
     return ScriptedSearch(scripts, splits, concurrent)
 
 

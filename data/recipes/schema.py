@@ -4,9 +4,7 @@ from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     JsonValue,
     field_validator,
@@ -14,6 +12,7 @@ from pydantic import (
 )
 
 from data.names import key, tidy
+from data.validation import Section
 
 FORMAT = 1
 # By their case-folded spellings.
@@ -44,10 +43,6 @@ Axis = Annotated[Literal["trials", "channels", "samples"], BeforeValidator(_lowe
 Origin = Annotated[
     Literal["path", "table", "events", "file", "reaction-time"], BeforeValidator(_lower)
 ]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Read(Section):

@@ -15,7 +15,7 @@ from sweep.display.terminal import say
 from sweep.display.text import count
 from sweep.record import damage, trials
 from sweep.record.study import Study
-from sweep.scheduling.execution import Task
+from sweep.scheduling.execution import TaskSpec
 from sweep.scheduling.worker_pool import WorkerPool
 from sweep.search.split_job import SplitJob
 
@@ -27,7 +27,7 @@ def recover_predictions(design: Design, study: Study, pool: WorkerPool) -> None:
     files = [path for path, _, _ in lost]
     say(f"{damage.describe(files)} Training {count(len(lost), 'trial')} again.")
     tasks = {
-        (path, split): Task(
+        (path, split): TaskSpec(
             f"Trial {trial.number} of {search[0]} ({search[1]}, group {search[2]})",
             Work(search[0], None),
             SplitJob(job.as_trial(), design.metric),

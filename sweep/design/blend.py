@@ -5,9 +5,8 @@ from typing import Any, Self
 from pydantic import Field
 
 from data.errors import InputError
-from data.validation import validate
+from data.validation import Section, validate
 from sweep.design.study import Design
-from sweep.settings.training import Section
 
 
 class Member(Section):

@@ -16,7 +16,7 @@ from sweep.tasks.catalogue import Array
 
 
 @dataclass(frozen=True)
-class Person:
+class SubjectWindows:
     """One test subject's windows, divided for calibration.
 
     `first` holds the windows of their first trials, and `place` says, for each of these, which
@@ -28,7 +28,7 @@ class Person:
     later: Rows
 
 
-def people(meta: Meta, test: Rows, most: int) -> list[Person]:
+def people(meta: Meta, test: Rows, most: int) -> list[SubjectWindows]:
     """Return the test subjects who have more than `most` trials of each of their classes."""
     found = (_person(meta, rows, most) for rows in by(meta.subject, test).values())
     return [person for person in found if person]
@@ -68,7 +68,7 @@ def check(design: Design) -> Iterator[str]:
         yield f"Not calibrated, because that needs {need}: {listed(short)}."
 
 
-def _person(meta: Meta, rows: Rows, most: int) -> Person | None:
+def _person(meta: Meta, rows: Rows, most: int) -> SubjectWindows | None:
     labels = meta.y if meta.y.ndim == 1 else np.zeros(len(meta), dtype=int)
     classes = by(labels, rows)
     if len(classes) < 2 and meta.y.ndim == 1:
@@ -86,4 +86,4 @@ def _person(meta: Meta, rows: Rows, most: int) -> Person | None:
     # calibration trial. A scored window then only has to follow those of its own class.
     after = [own[own > first.max(initial=-1)] for own in kept]
     enough = all(10 * len(own) >= len(whole) for own, whole in zip(after, kept, strict=True))
-    return Person(first, place[first], joined(after) if enough else rest)
+    return SubjectWindows(first, place[first], joined(after) if enough else rest)

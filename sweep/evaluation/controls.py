@@ -17,7 +17,7 @@ from sweep.record.predictions import prediction_table
 from sweep.record.storage import write_table
 from sweep.record.study import Study
 from sweep.scalp import regions
-from sweep.scheduling.execution import Context, Steps, Task
+from sweep.scheduling.execution import Context, Steps, TaskSpec
 from sweep.tasks.catalogue import TASKS, Array
 
 # In Hz.
@@ -30,12 +30,14 @@ CHUNK_VALUES = 1 << 22
 FOLDS_PER_JOB = 8
 
 
-def control_tasks(design: Design, protocol: str) -> list[Task]:
+def control_tasks(design: Design, protocol: str) -> list[TaskSpec]:
     """The jobs that fit a protocol's controls. Each returns a table of predictions."""
     folds, passed = design.plans[protocol].folds, _Passband.of(design)
     parts = [folds[start : start + FOLDS_PER_JOB] for start in range(0, len(folds), FOLDS_PER_JOB)]
     name = f"The controls of {protocol}"
-    return [Task(name, Work("controls", None, len(part)), _Fits(part, passed)) for part in parts]
+    return [
+        TaskSpec(name, Work("controls", None, len(part)), _Fits(part, passed)) for part in parts
+    ]
 
 
 def record_controls(study: Study, protocol: str, tables: list[pd.DataFrame]) -> None:

@@ -9,8 +9,8 @@ from sweep.cluster.allocations import Allocation, threads
 from sweep.cluster.connection import Connection
 from sweep.cluster.runtime import environment
 from sweep.cluster.workers import SharedCohort
-from sweep.scheduling.execution import Call, Result, Task
-from sweep.scheduling.loop import Event
+from sweep.scheduling.execution import Call, Result, TaskSpec
+from sweep.scheduling.loop import JobEvent
 
 # About what Ray's start and its workers' imports take.
 START_SECONDS = 8.0
@@ -18,7 +18,7 @@ START_SECONDS = 8.0
 MOST_BYTES = 32 * 2**20
 
 
-def suits(tasks: Iterable[Task], connection: Connection) -> bool:
+def suits(tasks: Iterable[TaskSpec], connection: Connection) -> bool:
     """Only our own baselines: they take no steps to save, and cannot bring the driver down."""
     design = connection.design
     networks = {task.job.network for task in tasks if task.job}
@@ -32,8 +32,8 @@ def suits(tasks: Iterable[Task], connection: Connection) -> bool:
 
 
 def run(
-    jobs: deque[Any], task_of: Callable[[Any], Task], connection: Connection
-) -> Iterator[list[Event]]:
+    jobs: deque[Any], task_of: Callable[[Any], TaskSpec], connection: Connection
+) -> Iterator[list[JobEvent]]:
     """Take jobs off the front of the queue, and leave those that are worth starting Ray for."""
     design, times = connection.design, dict[str, list[float]]()
     allocation = Allocation(design.settings.resources.cpus_per_trial, 0)
@@ -48,4 +48,4 @@ def run(
         with environment({"CUDA_VISIBLE_DEVICES": ""}), threads(allocation.cpus):
             *_, ended = Call(task.run, cohort, allocation).messages()
         times.setdefault(task.work.model, []).append(time.monotonic() - began)
-        yield [Event(job, ended.value if isinstance(ended, Result) else ended)]
+        yield [JobEvent(job, ended.value if isinstance(ended, Result) else ended)]

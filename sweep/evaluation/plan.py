@@ -104,9 +104,9 @@ def _folds(
     make = _trained if label in design.candidates else _blended
     for split in design.plans[protocol].folds:
         subjects, check = sorted(set(cohort.meta.subject[split.test])), checks.get(split.group)
-        caveats = check.caveats(subjects) if check else set()
+        flags = check.leakage_flags(subjects) if check else set()
         if leakage.shares_thresholds(cohort.recipe, protocol):
-            caveats.add("thresholds")
+            flags.add("thresholds")
         row: FoldRow = {
             "model": label,
             "protocol": protocol,
@@ -114,7 +114,7 @@ def _folds(
             "fold": split.name,
             "group": split.group,
             "subject": str(subjects[0]) if len(subjects) == 1 else None,
-            **leakage.columns(caveats),
+            **leakage.columns(flags),
             "trial": check.trial if check else None,
             "search_score": check.score if check else None,
             "simulated": cohort.simulated,
@@ -225,9 +225,9 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
         )
     # The summary warns too, but only after the folds have been trained.
     waiting = [fold.row for fold in folds if not study.is_done(fold.key)]
-    for caveat in ("copied", "near"):
-        if models := sorted({row["model"] for row in waiting if caveat in row["caveats"].split()}):
-            say(f"Warning: The scores of {listed(models)} {leakage.TEXTS[caveat]}")
+    for flag in ("copied", "near"):
+        if models := sorted({row["model"] for row in waiting if flag in row["caveats"].split()}):
+            say(f"Warning: The scores of {listed(models)} {leakage.TEXTS[flag]}")
     path = study.path / "best.yaml"
     best = Best.read(path).digest if path.exists() else None
     rows = kept + [fold.row for fold in folds]

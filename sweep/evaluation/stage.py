@@ -21,8 +21,8 @@ from sweep.evaluation.results import (
 )
 from sweep.evaluation.task import FoldJob
 from sweep.record.study import Study
-from sweep.scheduling.execution import Task
-from sweep.scheduling.loop import Event, FixedQueue, dispatch
+from sweep.scheduling.execution import TaskSpec
+from sweep.scheduling.loop import FixedQueue, JobEvent, dispatch
 from sweep.scheduling.simulation import pace_of
 from sweep.scheduling.worker_pool import WorkerPool
 
@@ -77,11 +77,11 @@ def _run_jobs(
 ) -> None:
     """Train the pending folds, and fit the controls in the slots that they leave free."""
     folds = {fold.key: fold for fold in _in_order(pending, study)}
-    tasks: dict[Hashable, Task] = {}
+    tasks: dict[Hashable, TaskSpec] = {}
     for key, fold in folds.items():
         (study.fold_dir(key) / "result.json").unlink(missing_ok=True)  # a failure
         run = FoldJob(fold.job, fold.examined)
-        tasks[key] = Task(str(fold), _work(fold), run, fold.job, study.checkpoint(key))
+        tasks[key] = TaskSpec(str(fold), _work(fold), run, fold.job, study.checkpoint(key))
     controls = {
         protocol: control_tasks(design, protocol)
         for protocol in design.plans
@@ -90,7 +90,7 @@ def _run_jobs(
     tasks |= {(p, place): task for p, own in controls.items() for place, task in enumerate(own)}
     queue, done, fitted = FixedQueue(tasks), total - len(pending), {}
 
-    def run_all() -> Iterator[list[Event]]:
+    def run_all() -> Iterator[list[JobEvent]]:
         if in_process.suits(tasks.values(), pool.connect):
             yield from in_process.run(queue.waiting, tasks.__getitem__, pool.connect)
         if queue.waiting:

@@ -19,7 +19,7 @@ from sweep.training.windows import Windows
 
 @dataclass(frozen=True)
 class FoldOutcome:
-    # Probabilities or targets, a row a test window.
+    # Probabilities or targets, one row per test window.
     outputs: Array
     weights: bytes | None
     curves: list[dict[str, Any]]

@@ -25,7 +25,7 @@ Params = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Source:
+class TriedSettings:
     """Settings that a search tried or chose, and the `SearchData` of that search."""
 
     data: Mapping[str, Any]
@@ -62,7 +62,9 @@ class EntryCheck:
         # The entry's own origin comes first, since it names the trial that was chosen.
         records = sorted(best.origin.items(), key=lambda item: item[1] is not self._origin)
         self._matches = [
-            Source(record, None, record.get("trial"), record.get("score", _blend_score(values)))
+            TriedSettings(
+                record, None, record.get("trial"), record.get("score", _blend_score(values))
+            )
             for name, record in records
             if name.rsplit("/", 2)[0] == search[0] and record["settings"] == digest(values)
         ]
@@ -82,7 +84,7 @@ class EntryCheck:
         """The validation score that the entry's own search gave these settings, if it did."""
         return next((s.score for s in self._own_matches if s.score is not None), None)
 
-    def caveats(self, tested: Sequence[str]) -> set[str]:
+    def leakage_flags(self, tested: Sequence[str]) -> set[str]:
         """List the keys of `leakage.TEXTS` that apply to a fold that tests these subjects."""
         found = set()
         if self._origin and self._saw(self._origin, tested):
@@ -98,7 +100,7 @@ class EntryCheck:
         return found | {"edited"}
 
     @cached_property
-    def _own_matches(self) -> list[Source]:
+    def _own_matches(self) -> list[TriedSettings]:
         return [source for source in self._matches if self._is_own(source.data)]
 
     def _is_own(self, data: Mapping[str, Any]) -> bool:
@@ -151,7 +153,7 @@ class EntryCheck:
         oversample, cap = design.plans[self._search[1]].oversample, design.settings.evaluate.epochs
         return design.candidates[label].params(chosen, oversample=oversample, cap=cap)
 
-    def _read_trials(self, label: str) -> Iterator[Source]:
+    def _read_trials(self, label: str) -> Iterator[TriedSettings]:
         """Yield the scored trials of all searches of this model's network, the model's first."""
         design = self._design
         network = design.candidates[label].network.name
@@ -166,7 +168,7 @@ class EntryCheck:
                 score = trial.value if own and trial.state == TrialState.COMPLETE else None
                 with suppress(ValueError):  # Another model's trial may not suit this one.
                     params = self._params(label, trials.chosen_by(trial))
-                    yield Source(data, params, trial.number if own else None, score)
+                    yield TriedSettings(data, params, trial.number if own else None, score)
 
 
 def distances(point: Params, others: Sequence[Params]) -> list[float]:

@@ -20,7 +20,7 @@ def sections(ranking: Ranking) -> Iterator[ReportSection]:
     if not (curves := learning.curves(ranking)):
         return
     name, headline = ranking.title.replace(", strict", ""), ranking.headline
-    caveats = dict.fromkeys(text for curve in curves for text in curve.caveats())
+    warnings = dict.fromkeys(text for curve in curves for text in curve.warnings())
     caption = (
         "Bars are 95% confidence intervals over test subjects. A dashed line is a model's score "
         f"with all subjects{', and the dotted line is chance' * bool(ranking.chance)}."
@@ -32,7 +32,7 @@ def sections(ranking: Ranking) -> Iterator[ReportSection]:
         title=f"Learning curve: {name}",
         lead="Each fold was trained again on nested subsets of its training subjects, and tested "
         "on the same windows as in the ranking. These entries are not ranked, and the curve says "
-        f"nothing about more subjects than it shows. {' '.join(caveats)}".strip(),
+        f"nothing about more subjects than it shows. {' '.join(warnings)}".strip(),
         blocks=[
             Figure("curve", "", caption, svg),
             Statements(

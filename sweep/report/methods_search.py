@@ -139,7 +139,7 @@ def _blends(blends: list[Entry], rules: int) -> Iterator[str]:
             f"{names(strict)} is an ensemble: a weighted mean of the outputs of {span(sizes)} "
             "models, each trained anew in every fold with the hyperparameters in best.yaml."
         )
-    if any("edited" not in blend.caveats for blend in strict):
+    if any("edited" not in blend.leakage_flags for blend in strict):
         yield (
             "Its members were chosen for each group from the complete trials, on the predictions "
             "that the group's searches held out, starting from the mean of the best models, by "
@@ -162,7 +162,7 @@ def _blends(blends: list[Entry], rules: int) -> Iterator[str]:
 
 def _blindness(tuned: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
     """Say whose hyperparameters came from a search that never saw the test windows."""
-    seen = [entry for entry in tuned if not entry.caveats.isdisjoint({"search", "copied"})]
+    seen = [entry for entry in tuned if not entry.leakage_flags.isdisjoint({"search", "copied"})]
     edited = [entry for entry in tuned if _is_edited(entry, trials)]
     if blind := [entry for entry in tuned if entry not in seen and entry not in edited]:
         whose = f" of {names(blind)}" * (len(blind) < len(tuned))
@@ -185,7 +185,7 @@ def _blindness(tuned: list[Entry], trials: pd.DataFrame) -> Iterator[str]:
 
 def _is_edited(entry: Entry, trials: pd.DataFrame) -> bool:
     """Formats 1 and 2 did not record edits, so their folds are compared with the trials here."""
-    if "edited" in entry.caveats:
+    if "edited" in entry.leakage_flags:
         return True
     if entry["network"] == BLEND or entry.done["edited"].notna().all():
         return False

@@ -93,7 +93,7 @@ def _heading(ranking: Ranking, adaptation: str) -> Text:
 
 
 def _row(entry: Entry) -> list[str]:
-    notes = leakage.labels(entry.caveats)
+    notes = leakage.labels(entry.leakage_flags)
     notes += [f"{n} failed"] if (n := len(entry.folds) - len(entry.done)) else []
     if not entry.pooled:
         nulls = entry.subjects[list(entry.task.headline)].isna().sum()

@@ -54,7 +54,7 @@ def every(seconds: float) -> Callable[[], bool]:
 
 
 @dataclass(frozen=True)
-class Task:
+class TaskSpec:
     """All that a pool needs to know of a split of a trial, a fold or a control."""
 
     name: str

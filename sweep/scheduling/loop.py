@@ -8,7 +8,7 @@ J = TypeVar("J", bound=Hashable)
 J_co = TypeVar("J_co", bound=Hashable, covariant=True)
 
 
-class Event(NamedTuple):
+class JobEvent(NamedTuple):
     """What a job has reported. Its `final` report is its result, or why it failed."""
 
     job: Any
@@ -20,7 +20,7 @@ class Queue(Protocol[J_co]):
     def take(self) -> J_co | None:
         """The most urgent job that can start now."""
 
-    def receive(self, event: Event) -> Iterable[J_co]:
+    def receive(self, event: JobEvent) -> Iterable[J_co]:
         """Act on a report, and return the started jobs that are no longer needed."""
 
 
@@ -36,16 +36,16 @@ class Pool(Protocol[J]):
 
     def cancel(self, job: J) -> None: ...
 
-    def wait(self) -> list[Event]:
+    def wait(self) -> list[JobEvent]:
         """The next reports. The list is empty if none came for a while."""
 
 
-def dispatch(queue: Queue[J], pool: Pool[J]) -> Iterator[list[Event]]:
+def dispatch(queue: Queue[J], pool: Pool[J]) -> Iterator[list[JobEvent]]:
     """Run the queue's jobs, and yield their reports once the free slots have been filled again.
 
     A job is taken only when a slot is free for it, so it is chosen with all that is known by then.
     """
-    events: list[Event] = []
+    events: list[JobEvent] = []
     while True:
         while pool.has_room and (job := queue.take()) is not None:
             pool.submit(job)
@@ -67,5 +67,5 @@ class FixedQueue(Generic[J]):
     def take(self) -> J | None:
         return self.waiting.popleft() if self.waiting else None
 
-    def receive(self, event: Event) -> Iterable[J]:
+    def receive(self, event: JobEvent) -> Iterable[J]:
         return ()

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
-from sweep.scheduling.loop import Event
+from sweep.scheduling.loop import JobEvent
 
 # "go on" passes a finished split, and "wait" a report from the middle of one.
 Verdict = Literal["wait", "go on", "ended"]
 
 
 @dataclass
-class Trial:
+class TrialProgress:
     # Draws wait for every "preset". A "long" trial is a preset that the first draws go without.
     kind: Literal["preset", "long", "draw"]
     stoppable: bool = True
@@ -28,16 +28,16 @@ class Trial:
     reports: dict[int, Any] = field(default_factory=dict)
 
 
-class Search(Protocol):
+class SearchDecisions(Protocol):
     """What takes the decisions of one search, when `TrialOrder` says that they are due."""
 
     splits: int
     # How many draws may be under way at once.
     concurrent: int
     # Its trials so far, by number.
-    trials: list[Trial]
+    trials: list[TrialProgress]
 
-    def upcoming(self) -> Trial | None:
+    def upcoming(self) -> TrialProgress | None:
         """The trial that would come next, or None if the search has all of its trials."""
 
     def ask(self, seen: list[int]) -> None:
@@ -48,7 +48,7 @@ class Search(Protocol):
 
 
 class TrialOrder:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: SearchDecisions) -> None:
         self.search = search
         self._judge_what_is_due()
 
@@ -67,7 +67,7 @@ class TrialOrder:
         trials, latest = self.search.trials, number - self.search.concurrent
         return [n for n in self.rivals(number) if trials[n].kind != "draw" or n <= latest]
 
-    def offers(self) -> Iterator[tuple[int, int, Trial, int]]:
+    def offers(self) -> Iterator[tuple[int, int, TrialProgress, int]]:
         """The urgency, trial number, trial and split of the jobs that could start.
 
         The urgency is 0 where the result can be acted on at once, 1 for a first split that must
@@ -104,7 +104,7 @@ class TrialOrder:
     def _have_ended(self, numbers: list[int]) -> bool:
         return all(self.search.trials[number].ended for number in numbers)
 
-    def _is_due(self, number: int, trial: Trial) -> bool:
+    def _is_due(self, number: int, trial: TrialProgress) -> bool:
         return not trial.stoppable or self._have_ended(self.rivals(number))
 
     def _judge_what_is_due(self) -> list[int]:
@@ -130,7 +130,7 @@ class SplitId(NamedTuple):
 class Planned(NamedTuple):
     """A search, which `begin` opens once the searches at the places `after` have ended."""
 
-    begin: Callable[[], Search]
+    begin: Callable[[], SearchDecisions]
     after: Sequence[int] = ()
     # The presets of a cheap model go before all other trials.
     cheap: bool = False
@@ -156,7 +156,7 @@ class SearchQueue:
             self._begin_what_is_due()
         return None
 
-    def receive(self, event: Event) -> Iterable[SplitId]:
+    def receive(self, event: JobEvent) -> Iterable[SplitId]:
         place, number, split = event.job
         order = self.orders[place]
         ended = order.receive(number, split, event.report)

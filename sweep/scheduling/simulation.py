@@ -7,8 +7,8 @@ from typing import Generic, NamedTuple
 
 from optuna.trial import FrozenTrial
 
-from sweep.scheduling.loop import Event, J, dispatch
-from sweep.scheduling.order import Planned, SearchQueue, SplitId, Trial, Verdict
+from sweep.scheduling.loop import J, JobEvent, dispatch
+from sweep.scheduling.order import Planned, SearchQueue, SplitId, TrialProgress, Verdict
 
 
 class SimulatedPool(Generic[J]):
@@ -29,16 +29,16 @@ class SimulatedPool(Generic[J]):
     def cancel(self, job: J) -> None:
         self.jobs.pop(job, None)
 
-    def wait(self) -> list[Event]:
+    def wait(self) -> list[JobEvent]:
         job = min(self.jobs, key=self.jobs.__getitem__)
         self.now = self.jobs.pop(job)
-        return [Event(job, None)]
+        return [JobEvent(job, None)]
 
 
 class Script(NamedTuple):
-    """A trial whose course is known: the seconds of each split, and how many splits it runs."""
+    """A trial whose outcome is known: the seconds of each split, and how many splits it runs."""
 
-    trial: Trial
+    trial: TrialProgress
     seconds: Sequence[float]
     runs: int
 
@@ -51,9 +51,9 @@ class ScriptedSearch:
     # The places of the searches that must have ended before this one begins.
     after: Sequence[int] = ()
     cheap: bool = False
-    trials: list[Trial] = field(default_factory=list)
+    trials: list[TrialProgress] = field(default_factory=list)
 
-    def upcoming(self) -> Trial | None:
+    def upcoming(self) -> TrialProgress | None:
         later = self.scripts[len(self.trials) :]
         return later[0].trial if later else None
 

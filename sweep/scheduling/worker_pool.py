@@ -13,9 +13,9 @@ from sweep.cluster.connection import Connection
 from sweep.cluster.failures import LOST, Attempt, Failure
 from sweep.display.estimate import Estimate, Work
 from sweep.record.storage import write_bytes
-from sweep.scheduling.execution import Call, ChosenPath, Heartbeat, Result, Task
+from sweep.scheduling.execution import Call, ChosenPath, Heartbeat, Result, TaskSpec
 from sweep.scheduling.layers import ChosenLayers
-from sweep.scheduling.loop import Event, FixedQueue, dispatch
+from sweep.scheduling.loop import FixedQueue, JobEvent, dispatch
 from sweep.scheduling.silence import SilenceWatch
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _NODE_CHECK_SECONDS = 5.0
 
 @dataclass(eq=False)
 class _Entry:
-    task: Task
+    task: TaskSpec
     attempt: Attempt
     slot: "Slot | None" = None
     resumed: bool = False
@@ -46,14 +46,14 @@ class WorkerPool:
         self._refused: dict[Hashable, Failure] = {}
         self._estimate, self._checked = Estimate(), time.monotonic()
 
-    def begin_stage(self, task_of: Callable[[Any], Task], *, tuning: bool) -> None:
+    def begin_stage(self, task_of: Callable[[Any], TaskSpec], *, tuning: bool) -> None:
         """Prepare for jobs that `task_of` describes. They run as Tune trials if `tuning`."""
         self._task_of, self._slots.tuning = task_of, tuning
         self._estimate, self._silence = Estimate(), SilenceWatch()
         # One for each kind of request that the stage's jobs have made.
         self._allocations: dict[ResourceRequest, Allocation] = {}
 
-    def run(self, tasks: Mapping[Any, Task], *, tuning: bool) -> dict[Any, Any]:
+    def run(self, tasks: Mapping[Any, TaskSpec], *, tuning: bool) -> dict[Any, Any]:
         """Run independent tasks as a stage of their own. Return each one's result or `Failure`."""
         self.begin_stage(tasks.__getitem__, tuning=tuning)
         events = chain.from_iterable(dispatch(FixedQueue(tasks), self))
@@ -86,9 +86,9 @@ class WorkerPool:
         if entry := self._entries.pop(job, None):
             self._stop(entry, typical=False, sound=True)
 
-    def wait(self) -> list[Event]:
+    def wait(self) -> list[JobEvent]:
         if self._refused:
-            return [Event(*self._refused.popitem())]
+            return [JobEvent(*self._refused.popitem())]
         self._start_waiting()
         waiting = [entry for entry in self._entries.values() if entry.slot is None]
         self._slots.resize([entry.attempt.allocation.request for entry in waiting])
@@ -152,7 +152,7 @@ class WorkerPool:
             every, path = workers.resources.checkpoint_seconds, self._layers.of(task.job)
             self._slots.start(slot, Call(task.run, workers.cohort, allocation, saved, every, path))
 
-    def _receive(self, job: Hashable, entry: _Entry, message: Any) -> Event | None:
+    def _receive(self, job: Hashable, entry: _Entry, message: Any) -> JobEvent | None:
         task = entry.task
         if entry.began is None and not isinstance(message, Failure):  # it is `Started`
             entry.began = time.monotonic()
@@ -171,13 +171,13 @@ class WorkerPool:
             self._stop(entry, typical=False, sound=not (message.worker_lost or message.gpu_failed))
             if not entry.attempt.retry(message, self.connect()):
                 del self._entries[job]
-                return Event(job, message)
+                return JobEvent(job, message)
         elif isinstance(message, Result):
             self._stop(entry, typical=not entry.resumed, sound=True)
             del self._entries[job]
-            return Event(job, message.value)
+            return JobEvent(job, message.value)
         else:
-            return Event(job, message, final=False)
+            return JobEvent(job, message, final=False)
         return None
 
     def _stop(self, entry: _Entry, *, typical: bool, sound: bool) -> None:

@@ -56,17 +56,17 @@ class Entry(ScoreTable):
 
     def called(self, *words: str) -> str:
         """The entry's name, followed by `words` and by any label that its scores must carry."""
-        notes = [*words, *leakage.labels(self.caveats)]
+        notes = [*words, *leakage.labels(self.leakage_flags)]
         return f"{self.name} ({', '.join(notes)})" if notes else self.name
 
     @cached_property
-    def caveats(self) -> set[str]:
+    def leakage_flags(self) -> set[str]:
         rows = self.folds.to_dict("records")
         return {reason for row in rows for reason in leakage.reasons(self.data, row)}
 
     @property
     def optimistic(self) -> bool:
-        return not self.caveats.isdisjoint(leakage.OPTIMISTIC)
+        return not self.leakage_flags.isdisjoint(leakage.OPTIMISTIC)
 
     @property
     def train_subjects(self) -> int | None:

@@ -74,10 +74,10 @@ def is_optimistic(data: Mapping[str, Any], row: Row) -> bool:
     return any(reason in OPTIMISTIC for reason in reasons(data, row))
 
 
-def labels(caveats: Collection[str]) -> list[str]:
+def labels(flags: Collection[str]) -> list[str]:
     """List the labels, "optimistic" and "edited", that these keys of TEXTS call for."""
-    optimistic = any(reason in OPTIMISTIC for reason in caveats)
-    return ["optimistic"] * optimistic + ["edited"] * ("edited" in caveats)
+    optimistic = any(reason in OPTIMISTIC for reason in flags)
+    return ["optimistic"] * optimistic + ["edited"] * ("edited" in flags)
 
 
 def words(data: Mapping[str, Any], row: Row) -> list[str]:

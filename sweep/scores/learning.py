@@ -31,23 +31,23 @@ class LearningCurve:
         """Say whether the last step gained. A curve of one size steps from it to all subjects."""
         sizes = list(self.steps)
         before, last = sizes[-2:] if len(sizes) > 1 else (sizes[0], None)
-        findings = []
+        clauses = []
         for metric in self.whole.task.headline:
             gain = self.gain(last, metric)
             assert gain is not None
             verb = "got worse" if gain.high < 0 else "is not shown to have gained"
             verb = "still gained" if gain.low > 0 else verb
-            findings.append(f"{verb} in {metrics.metric_title(metric)} ({cell_text(gain)})")
+            clauses.append(f"{verb} in {metrics.metric_title(metric)} ({cell_text(gain)})")
         step = f"From {before} to {last or 'all'} training subjects"
-        return f"{step}, {self.whole.label} {', and '.join(findings)}."
+        return f"{step}, {self.whole.label} {', and '.join(clauses)}."
 
-    def caveats(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if (draws := self.whole.folds["fold"].nunique()) < FEW_DRAWS:
             yield (
                 f"Each point rests on only {count(draws, 'draw')} of training subjects, one per "
                 "fold, so a step may be luck."
             )
-        if sizes := [n for n, entry in self.steps.items() if "subset" in entry.caveats]:
+        if sizes := [n for n, entry in self.steps.items() if "subset" in entry.leakage_flags]:
             points = f"points up to {sizes[-1]}" if len(sizes) > 1 else f"point at {sizes[0]}"
             yield (
                 f"The {points} used settings that were tuned on more subjects than they trained "
@@ -68,7 +68,7 @@ def curves(ranking: Ranking) -> list[LearningCurve]:
 def summary(ranking: Ranking) -> Iterator[str]:
     for curve in curves(ranking)[:1]:
         yield curve.verdict()
-        yield from curve.caveats()
+        yield from curve.warnings()
 
 
 def warnings(ranking: Ranking) -> Iterator[str]:

@@ -38,7 +38,7 @@ def of_blends(study: Study, trials: pd.DataFrame, entries: list[Entry]) -> Itera
     metric, scored = metrics.search_metric(study), False
     for blend in blends(entries):
         where = f" under {blend['protocol']}" * (trials["protocol"].nunique() > 1)
-        verb = "was edited to" if "edited" in blend.caveats else "chose"
+        verb = "was edited to" if "edited" in blend.leakage_flags else "chose"
         chose = f"{blend['model']}{where} {verb} {_composition(members(blend))}"
         published, _ = _searched(
             trials[trials["protocol"] == blend["protocol"]], metrics.sign(metric)

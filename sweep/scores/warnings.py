@@ -41,7 +41,7 @@ def _general(rankings: list[Ranking]) -> Iterator[str]:
             "works, and say nothing about real EEG."
         )
     for reason, text in leakage.TEXTS.items():
-        if names := sorted({entry.name for entry in entries if reason in entry.caveats}):
+        if names := sorted({entry.name for entry in entries if reason in entry.leakage_flags}):
             yield f"The scores of {listed(names)} {text}"
 
 

@@ -23,8 +23,8 @@ from sweep.record.schema import TrialOutcome
 from sweep.record.storage import digest, write_bytes
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN, PUBLISHED
-from sweep.scheduling.execution import Task
-from sweep.scheduling.order import Trial, Verdict
+from sweep.scheduling.execution import TaskSpec
+from sweep.scheduling.order import TrialProgress, Verdict
 from sweep.search import proposals, screening
 from sweep.search.race import is_beaten
 from sweep.search.split_job import SplitJob, SplitReport, split_whole_trial
@@ -71,7 +71,7 @@ class ModelSearch:
         best = min if self._design.metric in LOWER_IS_BETTER else max
         return best(complete, key=lambda trial: trial.value or 0.0, default=None)
 
-    def upcoming(self) -> Trial | None:
+    def upcoming(self) -> TrialProgress | None:
         return progress_of(self._design, self.id, self.untried[0]) if self.untried else None
 
     def start_of(self, preset: str, seen: list[int] | None = None) -> dict[str, Any]:
@@ -88,7 +88,7 @@ class ModelSearch:
         elif preset == DRAWN:  # the next draws would be refused too
             self.untried.clear()
 
-    def task(self, number: int, split: int) -> Task:
+    def task(self, number: int, split: int) -> TaskSpec:
         """The job that trains one split of a trial."""
         trial, settings = self.stored[number], self._settings
         preset, (label, protocol, group) = trials.preset_of(trial), self.id
@@ -100,7 +100,7 @@ class ModelSearch:
             run = SplitJob(job, run.metric, rungs, scorer if self.splits > 1 else None)
         name = f"Trial {number} of {label} ({protocol}, group {group})"
         work = Work(label, preset == PUBLISHED, job.work())
-        return Task(name, work, run, job, self.checkpoint(number, split))
+        return TaskSpec(name, work, run, job, self.checkpoint(number, split))
 
     def work_left(self, *, untried: bool) -> Iterator[Work]:
         """The splits that have not started: of open trials, and if asked of `untried` ones too.
@@ -201,7 +201,7 @@ class ModelSearch:
                 proposals.suggest(trial, name, self._candidate.space[name])
         return trial, start if preset in self._candidate.presets else start | trial.params
 
-    def _restore(self, stored: FrozenTrial) -> Trial:
+    def _restore(self, stored: FrozenTrial) -> TrialProgress:
         trial = progress_of(self._design, self.id, trials.preset_of(stored))
         if stored.state.is_finished():
             trial.ended = True
@@ -322,13 +322,17 @@ def untried_presets(
     return listed[: max(0, wanted - len(tried))]
 
 
-def progress_of(design: Design, search: SearchId, preset: str) -> Trial:
+def progress_of(design: Design, search: SearchId, preset: str) -> TrialProgress:
     """A trial of this preset that has not started, as the scheduler sees it."""
     if preset == PUBLISHED:
         # Without a portfolio, these settings are all that the first draws have to beat.
-        return Trial("long" if design.candidates[search[0]].presets else "preset", stoppable=False)
+        return TrialProgress(
+            "long" if design.candidates[search[0]].presets else "preset", stoppable=False
+        )
     raced = len(design.plans[search[1]].searches[search[2]]) > 1
-    return Trial("draw" if preset == DRAWN else "preset", raced or design.settings.search.asha)
+    return TrialProgress(
+        "draw" if preset == DRAWN else "preset", raced or design.settings.search.asha
+    )
 
 
 def _basis(search: SearchId, design: Design) -> str:

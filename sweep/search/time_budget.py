@@ -15,7 +15,7 @@ from sweep.display.terminal import duration
 from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
 from sweep.record.trials import chosen_by
-from sweep.scheduling.execution import Context, Steps, Task
+from sweep.scheduling.execution import Context, Steps, TaskSpec
 from sweep.scheduling.simulation import makespan, pace_of
 from sweep.scheduling.worker_pool import WorkerPool
 from sweep.search import screening
@@ -116,7 +116,7 @@ class TimeBudget:
         """Time a few steps of each model, in the workers that will go on to train it."""
         self._allocations = [self._pool.connect().allocate(job) for job in jobs.values()]
         tasks = {
-            label: Task(f"Timing {label}", Work(label, None), _Timing(job), job)
+            label: TaskSpec(f"Timing {label}", Work(label, None), _Timing(job), job)
             for label, job in jobs.items()
         }
         for label, seconds in self._pool.run(tasks, tuning=tuning).items():

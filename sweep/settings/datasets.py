@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from data.errors import InputError
 from data.names import key, tidy
-from sweep.settings.training import Section
+from data.validation import Section
 
 
 class Dataset(Section):

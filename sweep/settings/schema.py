@@ -9,8 +9,8 @@ from pydantic import Field, field_validator, model_validator
 from data.errors import unknown
 from data.protocols import PROTOCOLS, SplitSettings
 from data.simulate import Simulation
+from data.validation import Section
 from sweep.settings.datasets import Classes, Datasets
-from sweep.settings.training import Section
 
 Value = bool | int | float | str | None
 

@@ -7,13 +7,9 @@ label "adapted" and the table in docs/settings.md are all derived from these dec
 from types import SimpleNamespace
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-
-class Section(BaseModel):
-    """A group of settings that cannot change once made, and that refuses unknown keys."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+from data.validation import Section
 
 
 def setting(

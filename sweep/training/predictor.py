@@ -42,7 +42,7 @@ class NotFinite(Diverged):
         )
 
 
-class Person(NamedTuple):
+class SubjectStatistics(NamedTuple):
     """What a model keeps of the person to whom it was adapted, besides batch norm statistics."""
 
     alignment: Alignment | None
@@ -65,7 +65,7 @@ class Predictor(Preparation):
         self._fits_all = network.fits_all
         self._task = TASKS[layout.task]
         self.network, self.hooks = network.build(self.layout, params), network.hooks
-        self.person: Person | None = None
+        self.person: SubjectStatistics | None = None
         if network.takes_subjects:  # It is saved, since the network is built again from it.
             self.register_buffer(N_SUBJECTS, torch.tensor(layout.n_subjects))
         for name, order in zip(("opposite", "swapped"), self._mirror or (None, None), strict=True):
@@ -157,7 +157,7 @@ class Predictor(Preparation):
         return not all(sound)
 
     def outputs(self, windows: Windows) -> Array:
-        """Probabilities or targets, a row a window."""
+        """Probabilities or targets, one row per window."""
         return self._task.output(self.infer(windows)).numpy()
 
     @property
@@ -178,7 +178,7 @@ class Predictor(Preparation):
             scaling = adapted._features(adapted.network, windows).scaling
         elif self.settings.adapt_bn:
             adapted._adapt(windows, np.arange(len(windows)), start=self)
-        adapted.person = Person(windows.alignment, scaling)
+        adapted.person = SubjectStatistics(windows.alignment, scaling)
         return adapted
 
     def _infer_adapted(self, windows: Windows) -> Tensor:

@@ -56,7 +56,7 @@ def searched(tmp_path_factory):
     return own
 
 
-def caveats(design, best):
+def flags_by_group(design, best):
     found = {(fold.row["group"], fold.row["caveats"]) for fold in plan_folds(design, best, [])}
     assert len(found) == len(dict(found))
     return dict(found)
@@ -100,7 +100,7 @@ def test_one_groups_winner_is_optimistic_for_the_subjects_that_it_saw(tmp_path):
     own = design(tmp_path)
     best = search(own, 0.01)
     best.models["eegnet"] = {"lr": 0.01}
-    assert caveats(own, best) == {0: "", 1: "copied edited"}
+    assert flags_by_group(own, best) == {0: "", 1: "copied edited"}
     assert optimistic(own, best) == [fold.group == 1 for fold in own.plans["loso"].folds]
 
 
@@ -119,7 +119,7 @@ def test_one_groups_winner_is_optimistic_for_the_subjects_that_it_saw(tmp_path):
 def test_only_defaults_and_its_own_groups_trials_are_blind(searched, values, expected, trial):
     best = Best.read(searched.settings.folder / "best.yaml")
     best.models["eegnet"]["loso"][0] = values
-    assert caveats(searched, best) == {0: expected, 1: ""}
+    assert flags_by_group(searched, best) == {0: expected, 1: ""}
     for row in (fold.row for fold in plan_folds(searched, best, []) if fold.row["group"] == 0):
         assert (row["edited"], row["trial"]) == ("edited" in expected, trial)
         assert row["search_score"] == (0.6 if trial else None)
@@ -128,8 +128,8 @@ def test_only_defaults_and_its_own_groups_trials_are_blind(searched, values, exp
 def test_a_file_that_does_not_say_where_it_is_from_is_edited(searched, tmp_path):
     best = Best.read(searched.settings.folder / "best.yaml")
     best.origin.clear()
-    assert caveats(searched, best) == {0: "", 1: ""}
-    assert caveats(design(tmp_path), best) == {0: "edited", 1: "edited"}
+    assert flags_by_group(searched, best) == {0: "", 1: ""}
+    assert flags_by_group(design(tmp_path), best) == {0: "edited", 1: "edited"}
 
 
 def test_shortening_the_last_value_of_a_handwritten_file_is_no_damage(tmp_path):
@@ -208,7 +208,7 @@ def test_a_selected_trial_is_no_edit_and_stays_until_it_is_undone(searched, tmp_
     assert (status, "now uses trial 1" in printed) == (0, True), printed
     best = search(own, 0.005, value=0.1)
     assert best.models["eegnet"]["loso"] == {0: {"lr": 0.03}, 1: {"lr": 0.02}}
-    assert caveats(own, best) == {0: "", 1: ""}
+    assert flags_by_group(own, best) == {0: "", 1: ""}
     assert "From trial 1 (preset: drawn), which scored a validation auc of 0.600" in text(best)
     assert cli("select", "eegnet", "--out", "copy")[0] == 0
     assert Best.read(best.path).values(("eegnet", "loso", 0)) == {"lr": 0.01}
@@ -246,7 +246,7 @@ def test_best_yaml_shows_the_epochs_that_the_folds_will_use(tmp_path):
     unlimited = design(tmp_path, evaluate={"epochs": None})
     with open_study(unlimited):
         best = Best.read(best.path)
-    assert caveats(unlimited, best) == {0: "", 1: ""}
+    assert flags_by_group(unlimited, best) == {0: "", 1: ""}
     assert {json.loads(f.row["params"])["epochs"] for f in plan_folds(unlimited, best, [])} == {25}
 
 

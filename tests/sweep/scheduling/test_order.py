@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pytest
 
 from sweep.scheduling.loop import dispatch
-from sweep.scheduling.order import Planned, SearchQueue, Trial
+from sweep.scheduling.order import Planned, SearchQueue, TrialProgress
 from sweep.scheduling.simulation import (
     Script,
     ScriptedSearch,
@@ -38,10 +38,10 @@ class Watched(ScriptedSearch):
 
 def scripts(draw, count=20):
     """The published settings, which take four times as long, five presets, and then draws."""
-    published = Script(Trial("long", stoppable=False), [4.0] * SPLITS, SPLITS)
+    published = Script(TrialProgress("long", stoppable=False), [4.0] * SPLITS, SPLITS)
     kinds = ["preset"] * 5 + ["draw"] * (count - 6)
     others = [
-        Script(Trial(kind), [draw.uniform(0.5, 1.5)] * SPLITS, draw.randint(1, SPLITS))
+        Script(TrialProgress(kind), [draw.uniform(0.5, 1.5)] * SPLITS, draw.randint(1, SPLITS))
         for kind in kinds
     ]
     return [published, *others]
@@ -93,7 +93,7 @@ def test_four_searches_keep_the_slots_on_work_that_counts(slots, least):
 
 
 def test_cheap_presets_go_first_and_a_search_waits_for_those_that_it_names():
-    own = [Script(Trial("preset", stoppable=False), [1], 1)] * 2
+    own = [Script(TrialProgress("preset", stoppable=False), [1], 1)] * 2
     free, cheap, later = (ScriptedSearch(own, 1, 4) for _ in range(3))
     planned = Planned(lambda: later, [2]), Planned(lambda: free), Planned(lambda: cheap, cheap=True)
     queue = SearchQueue(planned)

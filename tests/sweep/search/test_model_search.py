@@ -11,7 +11,7 @@ from sweep.cluster.failures import Failure
 from sweep.record.storage import digest
 from sweep.record.trials import preset_of
 from sweep.record.writer import open_study
-from sweep.scheduling.loop import Event, dispatch
+from sweep.scheduling.loop import JobEvent, dispatch
 from sweep.search.model_search import ModelSearch
 from sweep.search.split_job import SplitReport
 from sweep.search.stage import Searches
@@ -66,7 +66,7 @@ class ShuffledPool:
         report = self.jobs[job].pop(0)
         if final := not self.jobs[job]:
             del self.jobs[job]
-        return [Event(job, report, final)]
+        return [JobEvent(job, report, final)]
 
 
 def search(folder, slots, *, seed=0, killed_after=None, **settings):
