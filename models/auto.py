@@ -10,6 +10,7 @@ from typing import NamedTuple
 CHEAP = {
     "cospectra": ("relative", "one-sided"),
     "evoked": ("mirrored", "one-sided"),
+    "lagged": ("relative",),
     "peaks": ("mirrored",),
     "riemann": ("rhythms",),
     "rocket": ("timed",),

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 ABSENT = -1e4  # the logit of a class that no training window had
+LIMIT = 2.0  # the standard deviations at which `ClippedReadout` clips a feature
 
 
 class ClosedFormModel(nn.Module):
@@ -97,3 +98,27 @@ class Readout(nn.Module):
             rows = present[-len(fitted.coef_) :]  # of two classes, only the second has a row
             weight[rows], bias[rows] = fitted.coef_, fitted.intercept_
         return weight, bias
+
+
+class ClippedReadout(Readout):
+    """A `Readout` that clips each feature, so that one artefact cannot outvote the rest.
+
+    Its `c` is divided by the number of features, so one value suits any number of channels.
+    """
+
+    low: Tensor
+    high: Tensor
+
+    def __init__(self, n_features: int, n_outputs: int, c: float) -> None:
+        super().__init__(n_features, n_outputs, c / n_features)
+        self.register_buffer("low", torch.zeros(n_features))
+        self.register_buffer("high", torch.zeros(n_features))
+
+    def forward(self, features: Tensor) -> Tensor:
+        return super().forward(features.clamp(self.low, self.high))
+
+    def solve(self, features: Tensor, y: Tensor, weights: Tensor) -> None:
+        spread, mean = torch.std_mean(features, dim=0, correction=0)
+        self.low.copy_(mean - LIMIT * spread)
+        self.high.copy_(mean + LIMIT * spread)
+        super().solve(features.clamp(self.low, self.high), y, weights)

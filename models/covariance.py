@@ -1,9 +1,12 @@
-"""The covariance of a window's channels within frequency bands."""
+"""The covariance of a window's channels within frequency bands, and its matrix logarithm."""
 
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
+
+# With more channels than this many features allow, each channel is paired with only some others.
+MOST_FEATURES = 12_288
 
 
 def covariances(x: Tensor, bands: Sequence[slice], shrinkage: float) -> Tensor:
@@ -18,3 +21,21 @@ def covariances(x: Tensor, bands: Sequence[slice], shrinkage: float) -> Tensor:
     variance = sample.diagonal(dim1=2, dim2=3).mean(2)[..., None, None] + 1e-20
     identity = torch.eye(x.shape[1], dtype=sample.dtype, device=x.device)
     return (1 - shrinkage) * sample + shrinkage * variance * identity
+
+
+def logarithms(matrices: Tensor, shrinkage: float) -> Tensor:
+    """The logarithms of real or complex covariances, after shrinking them towards the identity."""
+    power = matrices.diagonal(dim1=-2, dim2=-1).real.mean(-1)[..., None] + 1e-12
+    values, axes = torch.linalg.eigh(matrices / power[..., None])
+    shrunk = (1 - shrinkage) * values.relu() + shrinkage
+    return (axes * (shrunk * power).log()[..., None, :]) @ axes.mH
+
+
+def interleaved(n_chans: int, largest: int) -> list[slice]:
+    """Deal the channels into as few sets of at most `largest` as possible.
+
+    With one matrix per set, time and memory grow in proportion to the number of channels, and not
+    to its square.
+    """
+    count = -(-n_chans // max(1, largest))
+    return [slice(first, None, count) for first in range(count)]

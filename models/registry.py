@@ -26,6 +26,7 @@ NAMES = {
     "riemann": "Riemann",
     "evoked": "Evoked",
     "cospectra": "Cospectra",
+    "lagged": "Lagged",
     "rocket": "Rocket",
     "peaks": "Peaks",
     "extratrees": "ExtraTrees",

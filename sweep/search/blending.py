@@ -18,28 +18,36 @@ MOST_MEMBERS = 5
 MOST_COMPANIONS = 2
 # A trial counts as good if it has this share of the best trial's lead over a constant prediction.
 NEAR = 0.5
+# A member's weight is its share of the best lead, to this power.
+POWER = 3
 
 
 def weigh(scorer: Scorer, metric: str, pool: Pool, networks: Collection[str]) -> dict[int, float]:
     """Weigh the items of `pool`, in which each model's winner comes before its other trials.
 
-    `select` weighs the winners. Each of the `networks` then shares its weight with its best other
-    trials that come within a standard error of it, which averages out the noise of training.
+    A model's weight follows from its winner's lead over a constant prediction. That reads one score
+    per model, so it fits less noise than weights that are chosen together. Each of the `networks`
+    then shares its weight with its best other trials that come within a standard error of its
+    winner, which averages out the noise of training.
     """
     trials = defaultdict(list)
     for place, (model, _) in enumerate(pool):
         trials[model].append(place)
-    models = list(trials)
+    constant = Jackknife.of_constant(scorer, metric, pool[0][1]).merit
+    leads = {m: scorer.merit(pool[own[0]][1], metric) - constant for m, own in trials.items()}
+    best = max(leads.values())
     weights: dict[int, float] = {}
-    winners = [pool[trials[model][0]] for model in models]
-    for pick, count in select(scorer, metric, winners, len(winners)).items():
-        winner, *others = own = trials[models[pick]]
+    for model, own in trials.items():
+        # If no model beats the constant, their order means nothing, and all count alike.
+        if (share := leads[model] / best if best > 0 else 1) < NEAR:
+            continue
+        winner, *others = own
         sharing = [winner]
-        if models[pick] in networks and (room := min(MOST_COMPANIONS, len(own) // 3)):
+        if model in networks and (room := min(MOST_COMPANIONS, len(own) // 3)):
             scores = {place: Jackknife.of(scorer, metric, pool[place][1]) for place in own}
             near = [place for place in others if not scores[place].trails(scores[winner], 1)]
             sharing += sorted(near, key=lambda place: -scores[place].merit)[:room]
-        weights |= dict.fromkeys(sharing, count / len(sharing))
+        weights |= dict.fromkeys(sharing, share**POWER / len(sharing))
     return weights
 
 
@@ -53,8 +61,8 @@ def adapting_helps(scorer: Scorer, adapted: Array, strict: Array, errors: float)
     return before.trails(after, errors)
 
 
-def select(scorer: Scorer, metric: str, pool: Pool, most: int = MOST_MEMBERS) -> Counter[int]:
-    """Count how often each item of `pool` is picked for a blend of at `most` so many members.
+def select(scorer: Scorer, metric: str, pool: Pool) -> Counter[int]:
+    """Count how often each item of `pool` is picked for a blend under `search.rules: 1`.
 
     This is greedy selection with replacement from a sorted start (Caruana et al. 2004). On the few
     subjects of a search, greed alone fits noise and loses to a plain mean of the good models. So
@@ -83,9 +91,9 @@ def select(scorer: Scorer, metric: str, pool: Pool, most: int = MOST_MEMBERS) ->
     leaders: dict[str, int] = {}
     for pick in near:
         leaders.setdefault(pool[pick][0], pick)
-    picks = list(leaders.values())[:most]
-    for _ in range(most):
-        steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= most)
+    picks = list(leaders.values())[:MOST_MEMBERS]
+    for _ in range(MOST_MEMBERS):
+        steps = ([*picks, pick] for pick in near if len({*picks, pick}) <= MOST_MEMBERS)
         step = max(steps, key=merit)
         if not jackknife(picks).trails(jackknife(step), CLEAR):
             break

@@ -1,4 +1,4 @@
-"""The models on fixed features: cospectra, rocket, extratrees and peaks."""
+"""The models on fixed features: cospectra, lagged, rocket, extratrees and peaks."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,8 @@ import torch
 from torch.nn import functional
 
 import models
-from models import cospectra, rocket
+from models import covariance, rocket
+from models.closed_form import ClippedReadout
 
 NAMES = ["cospectra", "rocket", "extratrees"]
 TIMES = torch.arange(128) / 128
@@ -40,12 +41,34 @@ def test_cospectra_are_matrix_logarithms():
     )
 
 
-def test_only_cospectra_see_which_channel_leads(noise):
+def test_lagged_is_the_logarithm_of_the_covariance_of_shifted_copies():
+    torch.manual_seed(0)
+    x = torch.randn(1, 2, 127)
+    x = torch.cat([x, x[..., :1]], dim=2)  # Its differences then sum to zero over one period.
+    hz = np.fft.rfftfreq(127, 1 / 128)
+    signal = np.fft.irfft(np.fft.rfft(x[0, :, :127].numpy()) * np.sqrt(hz), 127)
+    copies = np.concatenate([np.roll(signal, copy, axis=1) for copy in range(12)])
+    sample = 2 * copies @ copies.T / 127
+    expected = scipy.linalg.logm(0.99 * sample + 0.01 * np.trace(sample) / 24 * np.eye(24))
+    found = build("lagged", 2, delay=1 / 128).features(x)[0]
+    np.testing.assert_allclose(found, expected[np.triu_indices(24)], atol=1e-3)
+
+
+def test_one_wild_feature_cannot_outvote_the_others(noise):
+    x, y = noise[0][:, 0, :20] + 2 * noise[1][:, None], noise[1]
+    readout = ClippedReadout(20, 2, c=2)
+    readout.solve(x, y, torch.ones(200))
+    x[:, 0] = 1e4 * (1 - 2 * y)
+    assert (readout(x).argmax(1) == y).float().mean() > 0.95
+
+
+def test_cospectra_and_lagged_see_which_channel_leads(noise):
     x, y, phase = noise
     x[:, 0] += 2 * torch.sin(2 * torch.pi * 10 * TIMES + phase)
     x[:, 1] += 2 * torch.sin(2 * torch.pi * 10 * TIMES + phase + torch.pi * (y[:, None] - 0.5))
     assert accuracy(build("riemann", bank="rhythms", c=0.1), x, y) < 0.7
-    assert accuracy(build("cospectra", c=0.1), x, y) > 0.95
+    assert accuracy(build("cospectra"), x, y) > 0.95
+    assert accuracy(build("lagged"), x, y) > 0.95
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -66,18 +89,18 @@ def test_peaks_find_a_weak_flicker_under_a_background_that_the_channels_share(no
     assert accuracy(build("peaks", c=0.1), x, y) > 0.9
 
 
-@pytest.mark.parametrize("name", [*NAMES, "peaks"])
+@pytest.mark.parametrize("name", [*NAMES, "lagged", "peaks"])
 def test_flat_and_repeated_channels_give_finite_features(name, noise):
     x = noise[0][:4]
     x[0], x[1, 0], x[2, 1], x[3] = 0, 5, x[2, 0], 1e4 * x[3]
     assert build(name).features(x).isfinite().all()
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "lagged"])
 @pytest.mark.parametrize("n_chans", [1, 65, 128])
 def test_the_number_of_features_is_bounded(name, n_chans):
     features = build(name, n_chans).features(torch.randn(1, n_chans, 128))
-    assert 0 < features.shape[1] <= cospectra.MOST_FEATURES
+    assert 0 < features.shape[1] <= covariance.MOST_FEATURES
 
 
 @pytest.mark.parametrize("dilation", [1, 2, 16])
