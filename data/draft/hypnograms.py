@@ -1,4 +1,4 @@
-"""How long the epochs of a hypnogram are."""
+"""Guesses how many seconds each label of a hypnogram covers."""
 
 import re
 import statistics
@@ -25,7 +25,10 @@ def are_stages(names: Collection[str]) -> bool:
 
 
 def epochs(lists: list[tuple[LabelList, Seen]], names: Collection[str]) -> list[float]:
-    """The seconds that each label may cover, the likeliest first. None if the labels are cues."""
+    """List the seconds that each label may cover, the likeliest first.
+
+    The list is empty if the labels mark cues, and not consecutive epochs.
+    """
     staged = are_stages(names)
     onsets = [[event.onset for event in own.events] for own, _ in lists if own.events]
     steps = [round(b - a, 3) for own in onsets for a, b in pairwise(own) if b > a]
@@ -59,7 +62,7 @@ def epochs(lists: list[tuple[LabelList, Seen]], names: Collection[str]) -> list[
 
 
 def windows(events: list[Event], staged: bool) -> dict[str, Any]:
-    """The recipe's `windows` for events that last whole epochs, and otherwise nothing."""
+    """Return the recipe's `windows` if the events last whole epochs, and otherwise {}."""
     lengths = [event.duration for event in events]
     for every in _OF_SLEEP if staged else (30,):
         if statistics.median(lengths) >= every and _on_grid(lengths, every, 0.8 if staged else 1):

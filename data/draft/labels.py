@@ -1,4 +1,4 @@
-"""Guessing the windows, and where the labels are."""
+"""Guesses how to cut a folder's recordings into windows, and where their labels are."""
 
 import os
 import statistics
@@ -43,7 +43,11 @@ _NO_LABELS = (
 
 
 def guess_labels(folder: Folder, matches: Matches, seen: list[Seen], draft: Draft) -> None:
-    """From a file or variable of labels. Failing that from the path, the events or a sheet."""
+    """Put the windows and the source of the labels into the draft.
+
+    A file or a variable of labels is preferred. Without one, the labels come from the files' paths,
+    the recordings' events or a participants sheet.
+    """
     epoched = seen[0].recording.epoched
     if epoched:
         draft.say("windows", "Each trial is one window.")
@@ -68,7 +72,7 @@ def guess_labels(folder: Folder, matches: Matches, seen: list[Seen], draft: Draf
 
 
 def _other_sources(folder: Folder, matches: Matches, seen: list[Seen], draft: Draft) -> Sources:
-    """The path, the recordings' events and a sheet, as far as each offers classes."""
+    """Offer the paths, the events and a participants sheet, wherever each of them has classes."""
     epoched, sources = seen[0].recording.epoched, Sources()
     events = [event for own in seen for event in own.events if _counts(event)]
     if counts := Counter(event.name for event in events if event.kind == "event"):
@@ -92,7 +96,10 @@ def _other_sources(folder: Folder, matches: Matches, seen: list[Seen], draft: Dr
 
 
 def _vary(seen: list[Seen]) -> bool:
-    """Whether a recording has two kinds of event that recur or last, unlike remarks."""
+    """Whether some recording has two kinds of event that recur or last, as classes do.
+
+    A technician's remarks occur once and take no time.
+    """
     for own in seen:
         events = [event for event in own.events if _counts(event)]
         counts = Counter(event.name for event in events if event.kind == "event")
@@ -138,7 +145,11 @@ def _counts(event: Event) -> bool:
 
 
 def _with_pairs(seen: list[Seen]) -> list[Event]:
-    """The stretches from a start to an end, if all events are such and they leave time over."""
+    """Join events such as `seizure start` and `seizure end` into stretches.
+
+    The list is empty unless every event belongs to such a pair. A stretch that fills nearly the
+    whole recording is left out.
+    """
     pairs = [(own, pair) for own in seen for pair in paired(own.events)]
     events = sum(event.kind == "event" and _counts(event) for own in seen for event in own.events)
     parts = [s for own, (s, *_) in pairs if s.duration < 0.9 * own.shape[1] / own.recording.sfreq]
@@ -190,7 +201,10 @@ def _from_pairs(stretches: list[Event], draft: Draft) -> None:
 def _companions(
     folder: Folder, matches: Matches, seen: list[Seen], draft: Draft
 ) -> tuple[Sources, Sources]:
-    """The companion files that give labels: those that are named so, and the others."""
+    """Find the companion files that give labels.
+
+    Returns those whose names say so, such as `s01_labels.csv`, and then the others.
+    """
     named, unnamed = Sources(), Sources()
     for template, paths in companions.templates(folder, matches).items():
         is_named = is_companion(os.path.relpath(next(iter(paths.values())), folder.root))
@@ -214,7 +228,7 @@ def _companions(
 def _read(
     folder: Folder, paths: dict[str, Path], matches: Matches, seen: list[Seen]
 ) -> list[tuple[LabelList, Seen | None]]:
-    """The labels of the recordings that were sampled, and the events of some more."""
+    """Read the label files of the sampled recordings, and of others up to 50 in all."""
     sources = [companions.source_of(file, matches[file], path) for file, path in paths.items()]
     by_path = {own.path: own for own in seen}
     sources = sorted(
@@ -238,7 +252,7 @@ def _read(
 def _use(
     template: str, lists: list[tuple[LabelList, Seen | None]], is_named: bool, draft: Draft
 ) -> Callable[[], object] | None:
-    """What to put into the draft to use these files, or None if they give no classes."""
+    """Return a function that makes the draft use these files, or None if they give no classes."""
     names = {row[0] for own, _ in lists for row in own.rows}
     events = [event for own, _ in lists for event in own.events or () if _counts(event)]
     names |= {event.name for event in events}

@@ -37,7 +37,7 @@ class Question(NamedTuple):
 
 @dataclass
 class Draft:
-    """One reading of a folder."""
+    """A recipe that is being drafted, for one set of answers to what the files leave open."""
 
     # Which answer to take to each question in turn. Later questions take their first.
     picks: Sequence[int] = ()
@@ -51,7 +51,10 @@ class Draft:
     comments: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def choose(self, text: str, answers: dict[str, T], fallbacks: int | None = None) -> T:
-        """This reading's answer to a question. `answers` are by their descriptions, best first."""
+        """Return this draft's answer to a question.
+
+        `answers` maps a description of each answer to its value, the likeliest first.
+        """
         at, values = len(self.questions), [*answers.values()]
         if len(values) == 1:
             return values[0]

@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
 
 
 def sample(items: list[T], paths: list[Path]) -> list[T]:
-    """All of a small folder, or neighbouring pairs from all over a large one."""
+    """Take all files of a small folder, or pairs of neighbouring files from across a large one."""
     size = sum(path.stat().st_size for path in paths if path.exists()) / len(paths)
     pairs = int(max(min(MOST_FILES, MOST_BYTES / max(size, 1)), 4)) // 2
     if len(items) <= 2 * pairs:
@@ -45,7 +45,7 @@ def sample(items: list[T], paths: list[Path]) -> list[T]:
 
 
 def try_draft(folder: Folder, draft: Draft) -> Outcome:
-    """What the draft gives, as it will be read back, on a sample of the files."""
+    """Run the draft's own text on a sample of the files, and describe the result."""
     asked = [key for key, value in (draft.values["read"] or {}).items() if value is None]
     if "axes" in asked:
         draft.put("read", axes=[])
@@ -77,7 +77,10 @@ def try_draft(folder: Folder, draft: Draft) -> Outcome:
 
 
 def _with_each_kind(sources: list[Source]) -> list[Source]:
-    """A sample that has a file of each label, and one with rows in a shared table if any has."""
+    """Sample the files, and add some so that each label occurs.
+
+    If the recordings share a table of events, one that has rows in it is added too.
+    """
     chosen = sample(sources, [source.path for source in sources])
 
     def kind(source: Source) -> object:
@@ -99,7 +102,7 @@ def _counted(cohort: Cohort, y: NDArray[Any]) -> str:
 
 
 def _examples(cohort: Cohort, sources: list[Source], draft: Draft) -> list[str]:
-    """A few recordings with their subjects and labels. Those that differ in both come first."""
+    """Describe a few recordings, chosen so that their subjects and labels differ."""
     meta, by_name = cohort.meta, {source.name: source for source in sources}
     seen = Counter[object]()
     lines = {}
@@ -127,7 +130,10 @@ def _example(source: Source, subject: str, labels: str | None, draft: Draft) -> 
 
 
 def _result(cohort: Cohort, sources: list[Source], recipe: Recipe) -> object:
-    """Who is one subject and what the labels are, in the sample and by the other files' fields."""
+    """Summarise the subjects and labels, so that two drafts that agree on them compare equal.
+
+    For files outside the sample, only what their paths and the participants sheet say is known.
+    """
 
     def grouping(values: list[str]) -> tuple[int, ...]:
         codes: dict[str, int] = {}

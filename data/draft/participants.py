@@ -1,4 +1,4 @@
-"""Finding a sheet with a row for each subject or recording, and how it joins the files."""
+"""Finds a participants sheet, and the columns that tie its rows to the files."""
 
 import re
 from collections import Counter
@@ -28,7 +28,7 @@ _OF_PERSON = f"(?:{headings.PERSONAL})(\\W.*|group|years?|at.*)?|.*(year|date|de
 
 
 class Join(NamedTuple):
-    """A value for the recipe's `table`."""
+    """One way to take fields from a sheet. `table` is the value for that key of the recipe."""
 
     table: dict[str, Any]
     # Whether the label's heading says that it is one.
@@ -50,7 +50,7 @@ def joins(folder: Folder, matches: Matches) -> list[Join]:
 
 
 def subjects_table(folder: Folder, matches: Matches) -> dict[str, Any] | None:
-    """A value for `table` that takes only who each file is of, if a sheet says that."""
+    """Return a `table` that takes each file's subject but no label, if a sheet names subjects."""
     for join in _all_joins(folder, matches):
         if "subject" in (take := join.table["take"]):
             return join.table | {"take": {f: column for f, column in take.items() if f != "label"}}
@@ -115,7 +115,7 @@ def _joins(file: str, sheet: Spreadsheet, matches: Matches) -> Iterator[Join]:
 
 
 def _prefixed(template: str, cells: list[str], matches: Matches) -> str:
-    """Where files have bare numbers and the sheet has ids such as P1, the template `P{subject}`."""
+    """Return a template such as `P{subject}` if the sheet has P1 where the files have just 1."""
     subjects = [fields["subject"] for fields in matches.values() if "subject" in fields]
     if template != "{subject}" or not all(map(str.isdecimal, subjects)):
         return template
@@ -124,7 +124,11 @@ def _prefixed(template: str, cells: list[str], matches: Matches) -> str:
 
 
 def _keys(columns: dict[str, list[str]], matches: Matches) -> Iterator[tuple[tuple[str, str], int]]:
-    """The columns that name most files or subjects, each with its template and how sure that is."""
+    """Find the columns that name most of the files or subjects.
+
+    Yields ((heading, template), rank). A higher rank is surer: 4 for the files' names, 3 for the
+    subjects' ids spelt out, and 0 for a column that may only count the rows.
+    """
     subjects = sorted({fields["subject"] for fields in matches.values() if "subject" in fields})
     names = {
         "{path}": [*matches],

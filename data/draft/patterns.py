@@ -1,4 +1,7 @@
-"""Guessing a file pattern from file names."""
+"""Guesses a file pattern from file names.
+
+The names are aligned, and each `Column` holds the words at one place in all of them.
+"""
 
 import re
 from itertools import pairwise
@@ -96,7 +99,7 @@ def _refines(one: Column, other: Column) -> bool:
 
 
 def _is_rival(column: Column, best: Column, columns: list[Column]) -> bool:
-    """Whether the names speak for a column nearly as much as for the likeliest one."""
+    """Whether `column` is nearly as likely as `best` to hold the subject, so the user must say."""
     if column.fits(_TIME) or best.fits(r"\d{3,}") or _nested(best, column):
         return False
     if sum(c.words == best.words for c in columns) > 1 and best.count >= column.count:
@@ -110,7 +113,7 @@ def _is_rival(column: Column, best: Column, columns: list[Column]) -> bool:
 
 
 def _subjects(columns: list[Column]) -> list[Column]:
-    """The column that most likely holds the subject, and then others that well might."""
+    """List the columns that may hold the subject, the likeliest first."""
     if named := _each_once([column for column in columns if column.kind == Kind.SUBJECT]):
         return named
     found = _each_once([column for column in columns if column.kind in NAMES])
@@ -150,7 +153,10 @@ def _likelier(later: Column, earlier: Column, labelled: bool) -> bool:
 
 
 def _numbered_within(subject: Column, columns: list[Column], draft: Draft) -> Column | None:
-    """The groups, if each numbers its people anew: patient 1 is not control 1."""
+    """Find the column of groups, if each group numbers its people from 1.
+
+    Patient 1 and control 1 are then two people.
+    """
     starts = {word.lower().rstrip("0123456789") for word in subject.words}
     if len(starts) > 1 or not subject.fits(r"\D*\d{1,3}"):
         return None
@@ -175,13 +181,13 @@ def _numbered_within(subject: Column, columns: list[Column], draft: Draft) -> Co
 
 
 def _joined(group: Column, subject: Column, columns: list[Column]) -> bool:
-    """Whether the two make one word, as in patient01."""
+    """Whether the group and the subject are written as one word, as in patient01."""
     pairs = ((one.words, other.words) for one, other in pairwise(columns) if not other.gap)
     return (group.words, subject.words) in pairs
 
 
 def _each_once(columns: list[Column]) -> list[Column]:
-    """The first of those that divide the files alike."""
+    """Of columns that divide the files in the same way, keep only the first."""
     firsts: dict[tuple[int, ...], Column] = {}
     for column in columns:
         firsts.setdefault(_grouping(column), column)
@@ -193,7 +199,7 @@ def _first(columns: list[Column]) -> Column:
 
 
 def _grouping(column: Column) -> tuple[int, ...]:
-    """Equal for columns that divide the files alike."""
+    """Number the column's words, so that columns that divide the files alike compare equal."""
     seen: dict[str, int] = {}
     return tuple(seen.setdefault(word, len(seen)) for word in column.words)
 
@@ -203,7 +209,7 @@ def _crossed(one: Column, other: Column) -> bool:
 
 
 def _nested(outer: Column, inner: Column) -> bool:
-    """Whether each file has a word of its own in `inner`, below three or more of `outer`."""
+    """Whether `outer` has three or more words, and `inner` has a different word for every file."""
     return inner.count == len(inner.words) and outer.count > 2
 
 

@@ -1,4 +1,4 @@
-"""Which columns of a table of samples say who, and which class."""
+"""Finds the columns of a table of samples that give the subject, the session and the label."""
 
 import re
 from typing import Any
@@ -106,7 +106,7 @@ def _steps(tables: list[Any], name: str) -> Steps:
 
 
 def _shape(steps: Steps) -> tuple[tuple[int, int, int], ...]:
-    """Equal for columns that divide the samples alike."""
+    """Number a column's values, so that columns that divide the samples alike compare equal."""
     codes: dict[str, int] = {}
     return tuple((at, row, codes.setdefault(value, len(codes))) for at, row, value in steps)
 

@@ -1,4 +1,4 @@
-"""What a sample of the recordings holds, and the `read` and `channels` that follow from it."""
+"""Reads a sample of the recordings, and fills in the draft's `read` and `channels` from them."""
 
 import re
 from collections import Counter, defaultdict
@@ -32,7 +32,7 @@ _QUESTIONS = {
 
 
 class Seen(NamedTuple):
-    """One file. Its samples can no longer be loaded."""
+    """What was found in one sampled file. The file is closed, so its samples cannot be loaded."""
 
     path: Path
     recording: Recording
@@ -165,7 +165,7 @@ def _differing(recording: Recording) -> list[str]:
 
 
 def _roles(seen: list[Seen], matches: list[dict[str, str]], draft: Draft) -> dict[str, str]:
-    """The columns, variables or channels that say who, and which class."""
+    """Find the columns, variables or channels that give the subject, the session and the label."""
     if seen[0].recording.table is not None:
         tables = [own.recording.table for own in seen]
         coded = [name for own in seen for name in own.coded]

@@ -118,7 +118,7 @@ def _without_label(pattern: str) -> str:
 
 
 def _files(folder: Folder, recipe: Draft) -> Matches:
-    """Settle `files`, say what it gives, and return what fits it."""
+    """Choose the draft's `files` pattern, comment on it, and return the files that fit it."""
     files = _commonest(folder)
     guess = guess_pattern(files, recipe)
     fitting = folder.matching([guess.pattern])

@@ -1,4 +1,4 @@
-"""Lists of labels, from an array or a table."""
+"""Reads a recording's labels from an array or a table."""
 
 from collections.abc import Collection
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A table of labels with several columns. Those that say when are used to place the labels."""
+"""Reads a table of labels with several columns, and places its rows by their times or numbers."""
 
 import math
 import re
@@ -48,7 +48,7 @@ class _Numbers(NamedTuple):
 
     @property
     def count_rows(self) -> bool:
-        """Whether they are the numbers from 0 or 1 on, each once."""
+        """Whether the values count the rows: the numbers from 0 or 1 on, each once."""
         first = min(self.values)
         return first in (0, 1) and sorted(self.values) == [*range(first, first + len(self.values))]
 
@@ -56,7 +56,10 @@ class _Numbers(NamedTuple):
 def from_label_sheet(
     sheet: Spreadsheet, labels: Labels, recording: Recording, shared: bool
 ) -> LabelList:
-    """`shared` says that the table has further rows, which are about other recordings."""
+    """Read the labels in a table.
+
+    `shared` says that the table has further rows, which are about other recordings.
+    """
     wanted = list(labels.targets) or ([labels.column] if labels.column else name_columns(sheet)[:1])
     numbered = _numbers(
         sheet, [h for h in sheet.header if fits(h, headings.EPOCH) and h not in wanted]

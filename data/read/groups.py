@@ -1,4 +1,4 @@
-"""Columns and variables that seem to say whose each trial or sample is."""
+"""Finds columns and variables that seem to name the subject or session of each trial or sample."""
 
 from collections.abc import Iterable
 
@@ -10,7 +10,7 @@ GROUPS = {"subject": headings.SUBJECT, "session": headings.SESSION}
 
 
 def unstated(names: Iterable[str], hints: Hints) -> dict[str, str]:
-    """For the subject and the session, a name that fits, unless the recipe gives one."""
+    """Find a name like `subject` and one like `session`, unless the recipe already gives them."""
     return {
         role: name
         for name in names

@@ -1,4 +1,4 @@
-"""The headings by which a table says who, which file, when and what.
+"""The headings by which a table names a subject, a file, a time or a label.
 
 Each is a regular expression for a heading as `column_key` spells it.
 """
@@ -75,6 +75,6 @@ def unit_of(heading: str) -> str:
 
 
 def is_about_rows(heading: str) -> bool:
-    """Whether a column says who, which file or when, or counts, and so holds no labels."""
+    """Whether a column holds subjects, files, times or row numbers, and therefore no labels."""
     patterns = (SUBJECT, SESSION, RUN, FILE, EPOCH, COUNTER, "date|channel|confidence")
     return any(fits(heading, p) for p in patterns) or bool(timed([heading], ONSET + DURATION + END))

@@ -1,4 +1,4 @@
-"""Annotations that were made for each channel, as one series for the whole recording."""
+"""Merges annotations that were made for each channel into one series for the whole recording."""
 
 import re
 from collections import Counter, defaultdict
@@ -16,10 +16,10 @@ _BACKGROUND = re.compile(
 
 
 def across_channels(annotations: Sequence[tuple[Event, str]]) -> list[Event] | None:
-    """Settle where channels disagree. None if they never do. Each event comes with its channel.
+    """Merge the channels' events where they disagree, or return None if they never do.
 
-    An event outranks background. Where two events disagree, the stretch gets no name and so no
-    label.
+    Each event comes with its channel. An event outranks background. Where two events disagree, the
+    stretch gets no name and so no label.
     """
     lasting = [(e, own) for e, own in annotations if e.name and e.duration > 0 and e.onset >= 0]
     changes: defaultdict[float, Counter[tuple[str, str]]] = defaultdict(Counter)

@@ -1,4 +1,4 @@
-"""Which rows of a table of events or labels are about which recording."""
+"""Decides which rows of a table of events or labels are about which recording."""
 
 import re
 from collections import Counter, defaultdict
@@ -36,7 +36,7 @@ _MEDIA = re.compile(r"\.(png|jpe?g|bmp|gif|tiff?|wav|mp[34]|avi|mov|ogg)$", re.I
 
 
 def with_own_rows(sources: list[Source], recipe: Recipe) -> list[Source]:
-    """The sources, each with the rows of its tables that are its own."""
+    """Give each source the lines of its events table and its labels table that are about it."""
     sources = list(sources)
     sharing: dict[tuple[str, Path], list[int]] = defaultdict(list)
     for at, source in enumerate(sources):
@@ -62,7 +62,7 @@ def _sheet(role: str, path: Path, recipe: Recipe) -> Spreadsheet | None:
 def own_rows(
     sheet: Spreadsheet, sources: list[Source], recipe: Recipe, notes: list[str]
 ) -> list[frozenset[int]] | None:
-    """For each recording, the lines that are about it. None if no column says."""
+    """List the lines that are about each recording. Return None if no column names recordings."""
     columns = dict(_naming(sheet, sources, recipe, notes))
     if not columns:
         return None
@@ -96,7 +96,10 @@ def own_rows(
 def _naming(
     sheet: Spreadsheet, sources: list[Source], recipe: Recipe, notes: list[str]
 ) -> Iterator[tuple[str, Owners]]:
-    """The columns that name recordings. One that should and does not is refused."""
+    """Yield the columns that name recordings.
+
+    A column whose heading says that it names them, but whose cells fit none, is refused.
+    """
     labels = [recipe.read.marker or recipe.labels.column or "".join(name_columns(sheet)[:1])]
     place = "/".join(sheet.path.parts[-2:]).casefold()
     names = (sources[0].fields.get(field, "\0").casefold() for field in ("subject", "stem"))
@@ -148,7 +151,7 @@ def _naming(
 
 
 def _is_about_others(kind: str, cells: list[str], sources: list[Source], private: bool) -> bool:
-    """Whether a column that names none of these recordings shows that the table is not theirs."""
+    """Whether a column whose cells fit none of these recordings must be about other recordings."""
     others = not private and _alike(cells, sources)
     if kind == headings.SUBJECT:
         return others or len(cells) > 1 or len({source.subject for source in sources}) > 1
@@ -186,7 +189,7 @@ def _unusable(sheet: Spreadsheet, heading: str, sources: list[Source]) -> InputE
 
 
 def _owners(cells: list[str], sources: list[Source], fields: tuple[str, ...]) -> Owners:
-    """The recordings that each cell names, by the first of the fields that any cell fits."""
+    """Map each cell to the recordings that it names, trying each of their `fields` in turn."""
     for field in fields:
         places = defaultdict(set)
         for at, source in enumerate(sources):

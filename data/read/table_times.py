@@ -1,4 +1,4 @@
-"""A table's column of times as seconds, however the times are written."""
+"""Converts a table's column of times to seconds, however the times are written."""
 
 import math
 import re
@@ -27,7 +27,7 @@ Reader = Callable[[str], list[float]]
 
 
 class Clock(NamedTuple):
-    """What a recording contributes to the reading of a table's times."""
+    """A recording's rate, start and duration, which are needed to place a table's times in it."""
 
     sfreq: float = math.nan
     first_sample: int = 0
@@ -93,7 +93,7 @@ def durations(sheet: Spreadsheet, heading: str, onset: str, clock: Clock) -> lis
 
 
 def _plain(sheet: Spreadsheet, onset: str, clock: Clock, heading: str) -> list[float]:
-    """Numbers in the heading's unit, or else in the onset's."""
+    """Convert numbers to seconds, from the unit in their heading or else in the onset's heading."""
     unit = unit_of(heading) or unit_of(onset)
     per_second = clock.sfreq if unit.startswith("sample") else 1000 if unit[:2] == "ms" else 1
     seconds = 60 if unit.startswith("min") else 3600 if unit in ("h", "hours") else 1
@@ -117,7 +117,7 @@ def _parts(time: re.Match[str]) -> list[float]:
 
 
 def _elapsed(sheet: Spreadsheet, heading: str) -> list[float]:
-    """Hours, minutes and seconds, or minutes and seconds."""
+    """Convert times such as 01:30:00 or 90:00 to seconds since the recording's start."""
     last = 60 if unit_of(heading).endswith(":mm") else 1
 
     def seconds(time: re.Match[str]) -> float:
@@ -163,7 +163,10 @@ def _midnight(date: re.Match[str], day_first: bool) -> float:
 
 
 def _stamp(sheet: Spreadsheet, cell: str, clock: Clock) -> float:
-    """Seconds since 1970. MNE counts from then if a measurement has no date."""
+    """Convert a date and time to seconds since 1970.
+
+    MNE dates a measurement that has no date to 1970, so such a time counts from the first sample.
+    """
     if is_blank(cell):
         return math.nan
     try:

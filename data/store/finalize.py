@@ -1,4 +1,4 @@
-"""What depends on all files together: who is one subject, and which the classes are."""
+"""Makes subjects and sites consistent across all files, once every file has been read."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence

@@ -27,7 +27,7 @@ class Stretch:
 
 
 def crop(run: Run, limits: Crop, sfreq: float, target: float) -> list[Stretch]:
-    """The limits apply to the run as a whole."""
+    """Crop the pieces. The recipe's limits apply to the run as a whole, and not to each piece."""
     stretches = []
     for piece in run.pieces:
         after = run.duration(sfreq) - (piece.start + piece.n_times / sfreq)

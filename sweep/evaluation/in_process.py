@@ -19,7 +19,10 @@ MOST_BYTES = 32 * 2**20
 
 
 def suits(tasks: Iterable[TaskSpec], connection: Connection) -> bool:
-    """Only our own baselines: they take no steps to save, and cannot bring the driver down."""
+    """Whether these jobs may run in the driver.
+
+    Only the built-in baselines may, since they need no checkpoints and cannot crash it.
+    """
     design = connection.design
     networks = {task.job.network for task in tasks if task.job}
     return (
@@ -40,7 +43,7 @@ def run(
     cohort = SharedCohort(design.cohort.path)
 
     def expected(job: Any) -> float:
-        """A model's first job also imports its libraries and computes its features."""
+        """Estimate a job's seconds. A model's first job also imports and computes features."""
         return min(times.get(task_of(job).work.model, [])[1:], default=0.0)
 
     while jobs and sum(map(expected, jobs)) < START_SECONDS:

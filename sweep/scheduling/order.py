@@ -57,13 +57,16 @@ class TrialOrder:
         return self.search.upcoming() is None and all(t.ended for t in self.search.trials)
 
     def rivals(self, number: int) -> list[int]:
-        """The trials that may stop this one: all before it, except a long one at first."""
+        """List the trials that may stop this one, which are those before it.
+
+        The presets and the first draws leave out a long trial, so as not to wait for it.
+        """
         before = self.search.trials[:number]
         early = sum(t.kind == "draw" for t in before) < 2 * (self.search.concurrent - 1)
         return [n for n, trial in enumerate(before) if not (early and trial.kind == "long")]
 
     def seen(self, number: int) -> list[int]:
-        """The trials that a draw learns from: its rivals, except the draws just before it."""
+        """List the trials that a draw learns from: its rivals, except draws that may still run."""
         trials, latest = self.search.trials, number - self.search.concurrent
         return [n for n in self.rivals(number) if trials[n].kind != "draw" or n <= latest]
 
