@@ -4,11 +4,10 @@
     python benchmarks/accuracy.py --against OTHER_CHECKOUT --seeds 0,1 FOLDER...
     python benchmarks/accuracy.py --budgets docs/results-trials.svg --seeds 0,1 FOLDER...
 
-Each folder holds recordings and their recipe.yaml. The first form scores every model of `auto`.
-The second compares `auto`, `auto` in two minutes and InceptSADNet with another checkout's. The
-third plots the test score against the number of trials. Studies go to --out, and a second call
-continues from there. A study with more trials extends the one with fewer, so only the times of
-`auto` can be compared.
+Each folder holds recordings and their recipe.yaml. The first form scores `auto` and its models with
+8 trials, and in two minutes. The second adds another checkout's `auto`. The third plots the test
+score of `auto` and of InceptSADNet against the number of trials, where each study extends the one
+with fewer trials. Studies go to --out, and a second call continues from there.
 """
 
 import argparse
@@ -71,15 +70,12 @@ def studies(options: argparse.Namespace) -> list[tuple[str, str, Path, tuple[str
             for name, flag in {"budgets": AUTO, "network": NETWORK}.items()
             for trials in BUDGETS
         ]
-    found = [("auto", "auto", HERE, (AUTO, "--trials=8"))]
+    found = [
+        ("auto", "auto", HERE, (AUTO, "--trials=8")),
+        ("2 minutes", "minutes", HERE, (AUTO, "--minutes=2")),
+    ]
     if options.against:
-        other = options.against.resolve()
-        found += [
-            ("other auto", "other-auto", other, (AUTO, "--trials=8")),
-            ("2 minutes", "minutes", HERE, (AUTO, "--minutes=2")),
-        ]
-        # The other checkout's `auto` ranks this network too.
-        found += [(f"{n} trials", "network", HERE, (NETWORK, f"--trials={n}")) for n in BUDGETS]
+        found.append(("other auto", "other-auto", options.against.resolve(), (AUTO, "--trials=8")))
     return found
 
 
