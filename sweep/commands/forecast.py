@@ -18,7 +18,7 @@ from sweep.design import SearchId
 from sweep.design.cohorts import origin
 from sweep.design.study import Design
 from sweep.display.terminal import console, duration, say
-from sweep.evaluation import learning
+from sweep.evaluation import learning, reliance
 from sweep.evaluation.plan import plan_folds
 from sweep.record.study import Study
 from sweep.record.trials import DRAWN
@@ -29,7 +29,7 @@ from sweep.search.stage import place_in_queue
 from sweep.search.time_budget import REPORT_SECONDS, SECONDS_PER_JOB, fold_jobs, likely_settings
 from sweep.settings import Settings
 from sweep.training.job import Job
-from sweep.training.pace import seconds_per_window
+from sweep.training.pace import Pace, time_steps
 
 # What it takes to load the data and start Ray, and for a worker to import its libraries.
 RAY_SECONDS, WORKER_SECONDS = 8.0, 6.0
@@ -95,15 +95,23 @@ class _Timer:
     def __init__(
         self, design: Design, allocator: Allocator, device: torch.device, crowd: float
     ) -> None:
-        self._crowd = crowd
-        self._cohort, self._allocator, self._device = design.cohort, allocator, device
-        self._pace: dict[tuple[str, int], float] = {}
+        self._design, self._allocator, self._device, self._crowd = design, allocator, device, crowd
+        self._paces: dict[tuple[str, int], Pace] = {}
+        self._examining = reliance.predictions_per_window(design.cohort)
 
     def seconds(self, label: str, job: Job, *, at_most: bool) -> float:
-        if (key := (label, job.settings.batch_size)) not in self._pace:
+        return self._pace(label, job).training * job.work(at_most=at_most) + SECONDS_PER_JOB
+
+    def fold_seconds(self, label: str, job: Job, *, at_most: bool) -> float:
+        predicted = self._design.examines(label) * self._examining * len(job.split.test)
+        examining = predicted * self._pace(label, job).predicting
+        return self.seconds(label, job, at_most=at_most) + examining
+
+    def _pace(self, label: str, job: Job) -> Pace:
+        if (key := (label, job.settings.batch_size)) not in self._paces:
             with threads(self._allocator.allocate(job).cpus):
-                self._pace[key] = seconds_per_window(self._cohort, job, self._device, self._crowd)
-        return self._pace[key] * job.work(at_most=at_most) + SECONDS_PER_JOB
+                self._paces[key] = time_steps(self._design.cohort, job, self._device, self._crowd)
+        return self._paces[key]
 
 
 def _seconds(
@@ -130,7 +138,7 @@ def _seconds(
             ScriptedSearch(scripts, splits, concurrent, *place_in_queue(design, search))
         )
     lengths = [
-        timer.seconds(label, job, at_most=at_most) for label in folds for job in folds[label]
+        timer.fold_seconds(label, job, at_most=at_most) for label in folds for job in folds[label]
     ]
     return search_seconds(scripted, slots) + makespan(lengths, slots)
 

@@ -16,7 +16,7 @@ from sweep.design.candidates import check_names
 from sweep.design.cohorts import load_cohort, origin
 from sweep.design.study import Design
 from sweep.display.terminal import say
-from sweep.evaluation import calibration, learning
+from sweep.evaluation import calibration, learning, reliance
 from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.evaluation.stage import run_evaluation
 from sweep.networks.layout import Layout
@@ -72,7 +72,8 @@ def _drive(
         notify = views.enter_context(tracker).notify if tracked else lambda: None
         with connect, closing(WorkerPool(connect)) as pool:
             curves = (point.design for point in learning.points(design))
-            budget = TimeBudget(design, study, pool, began, curves)
+            examining = reliance.predictions_per_window(design.cohort) if settings.minutes else 0
+            budget = TimeBudget(design, study, pool, began, curves, examining)
             if command != "evaluate" and any(map(design.trials, design.candidates)):
                 recover_predictions(design, study, pool)
                 run_search(design, study, pool, budget, notify)

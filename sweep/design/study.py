@@ -89,6 +89,15 @@ class Design:
             bool(search.trials and search.portfolio) or label in auto.ADAPTED
         )
 
+    def examines(self, label: str) -> bool:
+        """Whether a model's folds measure its reliance on channels and frequency bands.
+
+        The adapted blend and the members that `auto` adds for it do not. They read the features of
+        strict models that do, and measuring them again would take longer than training them.
+        """
+        repeats = label == AUTO_ADAPTED or (label in auto.ADAPTED and self.screened(label))
+        return self.settings.evaluate.reliance and not repeats
+
     def reads_batch(self, label: str) -> bool:
         candidate = self.candidates[label]
         return depends_on_batch(candidate.network, Layout.of(self.cohort), candidate.params({}))

@@ -146,7 +146,7 @@ def _trained(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any])
         "key": digest(*work, job.split.train, job.split.val, job.split.test),
         "params": json.dumps(job.params),
     }
-    return Fold(row | own, job, examined=design.settings.evaluate.reliance)
+    return Fold(row | own, job, examined=design.examines(row["model"]))
 
 
 def _blended(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any]) -> Fold:
@@ -171,7 +171,9 @@ def _blended(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any])
         "key": digest([fold.key for fold in folds], blend.shares),
         "params": json.dumps(described),
     }
-    return replace(folds[0], row=row | own, members=tuple(zip(blend.shares, folds, strict=True)))
+    members = tuple(zip(blend.shares, folds, strict=True))
+    examined = design.examines(row["model"]) and all(fold.examined for fold in folds)
+    return Fold(row | own, folds[0].job, members, examined)
 
 
 def _labelled_alike(folds: list[Fold]) -> Iterator[Fold]:

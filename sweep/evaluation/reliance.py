@@ -16,6 +16,7 @@ from data.protocols import Rows, Split
 from sweep.record.predictions import outputs_in, prediction_table
 from sweep.scalp.regions import bands, regions
 from sweep.tasks.catalogue import TASKS, Array
+from sweep.tasks.metrics import members
 from sweep.training.predictor import Predictor
 from sweep.training.windows import Windows
 
@@ -36,6 +37,13 @@ def measure(predictor: Predictor, cohort: Cohort, split: Split) -> pd.DataFrame:
         outputs = predictor.outputs(Windows(x, *selection, align=predictor.settings.align))
         tables.append(prediction_table(cohort, tested, outputs).assign(kind=kind, part=part))
     return pd.concat(tables, ignore_index=True)
+
+
+def predictions_per_window(cohort: Cohort) -> float:
+    """How many predictions `measure` makes per test window of a fold, on average."""
+    labelled = np.flatnonzero(cohort.meta.labelled)
+    parts = 1 + len(regions(cohort.channels)) + len(bands(cohort.sfreq, cohort.n_times))
+    return parts * len(_sample(cohort, labelled)) / len(labelled)
 
 
 def mixed(tables: Sequence[pd.DataFrame], shares: Sequence[float], cohort: Cohort) -> pd.DataFrame:
@@ -65,6 +73,6 @@ def _sample(cohort: Cohort, test: Rows) -> Rows:
         cell = cell * (len(cohort.outputs) + 1) + meta.y
     budget = max(WINDOWS, SHARE * meta.labelled.sum())
     most = max(LEAST, int(budget / len(np.unique(cell[meta.labelled]))))
-    cells = (test[cell[test] == code] for code in np.unique(cell[test]))
+    cells = (test[own] for own in members(np.unique(cell[test], return_inverse=True)[1]))
     picks = [own[np.linspace(0, len(own) - 1, most).round().astype(int)] for own in cells]
     return np.unique(np.concatenate(picks))

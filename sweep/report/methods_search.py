@@ -144,12 +144,16 @@ def _blends(blends: list[Entry], rules: int) -> Iterator[str]:
             "Its members were chosen for each group from the complete trials, on the predictions "
             "that the group's searches held out, starting from the mean of the best models, by "
             "greedy selection with replacement [@caruana2004]."
+            if rules == 1
+            else "Its members were chosen for each group by the validation scores of that group's "
+            "searches. A model's weight was proportional to the cube of its winning trial's lead "
+            "over a constant prediction, and models with under half of the best lead were left out."
         )
     shared = any(tuning.members(blend).duplicated(["group", "model"]).any() for blend in strict)
     if shared and rules > 1:
         yield (
-            "The selection took each model's winning trial, and a network then shared its weight "
-            "with its best other trials that came within a standard error of that."
+            "A network shared its weight with its best other trials that came within a standard "
+            "error of its winner."
         )
     if adapted := [blend for blend in blends if blend not in strict]:
         yield (

@@ -306,10 +306,11 @@ def untried_presets(
 ) -> list[str]:
     """The presets of the trials that a search has yet to start, after those that were `tried`.
 
-    Screening needs the `record`, in which the searches that this one waits for must have ended.
+    The screening of the slower models needs the `record`, in which the searches that this one waits
+    for must have ended. Without it, they get their usual order.
     """
     candidate, wanted = design.candidates[search[0]], design.trials(search[0])
-    listed = screening.presets_to_try(design, record, search) if record else None
+    listed = screening.presets_to_try(design, record, search)
     if listed is None:
         hurried = design.settings.minutes is not None and wanted > len(candidate.presets)
         hurried |= design.screened(search[0])

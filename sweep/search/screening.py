@@ -34,7 +34,7 @@ def waits_for(design: Design, search: SearchId) -> list[SearchId]:
     ]
 
 
-def presets_to_try(design: Design, study: Study, search: SearchId) -> list[str] | None:
+def presets_to_try(design: Design, study: Study | None, search: SearchId) -> list[str] | None:
     """Exactly the trials to run, in order, or None for the usual order and budget.
 
     Call it once the searches of `waits_for` have ended. "drawn" stands for one of Optuna's draws,
@@ -54,7 +54,7 @@ def presets_to_try(design: Design, study: Study, search: SearchId) -> list[str] 
         if scorer.pooled or not tuned or label not in design.blends.get(AUTO_ADAPTED, ()):
             return []
         wanted = list(auto.CHEAP[auto.ADAPTED[label]])
-    elif label in auto.SUITED:
+    elif label in auto.SUITED and study:
         found = signals(scorer, design.metric, _detected(design, study, search))
         wanted = suited_trials(label, found, n_chans)
     else:

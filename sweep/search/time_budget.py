@@ -8,6 +8,7 @@ from statistics import median
 from typing import Any
 
 from data.errors import InputError
+from models import auto
 from sweep.design import SearchId
 from sweep.design.study import Design
 from sweep.display.estimate import Work
@@ -21,7 +22,7 @@ from sweep.scheduling.worker_pool import WorkerPool
 from sweep.search import screening
 from sweep.search.model_search import ModelSearch
 from sweep.training.job import Job
-from sweep.training.pace import seconds_per_window
+from sweep.training.pace import Pace, time_steps
 
 # A study may run over by this factor.
 TOLERANCE = 1.25
@@ -32,22 +33,35 @@ SECONDS_PER_JOB, REPORT_SECONDS = 0.2, 6.0
 class TimeBudget:
     """Decides which trials still fit.
 
-    `began` is when the command did. Each of `curves` repeats the folds on fewer subjects.
+    Args:
+        design: The study's design.
+        study: Its folder, which records the time that earlier commands used.
+        pool: The workers, in which the models are timed.
+        began: When the command began, by `time.monotonic`.
+        curves: Designs that repeat the folds on fewer subjects.
+        examining: How many predictions a fold makes per test window to measure reliance.
     """
 
     def __init__(
-        self, design: Design, study: Study, pool: WorkerPool, began: float, curves: Iterable[Design]
+        self,
+        design: Design,
+        study: Study,
+        pool: WorkerPool,
+        began: float,
+        curves: Iterable[Design],
+        examining: float,
     ) -> None:
+        self._examining = examining
         self._evaluated = [design, *curves] if design.settings.minutes else []
         self.minutes, self._design, self._study = design.settings.minutes, design, study
         self._pool, self._kept = pool, TimeUsed.read(study.path)
         self._began = began - self._kept.seconds
         self.stopped_search = self._kept.stopped(self.minutes)
         self._searches: Mapping[SearchId, ModelSearch] = {}
-        # For each model, the seconds per window that a few timed steps took.
-        self._timed: dict[str, float] = {}
+        # For each model, the pace of a few timed steps.
+        self._timed: dict[str, Pace] = {}
         self._allocations: list[Any] = []
-        self._fold_sizes: dict[tuple[SearchId, str], list[float]] = {}
+        self._fold_sizes: dict[tuple[SearchId, str], list[tuple[float, float]]] = {}
         self._refused = False
 
     def is_optional(self, search: SearchId) -> bool:
@@ -58,7 +72,9 @@ class TimeBudget:
         """Refuse a study with no search if these folds, with their models' labels, cannot fit."""
         if self.minutes and jobs and not self._kept.seconds:
             self._measure(dict(jobs), tuning=False)
-            seconds = [self._timed[label] * job.work() + SECONDS_PER_JOB for label, job in jobs]
+            seconds = [
+                self._timed[name].training * job.work() + SECONDS_PER_JOB for name, job in jobs
+            ]
             self._require(self._makespan(seconds), "")
 
     def begin_search(self, searches: Mapping[SearchId, ModelSearch]) -> None:
@@ -73,11 +89,13 @@ class TimeBudget:
         jobs = {
             search[0]: design.trial_jobs(search, likely_settings(design, search[0]))[0]
             for search in design.searches()
+            if search not in searches or searches[search].untried or searches[search].trials
         }
         self._measure(jobs, tuning=True)
         if not any(search.trials for search in searches.values()):
             trials = [seconds for search in first.values() for seconds in self._trial(search)]
-            folds = [seconds for search in searches.values() for seconds in self._folds(search)]
+            # Reliance is left out here, since a study that runs over is better than none.
+            folds = [s for search in searches.values() for s in self._folds(search, examined=False)]
             needed = self._makespan(trials) + self._makespan(folds)
             self._require(needed, " and one trial of each search")
 
@@ -119,9 +137,9 @@ class TimeBudget:
             label: TaskSpec(f"Timing {label}", Work(label, None), _Timing(job), job)
             for label, job in jobs.items()
         }
-        for label, seconds in self._pool.run(tasks, tuning=tuning).items():
+        for label, pace in self._pool.run(tasks, tuning=tuning).items():
             # If it has failed, its trials and folds will say why, and take no time.
-            self._timed[label] = seconds if isinstance(seconds, float) else 0.0
+            self._timed[label] = pace if isinstance(pace, Pace) else Pace()
 
     def _pace(self, label: str) -> float:
         """A model's seconds per window: the median of its latest trials, or else as timed."""
@@ -132,35 +150,47 @@ class TimeBudget:
             for trial in own.stored[-8:]
             if (pace := pace_of(trial))
         ]
-        return median(paces) if paces else self._timed[label]
+        return median(paces) if paces else self._timed[label].training
 
     def _trial(self, search: ModelSearch) -> list[float]:
         """The seconds of each split of a search's next trial."""
         pace = self._pace(search.id[0])
         return [pace * size for size in search.sizes(_next(search))]
 
-    def _folds(self, search: ModelSearch) -> list[float]:
+    def _folds(self, search: ModelSearch, *, examined: bool = True) -> list[float]:
         """The seconds of each of a search's folds, if it ended now."""
-        if leader := search.leader():
-            # Per window that was expected, which allows for how early the leader really stopped.
-            seconds = leader.user_attrs.get("outcome", {}).get("seconds")
-            chosen = chosen_by(leader)
-            pace = seconds / sum(search.sizes(chosen)) if seconds else self._pace(search.id[0])
-            return self._fold_seconds(search.id, chosen, pace)
-        if not search.trials and self.is_optional(search.id):
+        if not search.trials and (self.is_optional(search.id) or not search.untried):
             return []
-        first = chosen_by(search.stored[0]) if search.stored else _next(search)
-        return self._fold_seconds(search.id, first, self._pace(search.id[0]))
+        pace = self._pace(search.id[0])
+        if leader := search.leader():
+            chosen = chosen_by(leader)
+            # Per window that was expected, which allows for how early the leader really stopped.
+            if seconds := leader.user_attrs.get("outcome", {}).get("seconds"):
+                pace = seconds / sum(search.sizes(chosen))
+        else:
+            chosen = chosen_by(search.stored[0]) if search.stored else _next(search)
+        return self._fold_seconds(search.id, chosen, pace, examined=examined)
 
     def _fold_seconds(
-        self, search: SearchId, chosen: dict[str, Any], pace: float, *, at_most: bool = False
+        self,
+        search: SearchId,
+        chosen: dict[str, Any],
+        pace: float,
+        *,
+        at_most: bool = False,
+        examined: bool = True,
     ) -> list[float]:
         if (key := (search, repr((chosen, at_most)))) not in self._fold_sizes:
-            jobs = [job for own in self._evaluated for job in fold_jobs(own, search, chosen)]
-            if self._design.settings.evaluate.defaults:
-                jobs += fold_jobs(self._design, search, {})
-            self._fold_sizes[key] = [job.work(at_most=at_most) for job in jobs]
-        return [pace * size + SECONDS_PER_JOB for size in self._fold_sizes[key]]
+            asked = [(own, chosen) for own in self._evaluated]
+            asked += [(self._design, {})] * self._design.settings.evaluate.defaults
+            self._fold_sizes[key] = [
+                (job.work(at_most=at_most), len(job.split.test) * own.examines(search[0]))
+                for own, values in asked
+                for job in fold_jobs(own, search, values)
+            ]
+        per_test = examined * self._examining * self._timed[search[0]].predicting
+        sizes = self._fold_sizes[key]
+        return [pace * work + per_test * tested + SECONDS_PER_JOB for work, tested in sizes]
 
     def _makespan(self, seconds: Iterable[float]) -> float:
         return makespan(seconds, min(map(self._pool.connect().slots, self._allocations)))
@@ -187,7 +217,9 @@ def fold_jobs(design: Design, search: SearchId, chosen: dict[str, Any]) -> list[
 
 def likely_settings(design: Design, label: str) -> dict[str, Any]:
     """Settings like a search's winner: its first preset, as the published settings rarely win."""
-    return dict(next(iter(design.candidates[label].presets.values()), {}))
+    presets = design.candidates[label].presets
+    listed = auto.CHEAP.get(auto.ADAPTED.get(label, label), ()) if design.screened(label) else ()
+    return dict(next((presets[name] for name in (*listed, *presets) if name in presets), {}))
 
 
 def _next(search: ModelSearch) -> dict[str, Any]:
@@ -200,4 +232,4 @@ class _Timing:
 
     def __call__(self, context: Context) -> Steps:
         yield None
-        return seconds_per_window(context.cohort, self.job, context.device)
+        return time_steps(context.cohort, self.job, context.device)

@@ -9,6 +9,8 @@ import pytest
 from models import auto, portfolio, registry
 from sweep.record.trials import DRAWN
 from sweep.search import blending, proposals, screening
+from sweep.search.model_search import untried_presets
+from sweep.search.time_budget import likely_settings
 from sweep.search.winners import winner_of
 from sweep.settings.resolve import resolve
 from sweep.tasks.scorer import Scorer
@@ -78,6 +80,18 @@ def test_a_named_network_is_searched_in_full_and_waits_for_nothing():
     assert set(waited) == {(signal.model, "loso", 1) for signal in auto.SIGNALS.values()}
 
 
+def test_reliance_is_not_measured_again_for_the_adapted_blend():
+    made = design(models="auto")
+    unexamined = {label for label in (*made.candidates, *made.blends) if not made.examines(label)}
+    assert unexamined == {*auto.ADAPTED, "auto-adapted"}
+
+
+def test_the_presets_that_are_timed_are_those_that_are_tried():
+    made = design(models="auto")
+    assert likely_settings(made, "rocket") == made.candidates["rocket"].presets["timed"]
+    assert untried_presets(made, ("rocket", "loso", 0), []) == ["timed"]
+
+
 def test_nobody_is_adapted_to_where_subjects_have_one_class():
     codes = np.unique(COHORT.meta.subject, return_inverse=True)[1]
     patients = replace(COHORT, meta=replace(COHORT.meta, y=codes % 2), outputs=("a", "b"))
@@ -119,12 +133,21 @@ def test_a_blend_takes_each_winner_and_a_networks_equally_good_trials():
     skills = {"net": (0.6, 0.7, 0), "cheap": (0.6, 0.7, 0.7), "useless": (0,)}
     pool = [(model, skill) for model, own in skills.items() for skill in own]
     pool = [(model, guesses(skill, seed)) for seed, (model, skill) in enumerate(pool)]
-    assert blending.weigh(SCORER, "auc", pool, ["net"]) == {0: 0.5, 1: 0.5, 3: 1}
+    weights = blending.weigh(SCORER, "auc", pool, ["net"])
+    assert weights.keys() == {0, 1, 3} and weights[0] == weights[1]
+    assert weights[0] + weights[1] == pytest.approx(weights[3], abs=0.3)
 
 
-def test_a_blend_of_many_good_models_takes_them_all():
-    pool = [(str(seed), guesses(0.4, seed)) for seed in range(8)]
-    assert blending.weigh(SCORER, "auc", pool, []) == dict.fromkeys(range(8), 1)
+def test_a_members_weight_is_the_cube_of_its_share_of_the_best_lead():
+    pool = [(str(skill), guesses(skill, seed)) for seed, skill in enumerate((1, 0.8, 0.5, 0.1, -1))]
+    leads = np.array([SCORER.score(outputs, "auc") - 0.5 for _, outputs in pool])
+    expected = dict(enumerate((leads[:3] / leads[0]) ** 3))
+    assert blending.weigh(SCORER, "auc", pool, []) == pytest.approx(expected)
+
+
+def test_models_that_all_lose_to_a_constant_count_alike():
+    pool = [(str(seed), guesses(-0.2 * seed, seed)) for seed in (1, 2, 3)]
+    assert blending.weigh(SCORER, "auc", pool, []) == dict.fromkeys(range(3), 1)
 
 
 def test_most_draws_keep_what_suits_a_preset_to_its_signal():

@@ -132,7 +132,7 @@ def test_a_blend_has_reliance_and_calibration_and_neither_moves_a_prediction(tmp
     for words in (
         "auto chose ",
         "with published settings",
-        "Caruana",
+        "the cube of its winning trial",
         "Calibration: subject-kfold",
     ):
         assert words in page
