@@ -32,9 +32,11 @@ ARCHITECTURES = {
     "riemann": "{linear} on covariance matrices of one or several bands, mapped to a Riemannian "
     "tangent space [@barachant2012]",
     "evoked": "{linear} on each channel's time course, averaged over short segments",
-    "cospectra": "{linear} on the matrix logarithms of each band's complex cross-spectra",
+    "cospectra": "{linear} on the matrix logarithms of each band's complex cross-spectra, clipped "
+    "at two standard deviations",
     "lagged": "{linear} on the matrix logarithm of the covariance of the channels and their "
-    "delayed copies, after the augmented covariance method [@carrara2024]",
+    "delayed copies, after the augmented covariance method [@carrara2024], clipped at two "
+    "standard deviations",
     "peaks": "{linear} on the narrow spectral peaks of each spatially whitened window",
     "rocket": "{linear} on the pooled outputs of fixed random convolution kernels, after ROCKET "
     "[@dempster2020]",

@@ -32,6 +32,8 @@ from sweep.tasks.catalogue import LOWER_IS_BETTER, Array
 
 # These settings stay out of the digest, which must not change for a search of format 2.
 _NEW_IN_FORMAT_3 = "rules", "concurrent", "asha"
+# After so many draws that all repeat earlier trials, the search space is taken to be used up.
+MOST_DRAWS = 10
 
 
 class ModelSearch:
@@ -168,8 +170,16 @@ class ModelSearch:
         return "go on"
 
     def _open(self, preset: str, seen: list[int]) -> None:
-        """Store a new trial in one step, so that no kill leaves a part of it."""
-        drawn, settings = self._draw(preset, len(self.stored), seen, {})
+        """Store a new trial in one step, so that no kill leaves a part of it.
+
+        A draw that repeats an earlier trial would repeat its score too, so it is drawn again.
+        """
+        defaults = self._candidate.effective({})
+        tried = [defaults | trials.chosen_by(trial) for trial in self.stored]
+        for attempt in range(MOST_DRAWS if preset == DRAWN and self._settings.rules > 1 else 1):
+            drawn, settings = self._draw(preset, len(self.stored), seen, {}, attempt)
+            if defaults | settings not in tried:
+                break
         self.study.add_trial(
             optuna.trial.create_trial(
                 state=TrialState.RUNNING,
@@ -182,16 +192,20 @@ class ModelSearch:
         self.trials.append(progress_of(self._design, self.id, preset))
 
     def _draw(
-        self, preset: str, number: int, seen: list[int], fixed: dict[str, Any]
+        self, preset: str, number: int, seen: list[int], fixed: dict[str, Any], attempt: int = 0
     ) -> tuple[optuna.Trial, dict[str, Any]]:
-        """Ask Optuna in a study of the trials `seen` alone. Return its trial and the settings."""
+        """Ask Optuna in a study of the trials `seen` alone. Return its trial and the settings.
+
+        Each further `attempt` has another seed, and changes another share of the settings.
+        """
         start, design = self.start_of(preset, seen), self._design
         seed = int(digest(design.settings.seed, self.id[1:], number)[:8], 16)
+        seed = (seed + attempt) % 2**32
         oversample = design.plans[self.id[1]].oversample
         values = self._candidate.effective(self._candidate.params(start, oversample=oversample))
         with warnings.catch_warnings(action="ignore"):  # about Optuna's experimental samplers
             sampler, names = proposals.sampler(
-                self._candidate, preset, values, number, seed, rules=self._settings.rules
+                self._candidate, preset, values, number + attempt, seed, rules=self._settings.rules
             )
             study = optuna.create_study(direction=self.study.direction, sampler=sampler)
             study.add_trials(self.stored[n] for n in seen if preset == DRAWN)

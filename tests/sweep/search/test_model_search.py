@@ -110,6 +110,20 @@ def test_a_draw_starts_from_the_best_trial_that_it_may_see(tmp_path):
     assert preset_of(own.stored[6]) == "drawn" and 1 + np.argmax(shared) == 3
 
 
+@pytest.mark.parametrize(("rules", "repeats"), [(1, True), (2, False)])
+def test_a_draw_does_not_repeat_an_earlier_trial(tmp_path, rules, repeats):
+    search = {"trials": 16, "rules": rules}
+    made = design(store.save(COHORT), models=["evoked"], out=tmp_path, search=search)
+    with open_study(made) as study:
+        own = ModelSearch(("evoked", "loso", 0), made, study)
+        for number in range(16):
+            own.ask(list(range(number)))
+            own._tell(number, {"value": 0.9 if number == 1 else 0.5})
+    effective = made.candidates["evoked"].effective
+    distinct = {digest(effective(trial.user_attrs["settings"])) for trial in own.stored}
+    assert (len(distinct) < 16) == repeats
+
+
 def test_no_trial_keeps_a_cap_on_epochs(tmp_path):
     own = opened(tmp_path, search={"epochs": 25})
     own.ask([])
