@@ -6,8 +6,8 @@
 
 Each folder holds recordings and their recipe.yaml. The first form scores `auto` and its models with
 8 trials, and in two minutes. The second adds another checkout's `auto`. The third plots the test
-score of `auto` and of InceptSADNet against the number of trials, where each study extends the one
-with fewer trials. Studies go to --out, and a second call continues from there.
+score of `auto`, of InceptSADNet and of the blend of its trials against the number of trials, where
+each study extends the one with fewer. Studies go to --out, and a second call continues from there.
 """
 
 import argparse
@@ -26,8 +26,16 @@ from sweep.scores.rankings import rankings_of
 
 HERE = Path(sweep.__file__).parents[1]
 SPLITS = "--protocol=subject-kfold", "--set=split.folds=4"
-AUTO, NETWORK = "--models=auto", "--models=inceptsadnet"
+AUTO = "--models=auto"
 BUDGETS = 4, 8, 16, 32
+# The studies that are run at each budget: their flags, and the names of their entries in the plot.
+PLOTTED = {
+    "network": (
+        ("--models=inceptsadnet", "--set=evaluate.blend=true"),
+        {"inceptsadnet": "InceptSADNet, best trial", "auto": "InceptSADNet, blend of trials"},
+    ),
+    "budgets": ((AUTO,), {"auto": "auto"}),
+}
 KEYS = ["study", "model"]
 
 
@@ -65,9 +73,10 @@ def job_seconds(out: Path) -> float:
 def studies(options: argparse.Namespace) -> list[tuple[str, str, Path, tuple[str, ...]]]:
     """Each study's title, folder, checkout and flags. More trials extend the same folder."""
     if options.budgets:
+        quick = "--set=evaluate.reliance=false"
         return [
-            (str(trials), name, HERE, (flag, f"--trials={trials}"))
-            for name, flag in {"budgets": AUTO, "network": NETWORK}.items()
+            (str(trials), name, HERE, (*flags, f"--trials={trials}", quick))
+            for name, (flags, _) in PLOTTED.items()
             for trials in BUDGETS
         ]
     found = [
@@ -126,7 +135,7 @@ def main() -> None:
             for title, name, checkout, flags in studies(options):
                 rows = run(checkout, folder, home / name, *flags, f"--seed={seed}")
                 if options.budgets:
-                    rows = rows[rows["model"] == flags[0].removeprefix("--models=")]
+                    rows = rows.assign(model=rows["model"].map(PLOTTED[name][1])).dropna()
                 found.append(rows.assign(study=title, cohort=folder.name))
     show(rows := pd.concat(found, ignore_index=True))
     if options.budgets:

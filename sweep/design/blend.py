@@ -8,6 +8,9 @@ from data.errors import InputError
 from data.validation import Section, validate
 from sweep.design.study import Design
 
+# The distance between the seeds of one network's members, which `evaluate.seeds` does not reach.
+SEED_STEP = 1000
+
 
 class Member(Section):
     model: str
@@ -37,3 +40,18 @@ class Blend(Section):
     def shares(self) -> list[float]:
         total = sum(member.weight for member in self.members)
         return [member.weight / total for member in self.members]
+
+    def seeds(self, design: Design, seed: int) -> list[int]:
+        """The seed of each member, where the blend as a whole has `seed`.
+
+        Trials with similar settings and the same seed make the same errors, so each further member
+        of one network gets a seed of its own. A closed-form model always has the study's seed.
+        """
+        labels = [member.model for member in self.members]
+        step = SEED_STEP if design.settings.search.rules > 1 else 0
+        return [
+            design.settings.seed
+            if design.candidates[label].network.closed_form
+            else seed + step * labels[:place].count(label)
+            for place, label in enumerate(labels)
+        ]

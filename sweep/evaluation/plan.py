@@ -151,12 +151,8 @@ def _trained(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any])
 
 def _blended(design: Design, row: FoldRow, split: Split, chosen: dict[str, Any]) -> Fold:
     blend, folds = Blend(**chosen), []
-    for member in blend.members:
-        closed_form = design.candidates[member.model].network.closed_form
-        theirs: FoldRow = {
-            "model": member.model,
-            "seed": design.settings.seed if closed_form else row["seed"],
-        }
+    for member, seed in zip(blend.members, blend.seeds(design, row["seed"]), strict=True):
+        theirs: FoldRow = {"model": member.model, "seed": seed}
         folds.append(_trained(design, row | theirs, split, member.settings))
     described = {
         f"member{place}": {"model": member.model, "recipe": member.recipe, "weight": share}

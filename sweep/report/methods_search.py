@@ -89,7 +89,8 @@ def _winners(study: Study, ended: pd.DataFrame) -> Iterator[str]:
     if cautious and DRAWN in presets and presets - {DRAWN, PUBLISHED}:
         yield (
             "A search's winner was its best predefined configuration, unless a drawn trial scored "
-            "better by more than a standard error (or at all, if it scored only one subject)."
+            "better by more than a standard error, and by more than the best of so many draws was "
+            "expected to by chance (or at all, if it scored only one subject)."
         )
 
 
@@ -152,8 +153,8 @@ def _blends(blends: list[Entry], rules: int) -> Iterator[str]:
     shared = any(tuning.members(blend).duplicated(["group", "model"]).any() for blend in strict)
     if shared and rules > 1:
         yield (
-            "A network shared its weight with its best other trials that came within a standard "
-            "error of its winner."
+            "A network shared its weight with its best other trials that had three quarters of "
+            "its winner's lead, and each of those was trained with a seed of its own."
         )
     if adapted := [blend for blend in blends if blend not in strict]:
         yield (

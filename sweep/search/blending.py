@@ -15,7 +15,10 @@ Pool = Sequence[tuple[str, Array]]
 # The most members under `search.rules: 1`.
 MOST_MEMBERS = 5
 # A network's weight is shared with one more of its trials for every three that it has, up to this.
-MOST_COMPANIONS = 2
+MOST_COMPANIONS = 4
+# Each of those has this share of the winner's lead. A standard error would be too narrow a margin,
+# since the winner of many trials is a lucky one.
+COMPANION = 0.75
 # A trial counts as good if it has this share of the best trial's lead over a constant prediction.
 NEAR = 0.5
 # A member's weight is its share of the best lead, to this power.
@@ -27,8 +30,7 @@ def weigh(scorer: Scorer, metric: str, pool: Pool, networks: Collection[str]) ->
 
     A model's weight follows from its winner's lead over a constant prediction. That reads one score
     per model, so it fits less noise than weights that are chosen together. Each of the `networks`
-    then shares its weight with its best other trials that come within a standard error of its
-    winner, which averages out the noise of training.
+    then shares its weight with its best other trials, which averages out the noise of training.
     """
     trials = defaultdict(list)
     for place, (model, _) in enumerate(pool):
@@ -44,9 +46,9 @@ def weigh(scorer: Scorer, metric: str, pool: Pool, networks: Collection[str]) ->
         winner, *others = own
         sharing = [winner]
         if model in networks and (room := min(MOST_COMPANIONS, len(own) // 3)):
-            scores = {place: Jackknife.of(scorer, metric, pool[place][1]) for place in own}
-            near = [place for place in others if not scores[place].trails(scores[winner], 1)]
-            sharing += sorted(near, key=lambda place: -scores[place].merit)[:room]
+            theirs = {place: scorer.merit(pool[place][1], metric) - constant for place in others}
+            near = [place for place in others if theirs[place] >= COMPANION * leads[model]]
+            sharing += sorted(near, key=lambda place: -theirs[place])[:room]
         weights |= dict.fromkeys(sharing, share**POWER / len(sharing))
     return weights
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -48,19 +49,23 @@ def winner_of(
     challengers: Collection[str] = (DRAWN,),
     errors: float = 1,
 ) -> FrozenTrial:
-    """The best of the complete `trials`, where a challenger must lead by so many standard errors.
+    """The best complete one of `trials`, where a challenger must lead by so many standard errors.
 
     On the few subjects of a search, the best of many draws is mostly the luckiest, whereas a preset
-    has proved itself on other cohorts. `outputs` reads the predictions of a trial, by its number.
+    has proved itself on other cohorts. So a challenger must also lead by more than the luckiest of
+    them would. `outputs` reads the predictions of a trial, by its number.
     """
     sign = 1 if metric in LOWER_IS_BETTER else -1
-    ranked = sorted(trials, key=lambda trial: sign * (trial.value or 0.0))
+    complete = (trial for trial in trials if trial.state == TrialState.COMPLETE)
+    ranked = sorted(complete, key=lambda trial: sign * (trial.value or 0.0))
     incumbent = next((trial for trial in ranked if preset_of(trial) not in challengers), ranked[0])
     if incumbent is ranked[0] or (own := outputs(incumbent.number)) is None:
         return ranked[0]
     mark = Jackknife.of(scorer, metric, own)
     if np.isnan(mark.without).any():  # There are too few subjects for a standard error.
         return ranked[0]
+    scored = (trial for trial in trials if trial.state in (TrialState.COMPLETE, TrialState.PRUNED))
+    errors = max(errors, _luck(sum(preset_of(trial) in challengers for trial in scored)))
     for trial in ranked[: ranked.index(incumbent)]:
         theirs = outputs(trial.number)
         if theirs is not None and mark.trails(Jackknife.of(scorer, metric, theirs), errors):
@@ -68,12 +73,17 @@ def winner_of(
     return incumbent
 
 
+def _luck(count: int) -> float:
+    """The expected maximum of so many standard normal values, by Blom's approximation."""
+    return NormalDist().inv_cdf((count - 0.375) / (count + 0.25))
+
+
 def _winner(design: Design, study: Study, search: SearchId, own: optuna.Study) -> FrozenTrial:
     label = search[0]
     if design.settings.search.rules == 1 or not design.candidates[label].presets:
         return own.best_trial
     outputs = partial(read_out_of_fold, study.path, search, cohort=design.cohort)
-    choose = partial(winner_of, design.scorer(*search[1:]), design.metric, _complete(own), outputs)
+    choose = partial(winner_of, design.scorer(*search[1:]), design.metric, own.trials, outputs)
     if design.screened(label) and label in auto.CHEAP:
         # Its later presets do without the mirror, which is dropped only on clear evidence.
         return choose(challengers=auto.CHEAP[label][1:], errors=CLEAR)

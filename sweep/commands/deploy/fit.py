@@ -50,8 +50,8 @@ def fit(
     alone = label in design.candidates
     blend = Blend(members=[Member(model=label, settings=chosen)]) if alone else Blend(**chosen)
     jobs = [
-        design.final_job(m.model, protocol, split, {**m.settings, "refit": True}, settings.seed)
-        for m in blend.members
+        design.final_job(m.model, protocol, split, {**m.settings, "refit": True}, seed)
+        for m, seed in zip(blend.members, blend.seeds(design, settings.seed), strict=True)
     ]
     labels = [member.model for member in blend.members]
     if onnx:

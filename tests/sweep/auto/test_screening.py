@@ -7,6 +7,7 @@ import optuna
 import pytest
 
 from models import auto, portfolio, registry
+from sweep.design.blend import Blend, Member
 from sweep.record.trials import DRAWN
 from sweep.search import blending, proposals, screening
 from sweep.search.model_search import untried_presets
@@ -129,6 +130,19 @@ def test_a_draw_wins_only_by_a_clear_gain(gain, winner):
     assert winner_of(SCORER, "auc", study.trials, outputs.__getitem__).number == winner
 
 
+@pytest.mark.parametrize(("pruned", "winner"), [(0, 1), (2, 1), (200, 0)])
+def test_the_best_of_many_draws_needs_a_clearer_gain(pruned, winner):
+    outputs, study = [guesses(0.5, 0), guesses(0.7, 5)], optuna.create_study()
+    for preset, own in zip(("rhythm", DRAWN), outputs, strict=True):
+        value = SCORER.score(own, "auc")
+        study.add_trial(optuna.trial.create_trial(value=value, user_attrs={"recipe": preset}))
+    lost = optuna.trial.create_trial(
+        state=optuna.trial.TrialState.PRUNED, user_attrs={"recipe": DRAWN}
+    )
+    study.add_trials([lost] * pruned)
+    assert winner_of(SCORER, "auc", study.trials, outputs.__getitem__).number == winner
+
+
 def test_a_blend_takes_each_winner_and_a_networks_equally_good_trials():
     skills = {"net": (0.6, 0.7, 0), "cheap": (0.6, 0.7, 0.7), "useless": (0,)}
     pool = [(model, skill) for model, own in skills.items() for skill in own]
@@ -136,6 +150,19 @@ def test_a_blend_takes_each_winner_and_a_networks_equally_good_trials():
     weights = blending.weigh(SCORER, "auc", pool, ["net"])
     assert weights.keys() == {0, 1, 3} and weights[0] == weights[1]
     assert weights[0] + weights[1] == pytest.approx(weights[3], abs=0.3)
+
+
+@pytest.mark.parametrize(("trials", "members"), [(2, 1), (3, 2), (8, 3), (12, 5), (30, 5)])
+def test_more_good_trials_give_a_network_more_members(trials, members):
+    weights = blending.weigh(SCORER, "auc", [("net", guesses(0.6, 0))] * trials, ["net"])
+    assert weights == dict.fromkeys(range(members), 1 / members)
+
+
+@pytest.mark.parametrize(("rules", "expected"), [(1, [7, 7, 3, 7, 3]), (2, [7, 7, 3, 1007, 3])])
+def test_members_of_one_network_have_seeds_of_their_own(rules, expected):
+    labels = ["eegnet", "shallowconvnet", "riemann", "eegnet", "riemann"]
+    made = design(models=labels[:3], seed=3, search={"rules": rules})
+    assert Blend(members=[Member(model=label) for label in labels]).seeds(made, 7) == expected
 
 
 def test_a_members_weight_is_the_cube_of_its_share_of_the_best_lead():
