@@ -25,6 +25,7 @@ STUDY = {
         name: {"network": f"{HERE / 'sleepers.py'}:Sleeper", "settings": {"seconds": seconds}}
         for name, seconds in {"quick": 0.08, "slow": 0.12}.items()
     },
+    "search": {"trials": 20},
     "train": {"min_steps": 0},
     "resources": {"parallel": SLOTS, "address": "local"},
 }

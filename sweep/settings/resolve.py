@@ -14,6 +14,8 @@ from sweep.settings.version import added_keys
 RAW = Path("data/raw")
 # Under --minutes a search runs until its time is up, or until it has this many trials.
 TIMED_TRIALS = 200
+# The default number of trials under `search.rules: 1`, which studies of formats 1 and 2 keep.
+FIRST_RULES_TRIALS = 20
 
 
 def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
@@ -28,8 +30,10 @@ def resolve(study: str | Path | None, *flags: Mapping[str, Any]) -> Settings:
             caps = recorded_caps(settings.folder, ("search", "evaluate"))
             settings = _layer(read_study(study), (caps, *flags), study)
         settings = _inherit(settings, recorded) if study else _continue(recorded, flags)
-    if settings.minutes and "trials" not in settings.search.model_fields_set:
-        search = settings.search.model_copy(update={"trials": TIMED_TRIALS})
+    by_default = "trials" not in settings.search.model_fields_set
+    if by_default and (settings.minutes or settings.search.rules == 1):
+        trials = TIMED_TRIALS if settings.minutes else FIRST_RULES_TRIALS
+        search = settings.search.model_copy(update={"trials": trials})
         settings = settings.model_copy(update={"search": search})
     return under_own_rules(settings).model_copy(update={"out": settings.folder.absolute()})
 

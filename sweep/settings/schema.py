@@ -55,7 +55,7 @@ class ModelSettings(Section):
 class Search(Section):
     # 1 keeps the draws, the winners, the blend and the `auto` of formats 1 and 2.
     rules: Literal[1, 2] = 2
-    trials: int = Field(20, ge=0)
+    trials: int = Field(12, ge=0)
     groups: int = Field(2, ge=1)
     # A cross-subject search cross-validates on this many splits. With 1 it holds some subjects out.
     splits: int = Field(3, ge=1)
