@@ -100,7 +100,8 @@ class _Timer:
         self._examining = reliance.predictions_per_window(design.cohort)
 
     def seconds(self, label: str, job: Job, *, at_most: bool) -> float:
-        return self._pace(label, job).training * job.work(at_most=at_most) + SECONDS_PER_JOB
+        training = self._pace(label, job).training * job.work(at_most=at_most)
+        return training + SECONDS_PER_JOB * self._crowd  # Setting up needs a CPU throughout.
 
     def fold_seconds(self, label: str, job: Job, *, at_most: bool) -> float:
         predicted = self._design.examines(label) * self._examining * len(job.split.test)
