@@ -21,6 +21,7 @@ from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.evaluation.stage import run_evaluation
 from sweep.networks.layout import Layout
 from sweep.record.best import Best
+from sweep.record.schema import owner
 from sweep.record.selection import adopt, update_best
 from sweep.record.study import Study
 from sweep.record.writer import open_study, write_tables
@@ -158,7 +159,8 @@ def _has_failures(command: Command, design: Design, study: Study) -> bool:
         say(f"Every trial of a search for {label} failed. trials.parquet gives the causes.")
     folds = study.folds()
     labels = [*design.candidates, *design.blends]
-    own = folds["model"].isin(labels) & folds["protocol"].isin(list(design.plans))
+    names = [row["model"] for row in study.planned() if owner(row) in labels]
+    own = folds["model"].isin(names) & folds["protocol"].isin(list(design.plans))
     failed = int((own & (folds["state"] == "failed")).sum()) if command != "search" else 0
     if failed:
         say(f"{failed} folds failed. Running the command again tries them again.")

@@ -12,6 +12,7 @@ from data.errors import InputError
 from sweep.display.terminal import console, say
 from sweep.record import damage
 from sweep.record.best import Best
+from sweep.record.schema import owner
 from sweep.record.storage import read_document
 from sweep.record.study import Study
 from sweep.record.time_used import TimeUsed
@@ -37,7 +38,7 @@ def show_status(study: Study, *, running: bool) -> None:
             asked = searches * settings["search"]["trials"] if tuned and not timed_out else 0
             wanted = len(own) if screened else max(asked, len(own))
             states = Counter(own["state"])
-            keys = {r["key"] for r in planned if (r["model"], r["protocol"]) == (model, protocol)}
+            keys = {r["key"] for r in planned if (owner(r), r["protocol"]) == (model, protocol)}
             folds = Counter(_fold_state(study, key) for key in keys)
             ended = len(own) - states["running"]
             table.add_row(

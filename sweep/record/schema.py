@@ -90,6 +90,11 @@ class FoldRow(TypedDict, total=False):
     params: str
 
 
+def owner(row: FoldRow) -> str:
+    """Name the model that a fold counts towards. A learning curve's folds count as its model's."""
+    return row["model"].partition("+")[0] if "train_subjects" in row else row["model"]
+
+
 class TrialOutcome(TypedDict, total=False):
     """What a trial has achieved and cost so far. A failed trial has only `error`."""
 
