@@ -108,7 +108,9 @@ def _export(folder: Path, labels: list[str], design: Design) -> bool:
 def _train(design: Design, job: Job, study: Study, device: torch.device) -> Path:
     """Train one job, and return the file that holds its weights until the model is saved."""
     resources = design.settings.resources
-    key = digest(job.network.identity, job.params, job.split.train, job.split.val)
+    # Two members of a blend may differ in nothing but their seeds.
+    own_seed = [job.seed] * (job.seed != design.settings.seed)
+    key = digest(job.network.identity, job.params, job.split.train, job.split.val, *own_seed)
     saved = study.path / "models" / f".{key}.checkpoint"
     if (weights := saved.with_suffix(".weights")).exists():
         return weights
