@@ -16,19 +16,22 @@ def decision_time(score_table: ScoreTable) -> float | None:
     """The mean time in seconds from a trial's start to the end of its last window.
 
     It is None where an information transfer rate means nothing: in regression, where a person has
-    one class, and where windows slide over a continuous recording, which has no trials.
+    one class, and where windows slide over a continuous recording, which has no trials. It is also
+    None if the windows of several data sets begin at different times in their trials.
     """
     data = score_table.data
     recipe, seconds = data.get("recipe") or {}, data.get("trial_seconds")
-    windows = recipe.get("windows", {})
+    recipes = [own["recipe"] for own in recipe.get("datasets", {}).values()] or [recipe]
+    windows = [own.get("windows", {}) for own in recipes]
+    offsets = {max(own.get("offset") or 0, 0) for own in windows}
     if not seconds or score_table.pooled or "accuracy" not in score_table.metrics:
         return None
     if seconds > (data["n_times"] + 1) / data["sfreq"]:  # Trials have several windows.
         if score_table.trials is None:
             return None
-    elif "datasets" in recipe or (windows.get("length") and not windows.get("events")):
+    elif any(w.get("length") not in (None, w.get("span")) and not w.get("events") for w in windows):
         return None
-    return float(seconds + max(windows.get("offset") or 0, 0))
+    return float(seconds + offsets.pop()) if len(offsets) == 1 else None
 
 
 def bits(accuracy: ArrayLike, classes: int) -> Array:

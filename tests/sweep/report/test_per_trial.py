@@ -56,3 +56,21 @@ def test_a_trial_whose_label_changes_has_no_score(tmp_path):
 def test_bits_follow_wolpaws_formula():
     assert transfer_rate.bits([1, 0.9, 0.5, 0.1], 2) == pytest.approx([1, 0.531, 0, 0], abs=1e-3)
     assert transfer_rate.bits([1, 0.7], 4) == pytest.approx([2, 0.643], abs=1e-3)
+
+
+def test_a_selected_range_and_trials_of_several_data_sets_have_a_transfer_rate(tmp_path):
+    selected = {"length": 2, "span": 2, "offset": 0.5}
+    folder = experiment(tmp_path, selected, 2.0).add("net")
+    assert [row["Seconds per trial"] for row in rows_of(folder)] == [2.5]
+    others = [
+        ({"events": ["go"], "length": 2, "offset": 0.5}, [2.5]),
+        ({"length": 2, "offset": 0.5}, []),
+        (selected | {"offset": 1}, []),
+    ]
+    for other, expected in others:
+        pairs = {"north": selected, "south": other}.items()
+        folder.info["data"]["recipe"] = {
+            "datasets": {n: {"recipe": {"windows": w}} for n, w in pairs}
+        }
+        folder.save()
+        assert [row["Seconds per trial"] for row in rows_of(folder)] == expected
