@@ -57,7 +57,8 @@ class SavedModel:
                 f"The model needs {FEWEST_TO_ADAPT} windows or more to adapt to a person, and this "
                 f"signal gives {len(windows)}. Give a longer one."
             )
-        members = [(s, p.adapted_to(_selection(windows, owners, p))) for s, p in self.members]
+        with refusing_exit(self.info["network"]):
+            members = [(s, p.adapted_to(_selection(windows, owners, p))) for s, p in self.members]
         return replace(self, members=members)
 
     @OURS

@@ -1,5 +1,6 @@
 """A loaded model in live use: adapting once, the scale of its input, and its ONNX file."""
 
+import copy
 import json
 import warnings
 
@@ -10,6 +11,7 @@ import sweep
 from sweep.commands.deploy import export
 from sweep.record.model import load, save_blend
 from sweep.record.saved_model import SavedModel
+from sweep.settings.training import Training
 from tests.sweep.design.cohorts import COHORT, design
 from tests.sweep.networks.test_estimators import saved
 
@@ -74,6 +76,10 @@ def own(tmp_path_factory):
 def test_an_exit_and_nan_at_prediction_are_named(own):
     with pytest.raises(sweep.InputError, match=r"net.py:Net called sys.exit\(\) in forward"):
         own.outputs(COHORT.x[:2] * 1e6)
+    adapting = copy.deepcopy(own)
+    adapting.members[0][1].settings = Training(adapt_bn=True)
+    with pytest.raises(sweep.InputError, match=r"called sys.exit\(\) in forward"):
+        adapting.adapted(COHORT.x[:8] * 1e6)
     with pytest.raises(sweep.InputError, match="NaN or infinity for 2 of 2 windows, although"):
         own.outputs(
             np.zeros_like(COHORT.x[:2]) + own.members[0][1].mean.numpy() + [[[0], [0], [0], [1]]]
