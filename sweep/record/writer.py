@@ -12,6 +12,7 @@ from sweep.design.study import Design
 from sweep.design.weights import DESCRIPTION
 from sweep.display.terminal import say
 from sweep.display.text import listed
+from sweep.networks.packages import distribution
 from sweep.record import backup, damage, model_code, origin, trials
 from sweep.record.best import Best
 from sweep.record.changes import conflicts
@@ -159,7 +160,7 @@ def _info(design: Design) -> StudyInfo:
         with suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
     for candidate in design.candidates.values():
-        versions |= candidate.network.libraries
+        versions |= {distribution(name): v for name, v in candidate.network.libraries.items()}
     return {
         "id": uuid.uuid4().hex,
         "name": design.settings.name,

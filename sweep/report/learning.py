@@ -52,16 +52,21 @@ def sections(ranking: Ranking) -> Iterator[ReportSection]:
     )
 
 
-def methods(study: Study) -> Iterator[str]:
+def methods(study: Study, *, stops_early: bool) -> Iterator[str]:
+    """Describe the learning curves. `stops_early` says whether any of their models did."""
     if sizes := sorted(
         {row["train_subjects"] for row in study.planned() if "train_subjects" in row}
     ):
         yield (
             f"For the learning curves, each fold was trained again with unchanged settings on "
             f"nested random subsets of {listed(list(map(str, sizes)))} of its training subjects, "
-            "stratified by class where subjects had one. A model that stops early also read the "
-            "fold's remaining validation subjects, but was not refitted on them."
+            "stratified by class where subjects had one."
         )
+        if stops_early:
+            yield (
+                "A model that stops early also read the fold's remaining validation subjects, but "
+                "was not refitted on them."
+            )
 
 
 def _rows(curve: LearningCurve, headline: Sequence[str]) -> Iterator[dict[str, Cell]]:

@@ -29,6 +29,8 @@ def paragraphs(study: Study, rankings: list[Ranking], trials: pd.DataFrame) -> l
     order = list(dict.fromkeys(fold["model"] for fold in study.planned()))
     own = (e for r in rankings for e in (*r.entries, *r.defaults) if e.study is study)
     ran = sorted((e for e in own if len(e.done)), key=lambda e: order.index(e["model"]))
+    points = (e for r in rankings for e in r.learning if e.study is study and len(e.done))
+    early = any(methods_training.stops_early(entry).any() for entry in points)
     parts = (
         methods_data.describe(
             study.info["data"], max((e.windows_per_trial for e in ran), default=0)
@@ -37,7 +39,7 @@ def paragraphs(study: Study, rankings: list[Ranking], trials: pd.DataFrame) -> l
         methods_models.describe(study, ran),
         methods_training.describe([entry for entry in ran if entry["network"] != BLEND]),
         methods_search.describe(study, ran, trials),
-        [*_analyses(study, rankings, ran), *learning.methods(study)],
+        [*_analyses(study, rankings, ran), *learning.methods(study, stops_early=early)],
         _software(study, ran),
     )
     return [text for part in parts if (text := " ".join(part))]

@@ -233,7 +233,8 @@ class Training(Section):
     adapt_features: bool = setting(
         False,
         "A closed-form model standardises each of its features within each subject, in training "
-        "and in testing. It has no effect on networks, nor on `riemann` with `tangent: mean`",
+        "and in testing. It has no effect on networks and scikit-learn estimators, nor where the "
+        "features are matrices: `csp`, `fbcsp`, `xdawn`, `mdm`, and `riemann` with `tangent: mean`",
         adapts=True,
     )
 

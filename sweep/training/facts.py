@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from models.closed_form import ClosedFormModel
 from models.estimator import WindowEstimator
 from sweep.training.predictor import Predictor
 from sweep.training.windows import Windows
@@ -17,12 +18,22 @@ REPEATS, ENOUGH = 10, 0.05
 def measure(predictor: Predictor, windows: Windows, weights: bytes) -> dict[str, Any]:
     network = predictor.network
     kind = "closed-form" if hasattr(network, "solve") else "network"
-    return {
+    facts: dict[str, Any] = {
         "kind": "estimator" if isinstance(network, WindowEstimator) else kind,
         "hooks": " ".join(predictor.hooks),
         "model_bytes": len(weights),
         "latency_ms": 1000 * _latency(predictor, windows),
     } | ({"n_fitted": predictor.n_fitted} if predictor.n_fitted else {})
+    if predictor.settings.adapt_features and not _has_feature_vectors(predictor, windows):
+        facts["no_effect"] = "adapt_features"
+    return facts
+
+
+@torch.no_grad()
+def _has_feature_vectors(predictor: Predictor, windows: Windows) -> bool:
+    """Whether a window's features are a vector, which alone `adapt_features` standardises."""
+    network, window = predictor.network, predictor.prepare(windows.take(np.arange(1)))
+    return isinstance(network, ClosedFormModel) and network.features(window).dim() == 2
 
 
 @torch.no_grad()

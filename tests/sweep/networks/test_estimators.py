@@ -22,6 +22,7 @@ from data.errors import InputError
 from sweep.commands.model_objects import resolve_objects
 from sweep.design.study import Design
 from sweep.record.model import load, save_model
+from sweep.record.writer import open_study
 from sweep.training.checkpoint import pack_tensors
 from sweep.training.trainer import Trainer
 from sweep.training.windows import Windows
@@ -258,3 +259,8 @@ def test_a_regressor_is_saved_and_a_built_in_classifier_refuses_regression(tmp_p
     np.testing.assert_allclose(load(tmp_path / "model").outputs(COHORT.x[job.split.test]), ours)
     with pytest.raises(InputError, match="MDM is for classification, not regression"):
         design(cohort, models=["mdm"])
+
+
+def test_a_study_records_a_models_library_once_under_its_own_name(tmp_path):
+    with open_study(design(models=["mine.py:factory"], out=tmp_path / "study")) as study:
+        assert study.info["versions"].keys() & {"sklearn", "scikit-learn"} == {"scikit-learn"}

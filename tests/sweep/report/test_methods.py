@@ -94,6 +94,21 @@ def test_validation_is_mentioned_only_where_it_chose_something(folder):
     assert "early stopping of net, on average 20 of the training" in methods_of(folder.add("net"))
 
 
+@pytest.mark.parametrize("iterative", [False, True])
+def test_a_learning_curve_mentions_validation_only_if_a_model_stopped_early(folder, iterative):
+    folder.iterative = iterative
+    text = methods_of(folder.add("net").add("net+n1", network="net", train_subjects=1))
+    assert "For the learning curves" in text
+    assert ("validation subjects" in text) == iterative
+
+
+def test_adapting_features_is_not_claimed_where_it_has_no_effect(folder):
+    folder.iterative, adapting = False, {"adapt_features": True}
+    assert "features z-scored" in methods_of(folder.add("net", settings=adapting))
+    folder.facts["no_effect"] = "adapt_features"
+    assert "features z-scored" not in methods_of(folder.add("net", settings=adapting))
+
+
 def test_shared_training_is_described_once(folder):
     folder.add("a", 2.0).add("b", 1.0, settings={"lr": 0.5})
     text = methods_of(folder.add("c", -1.0, settings={"normalize": "window"}))
