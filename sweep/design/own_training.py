@@ -11,7 +11,7 @@ from sweep.networks import hooks
 from sweep.networks.network import Network
 
 # Methods that other libraries call, and that a network's author may expect to be called here.
-FOREIGN = ("loss", "loss_fn", "compute_loss")
+LOSS_METHODS = ("loss", "loss_fn", "compute_loss")
 
 
 def as_begun(network: Network, label: str, folder: Path) -> Network:
@@ -49,7 +49,7 @@ def warnings(label: str, network: Network, given: Collection[str], several: bool
     elif hooks.STEP not in network.hooks:
         if several:
             yield f"{label} returns several outputs. Only a {hooks.STEP} method can use the others."
-        for name in (name for name in FOREIGN if callable(getattr(made, name, None))):
+        for name in (name for name in LOSS_METHODS if callable(getattr(made, name, None))):
             yield f"{name}() of {label} is not called. To use it, call it in a {hooks.STEP} method."
     for name in sorted(unused_settings(network) & set(given)):
         yield f"{name} has no effect on {label}, unless its {hooks.OPTIMIZER} asks for `{name}`."
