@@ -1,9 +1,12 @@
-"""Matches a table's ids to those in file names, which may spell them with another prefix."""
+"""Matches a table's ids and paths to the files', which may have another prefix or folder."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
+from pathlib import PurePosixPath
 
+from data.find.formats import FORMATS, extension
 from data.names import key
 
 # Words before an id that only say what it is the id of.
@@ -38,3 +41,28 @@ def matched(cells: Sequence[str], names: Sequence[str]) -> dict[str, list[str]]:
 
 def _without_prefix(text: str) -> str:
     return _PREFIX.sub("", key(text)) or key(text)
+
+
+def matched_files(cells: Sequence[str], paths: Sequence[str]) -> dict[str, list[str]]:
+    """The paths that each cell names."""
+    by_name = defaultdict(list)
+    for path in paths:
+        by_name[path_parts(path)[-1]].append(path)
+    found, uses = {}, Counter(path_parts(cell)[-1] for cell in cells)
+    for cell in cells:
+        own = path_parts(cell)
+        alike = by_name.get(own[-1], [])
+        ends = [p for p in alike if path_parts(p)[-len(own) :] == own[-len(path_parts(p)) :]]
+        # The table may have been written when the files lay in other folders.
+        if named := ends or (alike if len(alike) == 1 == uses[own[-1]] else []):
+            found[cell] = named
+    return found
+
+
+@lru_cache(maxsize=1 << 16)
+def path_parts(file: str) -> list[str]:
+    """A path's folders and its name, without the extension of a recording."""
+    name = file.replace("\\", "/")
+    if extension(name) in FORMATS:
+        name = name[: name.lower().rfind(extension(name))]
+    return [*map(key, PurePosixPath(name).parts)] or [""]

@@ -7,7 +7,7 @@ from pathlib import Path
 from data.cohort import Drop
 from data.errors import InputError
 from data.find.found import Source
-from data.find.ids import matched
+from data.find.ids import matched, matched_files
 from data.find.patterns import fill
 from data.names import is_blank, key, listed, tidy
 from data.recipes.schema import ParticipantsTable
@@ -24,7 +24,7 @@ def with_fields(
         {name: aliases.get(key(text), text) for name, text in s.fields.items()} for s in sources
     ]
     keys = [
-        _keys(sheet.column(heading), [_filled(template, fields) for fields in spelt])
+        _keys(sheet.column(heading), [_filled(template, fields) for fields in spelt], template)
         for heading, template in table.match.items()
     ]
     rows: dict[tuple[str, ...], list[int]] = {}
@@ -58,11 +58,13 @@ def with_fields(
     return joined
 
 
-def _keys(cells: list[str], wanted: list[str]) -> list[str]:
+def _keys(cells: list[str], wanted: list[str], template: str) -> list[str]:
     """The cells as keys. If none is spelt as a recording's, `S01` also finds `1`."""
     if all(map(str.isdecimal, wanted)) or not {*map(key, cells)}.isdisjoint(map(key, wanted)):
         return [*map(key, cells)]
-    names = matched([cell for cell in cells if not is_blank(cell)], wanted)
+    filled = [cell for cell in cells if not is_blank(cell)]
+    files = matched_files(filled, wanted) if template == "{path}" else {}
+    names = {cell: own for cell, own in files.items() if len(own) == 1} or matched(filled, wanted)
     return [key(names.get(cell, [cell])[0]) for cell in cells]
 
 

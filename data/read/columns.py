@@ -14,7 +14,7 @@ from data.read.channel_names import is_extra, is_scalp
 from data.read.clock import from_samples, in_epoch, in_order
 from data.read.delimited import holds_numbers, numbers, read_samples
 from data.read.groups import GROUPS, unstated
-from data.read.headings import FILE, MAYBE_SUBJECT, PERSONAL, fits
+from data.read.headings import FILE, MAYBE_SUBJECT, PERSONAL, SUBJECT, fits
 from data.read.markers import from_markers
 from data.read.recording import RUN_FIELDS, Event, Hints, Piece, Recording, Run, Signal
 from data.read.reshape import by_sample
@@ -89,7 +89,7 @@ def read(path: Path, hints: Hints) -> Recording:
         Correction.LAYOUT: samples.signal,
         Correction.SENSORS: sensors
         or any(
-            fits(n, f"{PERSONAL}|group|diagnosis|user|person")
+            fits(n, f"{PERSONAL}|group|diagnosis|{SUBJECT}")
             for n in roles.other - {*roles.columns.values()}
         ),
         Correction.LOST: time.timing.lossy,

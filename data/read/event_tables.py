@@ -107,9 +107,12 @@ def _is_clock(sheet: Spreadsheet, heading: str) -> bool:
 def _from_column(sheet: Spreadsheet, onset: str, clock: Clock) -> tuple[list[float], list[float]]:
     read = onset_reader(sheet, onset, clock)
     onsets = read(onset)
-    if lengths := timed(sheet.header, headings.DURATION):
+    extents = timed(sheet.header, headings.DURATION + headings.END)
+    if fits(onset, of_seizure := f"{headings.SEIZURE}.*"):
+        extents = [heading for heading in extents if fits(heading, of_seizure)] or extents
+    if lengths := timed(extents, headings.DURATION):
         return onsets, durations(sheet, lengths[0], onset, clock)
-    ends = timed(sheet.header, headings.END)
+    ends = timed(extents, headings.END)
     alike = [end for end in ends if _is_clock(sheet, end) == _is_clock(sheet, onset)]
     for end in (alike or ends)[:1]:
         stops = read(end) if alike else onset_reader(sheet, end, clock)(end)

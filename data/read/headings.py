@@ -20,27 +20,33 @@ EVENT_NAME = (
 )
 NUMBERED = "(id|no|nr|num|number|index|idx|code|name)?"
 SUBJECT = (
-    "(subject|subj|sub|sbj|participant|patient|user|person|volunteer|proband|animal|mouse|rat|vp)"
-    f"{NUMBERED}|pid|nsrrid"
+    "(subject|subj|sub|sbj|participant|patient|user|person|volunteer|proband|animal|mouse|rat|vp"
+    f"|individual|infant|baby|neonate|child|student|dog|monkey){NUMBERED}|pid|nsrrid"
 )
 # These name a person as often as they name something else.
-MAYBE_SUBJECT = "id|name|code|case(id)?"
+MAYBE_SUBJECT = "([su]|eeg|study)?id|name|code|(case|pt|driver)(id)?"
 SESSION = f"(session|sess|ses|visit|night){NUMBERED}"
 RUN = f"(run|block|day){NUMBERED}"
 FILE = f"(eeg|edf|psg|data|source)?(file|recording|record|rec|edf)(path|{NUMBERED})|path|[fb]name"
 # The place of a row among a recording's epochs or trials, and a mere count of the rows.
 EPOCH = "(epoch|trial|page|window|segment|epoche)(id|no|nr|num|number|index|idx)?"
-COUNTER = rf"|n|no|nr|num|number|index|idx|id|unnamed:\d+|count(er)?|order|(row|line){NUMBERED}"
+COUNTER = (
+    r"|n|(s[lr]?)?no|nr|num|number|index|idx|id|unnamed:\d+|count(er)?|order"
+    f"|(row|line|serial){NUMBERED}"
+)
 # Facts about a person that are seldom what is to be predicted.
 PERSONAL = (
     "sex|gender|geschlecht|age|alter|hand(ed(ness)?)?|weight|height|bmi|race|ethnicity|education"
     "|species|strain|site|cent(er|re)|hospital|split|fold|set"
 )
 
-_OF = "(seizure|sz|event|epoch|stage|trial|stim(ulus)?)?"
+# Beside a seizure's times, a plain `start`, `end` or `duration` is the recording's.
+SEIZURE = "(seizure|sz)"
+_OF = f"({SEIZURE}|event|epoch|stage|trial|stim(ulus)?|t|time)?"
 # The likeliest first. Each may be followed by a unit.
 ONSET = (
     "onset",
+    f"{SEIZURE}(onset|start|begin)(time|clock)?",
     "onsettime|start(time)?|begin",
     "time(stamp)?|latency",
     "(?=sample)",
@@ -49,7 +55,7 @@ ONSET = (
     "from|t|(?=sec|min)",
 )
 DURATION = ("duration|dur|length", f"{_OF}(duration|dur|length)|dauer")
-END = (f"{_OF}(end|stop|offset)(time|clock)?", "to|until")
+END = (f"{_OF}(end|stop|offset|finish)(time|clock)?", "to|until")
 _UNIT = (
     r"[(\[]?(?:in)?(?P<unit>s|secs?|seconds|ms|msec|samples?|mins?|minutes|(?<![a-z])h|hours"
     r"|(h+:)?m+:s+|h+:m+)?[)\]]?"
@@ -68,7 +74,7 @@ def timed(headings: Iterable[str], patterns: tuple[str, ...]) -> list[str]:
 
 def unit_of(heading: str) -> str:
     """The unit of time that a heading states, if any."""
-    if fits(heading, "|".join((*ONSET[:3], *ONSET[4:6], *DURATION, *END))):
+    if fits(heading, "|".join((*ONSET[:4], *ONSET[5:7], *DURATION, *END))):
         return ""
     found = re.fullmatch(f".*?{_UNIT}", column_key(heading))
     return (found and found["unit"]) or ""

@@ -1,17 +1,16 @@
 """Decides which rows of a table of events or labels are about which recording."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from data.errors import InputError
 from data.find.formats import FORMATS, extension
 from data.find.found import Source
-from data.find.ids import matched
+from data.find.ids import matched, matched_files, path_parts
 from data.names import is_blank, key, listed, number
 from data.read import headings
 from data.read.event_tables import name_columns, read_sheet
@@ -32,6 +31,8 @@ _FIELDS = {
     headings.RUN: ("run", "session"),
     "task": ("task",),
 }
+# A cell that names a table may as well name a list of stimuli as a recording.
+_TABLE = FORMATS[".csv"]
 _MEDIA = re.compile(r"\.(png|jpe?g|bmp|gif|tiff?|wav|mp[34]|avi|mov|ogg)$", re.IGNORECASE)
 
 
@@ -63,6 +64,8 @@ def own_rows(
     sheet: Spreadsheet, sources: list[Source], recipe: Recipe, notes: list[str]
 ) -> list[frozenset[int]] | None:
     """List the lines that are about each recording. Return None if no column names recordings."""
+    # pandas leaves the heading of its index blank, and the index may hold the files' names.
+    sheet = replace(sheet, header=[h or f"Unnamed: {at}" for at, h in enumerate(sheet.header)])
     columns = dict(_naming(sheet, sources, recipe, notes))
     if not columns:
         return None
@@ -100,18 +103,22 @@ def _naming(
 
     A column whose heading says that it names them, but whose cells fit none, is refused.
     """
-    labels = [recipe.read.marker or recipe.labels.column or "".join(name_columns(sheet)[:1])]
+    naming = name_columns(sheet)
+    labels = [recipe.read.marker or recipe.labels.column or "".join(naming[:1])]
+    codes = {*map(key, naming)}
     place = "/".join(sheet.path.parts[-2:]).casefold()
     names = (sources[0].fields.get(field, "\0").casefold() for field in ("subject", "stem"))
     # A table that is named after its one recording.
     private = len(sources) == 1 and any(name in place for name in names)
-    counters, occasions, found = list[str](), list[str](), list[str]()
+    counters, occasions, found, doubtful = list[str](), list[str](), list[str](), list[str]()
     for heading in sheet.header:
-        if not heading or sheet.header.count(heading) > 1 or key(heading) in map(key, labels):
+        if sheet.header.count(heading) > 1 or key(heading) in map(key, labels):
             continue
         column = sheet.column(heading)
         cells = [cell for cell in dict.fromkeys(column) if not is_blank(cell)]
         kind = next((kind for kind in _FIELDS if fits(heading, kind)), None)
+        if not kind and all(FORMATS.get(extension(cell), _TABLE) != _TABLE for cell in cells):
+            kind = headings.FILE
         if not cells or (kind == headings.SUBJECT and recipe.read.subject):
             continue
         if kind is None:
@@ -119,6 +126,13 @@ def _naming(
             words = all(number(cell) is None for cell in cells)
             may_be = not private and (words or fits(heading, headings.MAYBE_SUBJECT))
             owners = _owners(cells, sources, ("path", "subject")) if may_be else {}
+            if words and may_be and not owners:
+                owners = _owners(cells, sources, ("session",))
+            elif not (
+                may_be or private or headings.is_about_rows(heading) or key(heading) in codes
+            ):
+                people = _owners(cells, sources, ("subject",))
+                doubtful += [heading] * (len(people) == len(cells) > 1)
             if not words and owners and len(cells) == len(column) and _counts(cells):
                 counters += [heading] * (len(sources) > 1 and len(owners) == len(cells))
                 continue
@@ -138,8 +152,14 @@ def _naming(
                 raise _unusable(sheet, heading, sources)
         found.append(heading)
         yield heading, owners
-    if counters and not found:  # 1, 2, 3 may count the rows, or be the subjects.
-        raise _unusable(sheet, counters[0], sources)
+    if all(fits(heading, f"{headings.SESSION}|{headings.RUN}|task") for heading in found):
+        if counters:  # 1, 2, 3 may count the rows, or be the subjects.
+            raise _unusable(sheet, counters[0], sources)
+        notes += [
+            f"Every subject got the same rows of {sheet.path.name}. If its column '{heading}' "
+            "says who a row is about, head it `subject`"
+            for heading in doubtful[:1]
+        ]
     # A session that cannot be told matters only while a subject's recordings would share its rows.
     several = len({source.subject for source in sources}) < len(sources)
     if (
@@ -166,7 +186,7 @@ def _alike(cells: list[str], sources: list[Source]) -> bool:
     """Whether the cells name other recordings of the same series, as chb02 does beside chb01."""
 
     def form(name: str) -> str:
-        return re.sub(r"\d+", "0", _parts(name)[-1])
+        return re.sub(r"\d+", "0", path_parts(name)[-1])
 
     names = {form(s.fields[f]) for s in sources for f in ("subject", "stem") if f in s.fields}
     return all(form(cell) in names and number(cell) is None for cell in cells)
@@ -195,31 +215,6 @@ def _owners(cells: list[str], sources: list[Source], fields: tuple[str, ...]) ->
         for at, source in enumerate(sources):
             if field in source.fields:
                 places[source.fields[field]].add(at)
-        if found := (_files if field == "path" else matched)(cells, [*places]):
+        if found := (matched_files if field == "path" else matched)(cells, [*places]):
             return {cell: {at for n in own for at in places[n]} for cell, own in found.items()}
     return {}
-
-
-def _files(cells: list[str], paths: list[str]) -> dict[str, list[str]]:
-    """The paths that each cell names."""
-    by_name = defaultdict(list)
-    for path in paths:
-        by_name[_parts(path)[-1]].append(path)
-    found, uses = {}, Counter(_parts(cell)[-1] for cell in cells)
-    for cell in cells:
-        own = _parts(cell)
-        alike = by_name.get(own[-1], [])
-        ends = [p for p in alike if _parts(p)[-len(own) :] == own[-len(_parts(p)) :]]
-        # The table may have been written when the files lay in other folders.
-        if named := ends or (alike if len(alike) == 1 == uses[own[-1]] else []):
-            found[cell] = named
-    return found
-
-
-@lru_cache(maxsize=1 << 16)
-def _parts(file: str) -> list[str]:
-    """A path's folders and its name, without the extension of a recording."""
-    name = file.replace("\\", "/")
-    if extension(name) in FORMATS:
-        name = name[: name.lower().rfind(extension(name))]
-    return [*map(key, PurePosixPath(name).parts)] or [""]

@@ -40,6 +40,8 @@ def shared(folder, text, key="events", files="{subject}_{session}.edf"):
         "patient,session 1,2 2,1",
         "subject_id,run chb01,02 chb02,01",
         "id,file 1,chb01_02 2,chb02_01",
+        ",scorer chb01_02,ann chb02_01,ann",
+        "infant_id,visit 1,2 2,1",
     ],
 )
 def test_rows_go_to_the_recording_that_they_name(tmp_path, names, key):
@@ -49,6 +51,33 @@ def test_rows_go_to_the_recording_that_they_name(tmp_path, names, key):
     cohort = shared(tmp_path, text, key)
     assert (counts(cohort), cohort.warnings) == (RIGHT, ())
     assert corrected(cohort, Correction.OWN_ROWS)
+
+
+@pytest.mark.parametrize(
+    ("header", "own"),
+    [
+        ("Start time,End time,Seizure start,Seizure end", "0,60,"),
+        ("duration,sz_onset,sz_offset", "60,"),
+        ("t_start,t_end", ""),
+    ],
+)
+def test_a_seizures_times_outrank_its_recordings(tmp_path, header, own):
+    record(tmp_path, FILES, 60)
+    text = f"file,{header},label\nchb01_02,{own}20,40,seizure\nchb02_01,{own}4,10,seizure\n"
+    assert counts(shared(tmp_path, text)) == RIGHT
+
+
+def test_a_column_that_spells_the_sessions_is_used(tmp_path):
+    record(tmp_path, "chb01_am chb01_pm chb02_am chb02_pm", 60)
+    text = "patient,part,start,end,label\nchb01,pm,20,40,seizure\nchb02,am,4,10,seizure\n"
+    assert counts(shared(tmp_path, text)) == RIGHT
+
+
+@pytest.mark.parametrize(("heading", "named"), [("who", True), ("value", False)])
+def test_an_unknown_column_of_the_subjects_numbers_is_named(tmp_path, heading, named):
+    record(tmp_path, "s1_1 s2_1", 8)
+    cohort = shared(tmp_path, f"{heading},onset,duration,label\n1,0,4,a\n2,4,4,b\n")
+    assert warned(cohort, f"its column '{heading}'") == named
 
 
 def test_a_subject_with_no_row_has_no_seizure(tmp_path):
@@ -68,6 +97,8 @@ def test_a_subject_with_no_row_has_no_seizure(tmp_path):
         ("subject,start,end,label\nAnna,20,40,seizure", "column 'subject' .Anna. cannot be tied"),
         ("file,start,end,label\nnight.edf,20,40,seizure", "column 'file'"),
         ("id,start,end,label\n1,20,40,seizure\n2,4,10,seizure", "column 'id'"),
+        ("case,night,start,end,label\n1,2,20,40,seizure\n2,1,4,10,seizure", "column 'case'"),
+        ("source,start,end,label\nchb01_02_raw.edf,20,40,seizure", "column 'source'"),
         ("file,start,end,label\nchb01_02,20,40,seizure\n,4,10,seizure", "line 3 has no file"),
         ("subject,session,start,end,label\n1,am,2,4,seizure\n2,pm,4,8,seizure", "column 'session'"),
     ],
