@@ -169,6 +169,8 @@ def _roles(seen: list[Seen], matches: list[dict[str, str]], draft: Draft) -> dic
     if seen[0].recording.table is not None:
         tables = [own.recording.table for own in seen]
         coded = [name for own in seen for name in own.coded]
+        if seen[0].recording.epoched:  # A code of a whole trial does not vary within the first.
+            coded += [n for n in seen[0].recording.other if tables[0][n].dtype.kind in "iub"]
         default = next((n for n, role in seen[0].recording.roles.items() if role == "marker"), None)
         return table_roles(tables, matches, default, coded, draft)
     roles = dict(seen[0].recording.candidates)
@@ -199,7 +201,8 @@ def _likely_eeg(names: list[str], recording: Recording) -> list[str]:
         or is_scalp(name)
         or ((bank := _BANK.fullmatch(plain(name))) and banks[bank[1]] >= 8)
     ]
-    is_sleep_lab = sum(bool(BODY.search(name)) for name in recording.channels) > 1
+    of_sleep = (BODY.search(n) or channel_key(n)[-3:] in ("-m1", "-m2") for n in recording.channels)
+    is_sleep_lab = sum(map(bool, of_sleep)) > 1
     return (
         plainly if typed or (plainly and is_sleep_lab) or 2 * len(plainly) >= len(names) else names
     )

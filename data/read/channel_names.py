@@ -37,6 +37,7 @@ BODY = re.compile(
     r"h\.r|thor|abdo?|abdominal|thoracic|chest|effort|belt|air|flow|nasal|cannula|therm(istor)?"
     r"|cpap|press?|pressure|leak|ox|oxstat|oxim\w*|(et|tc)co2|light|sound|mic|snoring|body|pos"
     r"|[lr]?leg[lr]?|tibial\w*|force|torque|velocity|gaze|pupil|age|sex|gender|dhr"
+    r"|ptaf|cflow|rip|erg[12]|^(eeg )?e[12][-:]([am][12]|fpz)$"
     r")(?![a-z])|_off(set)?$",
     re.IGNORECASE,
 )

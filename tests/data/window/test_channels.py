@@ -58,6 +58,12 @@ def test_channels_that_share_a_name_and_differ_are_all_kept(tmp_path):
     assert len(drafted(tmp_path).channels) == 22
 
 
+def test_a_sleep_labs_eyes_and_legs_are_not_eeg(tmp_path):
+    record(tmp_path, "s1", 5, ["E1-M2", "E2-M1", "C4-M1", "O2-M1", "PTAF", "LAT", "X1"], CUES)
+    assert drafted(tmp_path).channels == ("C4-M1", "O2-M1")
+    assert with_recipe(tmp_path, **CUED).channels[:2] == ("C4-M1", "O2-M1")
+
+
 def test_a_unit_outranks_a_name(tmp_path):
     units = ["uV", "mV", "", "mm", "mm/s", "%"]
     record(tmp_path, "s1", 5, [*NAMES, "x", "vx", "O2"], CUES, units)
