@@ -26,6 +26,7 @@ _TRIAL = "|".join((headings.SUBJECT, headings.SESSION, headings.RUN, headings.FI
 _LABELS = "|".join(map(column_key, (*LABEL_COLUMNS, "target")))
 # The start of headings that number samples, and of those that may number samples or channels.
 _OF_SAMPLES = "t|s|time|sample|samp|tp|timepoint|point"
+_SAMPLE_SUFFIX = re.compile(f"[ _.]({_OF_SAMPLES})$", re.IGNORECASE)
 _NEUTRAL = "|x|v|f|col|column|feature|var|value"
 
 
@@ -54,8 +55,14 @@ def _electrodes(frame: pd.DataFrame) -> str | None:
         counts = frame[name].value_counts()
         if name in headed and (name in wordy or counts.min() > 0.5 * counts.max()):
             return str(name)
+        if len(values) < 2 or not all(is_scalp(tidy(value)) for value in values):
+            continue
+        # T1 and T2 may be classes, and P1 and P2 people.
+        regions = {tidy(value).rstrip("0123456789") for value in values}
+        is_montage = len(regions) > 1 and counts.min() == counts.max()
+        is_free = not (fits(name, _LABELS) or headings.is_about_rows(name))
         is_variable = fits(name, "variable|name") and any(fits(c, _VALUE) for c in frame.columns)
-        if is_variable and len(values) > 1 and all(is_scalp(tidy(value)) for value in values):
+        if is_variable or (is_montage and is_free and (frame.dtypes == "float").sum() < 3):
             return str(name)
     return None
 
@@ -90,9 +97,9 @@ def _series(
     if len({len(own) for own in series.values()}) != 1:
         return {}
     first = next(iter(series))
-    if by_electrode or (
-        len(series) > 1 and all(is_scalp(re.sub("[ _.](t|s)$", "", s)) for s in series)
-    ):
+    starts = [_SAMPLE_SUFFIX.sub("", start) for start in series]
+    of_channels = all(is_scalp(s) or fits(s, r"(ch|chan|channel|eeg)\d+") for s in starts)
+    if by_electrode or (len(series) > 1 and of_channels):
         return series
     if len(series) > 1 or any(fits(name, _SAMPLE) for name in rest):
         return {}
@@ -141,7 +148,7 @@ def _from_trials(
         if electrode
         else ["ch1"]
         if len(series) == 1 and not is_scalp(min(series))
-        else [re.sub("[ _.](t|s)$", "", start) for start in series]
+        else [_SAMPLE_SUFFIX.sub("", start) for start in series]
     )
     for name, own in zip(names, series.values(), strict=True):
         long[name] = np.stack([numbers(path, frame[column]) for column in own], axis=1).ravel()
@@ -179,6 +186,10 @@ def _from_long(path: Path, samples: Samples, electrode: str) -> Samples:
         if name not in (*values, *times) and _of_samples(frame, name, electrode)
     ]
     groups = [name for name in about if fits(name, _TRIAL)]
+    if not times:  # Under any heading, a count that tells an electrode's rows apart orders them.
+        counts = (n for n in about if n not in groups and _is_count(frame[n]))
+        times = [n for n in counts if not frame.duplicated([*groups, n, electrode]).any()][:1]
+        about = [name for name in about if name not in times]
     if not times:  # The rows' order is then that of time.
         frame["sample"] = frame.groupby([*groups, electrode], dropna=False).cumcount()
         times = ["sample"]
@@ -214,6 +225,11 @@ def _from_long(path: Path, samples: Samples, electrode: str) -> Samples:
         trials=tuple(starts) if is_cut else (),
         signal=tuple(channels),
     )
+
+
+def _is_count(column: pd.Series) -> bool:
+    """Whether a column holds whole numbers without a gap."""
+    return column.dtype.kind in "iu" and column.max() - column.min() + 1 == column.nunique()
 
 
 def _of_samples(frame: pd.DataFrame, name: str, electrode: str) -> bool:

@@ -126,3 +126,21 @@ def test_one_number_per_line(tmp_path):
         np.savetxt(tmp_path / f"{name[0]}/{name}.txt", 5 * noise(200, seed=seed), "%d")
     cohort = drafted(tmp_path, sfreq=100)
     assert (labels(cohort), len(counts(cohort)), cohort.x.shape) == ([*"SSZZ"], 4, (4, 1, 200))
+
+
+def test_a_shuffled_long_table_under_unknown_headings(tmp_path):
+    x = noise(4, 3, 20)
+    rows = [(t, NAMES[c], at, t % 2, x[t, c, at]) for t, c, at in np.ndindex(x.shape)]
+    frame = pd.DataFrame(rows, columns=["trial", "Kanal", "tick", "mood", "Wert"])
+    frame.sample(frac=1, random_state=0).sort_values("trial").to_csv(tmp_path / "s.csv")
+    cohort = drafted(tmp_path, sfreq=10)
+    assert labels(cohort) == [*"0101"]
+    np.testing.assert_allclose(cohort.x, x[:, [*map(NAMES.index, cohort.channels)]], rtol=1e-5)
+
+
+def test_a_row_per_trial_with_numbered_channels(tmp_path):
+    x = noise(4, 2, 20)
+    names = [f"ch{channel}_t{at}" for channel in (1, 2) for at in range(20)]
+    frame = pd.DataFrame(x.reshape(4, -1), columns=names).assign(label=[*"abab"])
+    frame.to_csv(tmp_path / "s.csv", index=False)
+    np.testing.assert_allclose(drafted(tmp_path, sfreq=10).x, x, rtol=1e-5)
