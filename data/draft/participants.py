@@ -12,19 +12,26 @@ from data.errors import InputError
 from data.find.bids import SITE
 from data.find.folder import Folder
 from data.find.formats import extension, stem
-from data.find.ids import matched
+from data.find.ids import matched, matched_files
 from data.names import is_blank, key, number
 from data.read import headings
 from data.read.headings import fits
 from data.tables import Spreadsheet, read_rows, under_header
 
 _KINDS = (".csv", ".tsv", ".xlsx", ".xls", ".xlsm", ".ods")
+# A text file is seldom a sheet, unless its name says so.
+_TEXT = re.compile(r"(?i)(^|/)(subject|participant|patient|label|demographic|meta)[^/\d]*\.txt$")
 # Headings of labels, the surest first.
 _LABELS = (
     "(class)?labels?|target|y",
     ".*(group|grupp?[eo]|diagnos|label|class|condition|status|disease|state).*|dx",
 )
-_OF_PERSON = f"(?:{headings.PERSONAL})(\\W.*|group|years?|at.*)?|.*(year|date|device|operator)"
+_OF_PERSON = (
+    f"(?:{headings.PERSONAL})(\\W.*|group|years?|at.*)?|.*(year|date|device|operator)"
+    "|(marital|employment|blood|social|socioeconomic)(status|group|class)"
+)
+# Headings of ids, which may be those in the files' names.
+_IDS = f"{headings.SUBJECT}|{headings.MAYBE_SUBJECT}|{headings.FILE}|.+(id|code)"
 
 
 class Join(NamedTuple):
@@ -58,7 +65,8 @@ def subjects_table(folder: Folder, matches: Matches) -> dict[str, Any] | None:
 
 
 def _all_joins(folder: Folder, matches: Matches) -> list[Join]:
-    files = [f for f in folder.files if extension(f) in _KINDS and f not in matches]
+    files = [f for f in folder.files if extension(f) in _KINDS or _TEXT.search(f)]
+    files = [file for file in files if file not in matches]
     found: list[Join] = []
     for file in sorted(files, key=lambda file: file.count("/"))[:10]:
         with suppress(InputError):
@@ -97,8 +105,7 @@ def _joins(file: str, sheet: Spreadsheet, matches: Matches) -> Iterator[Join]:
                 match |= {column: "{session}"} if matched(columns[column], known) else {}
             else:
                 take[field] = column
-        ids = [h for h in columns if h != heading and fits(h, f"{headings.SUBJECT}|id")]
-        unused = [h for h in ids if any(re.search(r"\d", cell) for cell in columns[h])]
+        unused = [h for h, cells in columns.items() if h != heading and _holds_ids(h, cells)]
         doubt = (
             f"{heading} only counts its rows, and {unused[0]} fits no file"
             if unused and not rank
@@ -112,6 +119,15 @@ def _joins(file: str, sheet: Spreadsheet, matches: Matches) -> Iterator[Join]:
         for label in labels:
             why = doubt or f"{label} may not be what you want to predict" * fits(label, _OF_PERSON)
             yield Join({"file": file, "match": match, "take": {"label": label} | take}, named, why)
+
+
+def _holds_ids(heading: str, cells: list[str]) -> bool:
+    """Whether a column has ids with digits, such as the files' names may have."""
+    if fits(heading, f"{headings.SUBJECT}|id"):
+        return any(re.search(r"\d", cell) for cell in cells)
+    form = r"\d" if fits(heading, _IDS) else r"^[^\W\d].*\d"
+    unique = len({*cells}) == len(cells) and not fits(heading, _OF_PERSON)
+    return unique and all(re.search(form, cell) for cell in cells)
 
 
 def _prefixed(template: str, cells: list[str], matches: Matches) -> str:
@@ -144,6 +160,10 @@ def _keys(columns: dict[str, list[str]], matches: Matches) -> Iterator[tuple[tup
                 yield (heading, template), 4
                 break
         else:
+            paths = matched_files(filled, names["{path}"]) if spelt else {}
+            if sum(len(own) == 1 for own in paths.values()) >= 0.7 * len(matches):
+                yield (heading, "{path}"), 4
+                continue
             found = {name for own in matched(filled, subjects).values() for name in own}
             is_subject = fits(heading, headings.SUBJECT)
             if len(found) < max(0.7 * len(subjects), 1) or fits(heading, _OF_PERSON):
@@ -153,7 +173,7 @@ def _keys(columns: dict[str, list[str]], matches: Matches) -> Iterator[tuple[tup
             )
             if spelt or is_subject:
                 yield (heading, "{subject}"), 2 + spelt
-            elif fits(heading, headings.MAYBE_SUBJECT):
+            elif fits(heading, headings.MAYBE_SUBJECT) or _holds_ids(heading, filled):
                 yield (heading, "{subject}"), 2 - counts
             elif len({*filled}) == len(filled) and not fits(heading, r"|unnamed:\d+|index"):
                 yield (heading, "{subject}"), int(not fits(heading, headings.COUNTER))

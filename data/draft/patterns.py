@@ -116,7 +116,7 @@ def _subjects(columns: list[Column]) -> list[Column]:
     """List the columns that may hold the subject, the likeliest first."""
     if named := _each_once([column for column in columns if column.kind == Kind.SUBJECT]):
         return named
-    found = _each_once([column for column in columns if column.kind in NAMES])
+    found = _each_once([c for c in columns if c.kind in NAMES and not _is_bucket(c, columns)])
     only = [column for column in columns if column.count == 1 and column.fits(_ONE_SUBJECT)]
     if only and all(column.kind == Kind.NUMBER for column in found):
         return [only[0], *found]
@@ -131,6 +131,16 @@ def _subjects(columns: list[Column]) -> list[Column]:
     later = found[found.index(best) + 1 :] if best.kind == Kind.CODE else []
     counters = [column for column in later if column.kind == Kind.NUMBER]
     return [best, *(column for column in found if column is not best and column not in counters)]
+
+
+def _is_bucket(column: Column, columns: list[Column]) -> bool:
+    """Whether a folder only groups subjects by some of their digits, as in 002/00000258/."""
+    return any(
+        other.kind == column.kind == Kind.NUMBER
+        and sum(c.words == other.words for c in columns) > 1
+        and all(a in b and a != b for a, b in zip(column.words, other.words, strict=True))
+        for other in columns
+    )
 
 
 def _likelier(later: Column, earlier: Column, labelled: bool) -> bool:
@@ -158,7 +168,7 @@ def _numbered_within(subject: Column, columns: list[Column], draft: Draft) -> Co
     Patient 1 and control 1 are then two people.
     """
     starts = {word.lower().rstrip("0123456789") for word in subject.words}
-    if len(starts) > 1 or not subject.fits(r"\D*\d{1,3}"):
+    if len(starts) > 1 or not subject.fits(r"\D*\d+"):
         return None
     for column in _each_once([c for c in columns if c.kind in (Kind.CONDITION, Kind.WORDS)]):
         if len(set(zip(column.words, subject.words, strict=True))) == subject.count:
@@ -168,6 +178,8 @@ def _numbered_within(subject: Column, columns: list[Column], draft: Draft) -> Co
             any(re.fullmatch(kind, word, re.IGNORECASE) for word in words)
             for kind in (GROUPS, STATES)
         )
+        if not (is_group or subject.fits(r"\D*\d{1,3}")):
+            continue  # A long number is seldom given to two people.
         # S001 and Z001 are two ids.
         if (is_group and not is_state) or (column.fits(".") and _joined(column, subject, columns)):
             return column

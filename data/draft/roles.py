@@ -11,7 +11,7 @@ from data.read.headings import LABEL_COLUMNS, fits
 from data.tables import column_key
 
 MARKER = re.compile(
-    r"mark|trig|stim|event|label|class|state|target|detect|group|diagnos|condition|^y$",
+    r"mark|trig|stim|event|label|class|state|target|detect|group|diagnos|condition|^(y|status)$",
     re.IGNORECASE,
 )
 _NAMED = "|".join([*map(column_key, LABEL_COLUMNS), "target|group|diagnosis"])

@@ -23,10 +23,11 @@ SUBJECT = (
     r"|volunteer|proband|p"
 )
 _NAMED = rf"(?<![^\W_])(?:{SUBJECT}|s)[-_ ]?\d+"
+_ID = r"[^\W\d_]+\d+"
 _SESSION = (
     r"ses|sess|session|run|r|day|d|night|trial|t|block|visit|v|week|rec|recording|take|part"
     r"|seg|segment|epoch|rep|file|exp|experiment|test|phase|round|series|scan|measurement|time|tp"
-    r"|sitzung|messung|durchgang|tag|nacht|sesion|seance|essai|jour|sessione|prova"
+    r"|sitzung|messung|durchgang|tag|nacht|sesion|seance|essai|jour|sessione|prova|shhs"
 )
 # Words that tell one occasion from another.
 _OCCASIONS = (
@@ -108,6 +109,11 @@ def columns_of(stems: list[str]) -> tuple[list[Column], str]:
             columns = [
                 replace(c, kind=Kind.SESSION) if c.words == own.words else c for c in columns
             ]
+    # A remark after an id, as in `sub3 (2)`, must not become part of the id.
+    if count < len(stems) and columns and columns[-1].kind in (Kind.SUBJECT, Kind.CODE):
+        ids = [_WORD.findall(stem)[len(layout) - 2 :] for stem in stems]
+        if not columns[-1].shape and all(own and re.fullmatch(_ID, own[0]) for own in ids):
+            return [*columns[:-1], replace(columns[-1], shape=_ID)], "*"
     return columns, layout[-1]
 
 

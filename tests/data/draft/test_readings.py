@@ -33,6 +33,9 @@ def asked(folder, **options):
         "id,Patient,sex,dx 1,S2,f,HC 2,S1,f,MDD 3,S4,m,HC 4,S3,m,MDD",
         "Subject,Group,group_code 1,MDD,1 2,HC,0 3,MDD,1 4,HC,0",
         "No,Name,Group 1,Ann,MDD 2,Bo,HC 3,Cem,MDD 4,Di,HC",
+        "S.No,EEG_ID,Group 1,2,HC 2,1,MDD 3,4,HC 4,3,MDD",
+        "No,path,dx 1,/x/sub-02.set,HC 2,/x/sub-01.set,MDD 3,/x/sub-04.set,HC 4,/x/sub-03.set,MDD",
+        "ID,marital_status,type 1,0,MDD 2,0,HC 3,1,MDD 4,1,HC",
         "file,gender,label sub-01.edf,0,MDD sub-02.edf,0,HC sub-03.edf,1,MDD sub-04.edf,1,HC",
     ],
 )
@@ -53,6 +56,7 @@ def test_the_evidence_shows_the_sheets_row(tmp_path):
     ("sheet", "keep"),
     [
         ("Subject,Code,Group 1,2,HC 2,1,MDD 3,4,HC 4,3,MDD", "found by Code"),
+        ("Patient,EEG_ID,Group 1,2,HC 2,1,MDD 3,4,HC 4,3,MDD", "found by EEG_ID"),
         ("ID,group,diagnosis 1,a,MDD 2,a,HC 3,b,MDD 4,b,HC", "label is diagnosis"),
     ],
 )
@@ -68,13 +72,44 @@ def test_a_sheet_with_two_readings_is_asked_about(tmp_path, sheet, keep):
 
 
 @pytest.mark.parametrize(
-    "sheet", ["ID,sex 1,f 2,m", "No,ID,Group 1,A17,HC 2,A03,MDD", ",group 0,HC 1,PD 2,HC"]
+    "sheet",
+    [
+        "ID,sex 1,f 2,m",
+        "No,ID,Group 1,A17,HC 2,A03,MDD",
+        ",group 0,HC 1,PD 2,HC",
+        "No,Scan,Group 1,EEG_02_v1,HC 2,EEG_01_v1,MDD",
+        "Serial,study_code,Group 1,102,HC 2,101,MDD",
+    ],
 )
 def test_a_join_or_a_label_that_is_not_proven_is_not_used(tmp_path, sheet):
     record(tmp_path, "s1 s2")
     (tmp_path / "people.csv").write_text(sheet.replace(" ", "\n"))
     with pytest.raises(InputError, match="gives no labels"):
         drafted(tmp_path)
+
+
+def test_a_sheet_may_be_a_text_file(tmp_path):
+    record(tmp_path, "s1 s2")
+    (tmp_path / "subjects.txt").write_text("ID\tGroup\n2\tHC\n1\tMDD\n")
+    assert classes(drafted(tmp_path)) == {"s1": "MDD", "s2": "HC"}
+
+
+@pytest.mark.parametrize(
+    ("files", "subjects"),
+    [
+        ("shhs1/shhs1-200001 shhs1/shhs1-200002 shhs2/shhs2-200001", "200001 200002"),
+        ("02/10258/10258 02/10259/10259 06/10629/10629", "10258 10259 10629"),
+        ("sub1 sub2 sub3 sub3_again", "sub1 sub2 sub3"),
+    ],
+)
+def test_a_visit_a_shelf_or_a_remark_is_no_subject(tmp_path, files, subjects):
+    record(tmp_path, files, events=CUES)
+    assert [*counts(drafted(tmp_path))] == subjects.split()
+
+
+def test_groups_have_their_own_people_however_long_the_ids(tmp_path):
+    record(tmp_path, "patient/sub0001 patient/sub0002 control/sub0001 control/sub0002")
+    assert len(counts(drafted(tmp_path))) == 4
 
 
 def test_a_sheet_says_who_each_file_is_of(tmp_path):
@@ -90,8 +125,8 @@ def table(folder, **columns):
     frame.to_csv(folder / "eeg.csv", index=False)
 
 
-@pytest.mark.parametrize("who", ["subject", "user", "ID", "Participant No"])
-@pytest.mark.parametrize("label", ["label", "Class", "diagnosis", "ill"])
+@pytest.mark.parametrize("who", ["subject", "user", "ID", "Participant No", "student_id", "uid"])
+@pytest.mark.parametrize("label", ["label", "Class", "diagnosis", "ill", "status"])
 def test_the_columns_of_subject_and_label(tmp_path, who, label):
     table(tmp_path, **{who: [1, 2, 3, 4], "gender": [0, 0, 1, 1], label: [0, 1, 0, 1]})
     cohort = drafted(tmp_path, sfreq=100)
