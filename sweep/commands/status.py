@@ -84,7 +84,7 @@ def show_status(study: Study, *, running: bool) -> None:
 
 def _best_has_changed(study: Study) -> bool:
     evaluated, path = read_document(study.path / "plan.json").get("best"), study.path / "best.yaml"
-    return bool(evaluated and path.exists() and Best.read(path).digest != evaluated)
+    return path.exists() and Best.read(path).differs_from(evaluated or {})
 
 
 def _fold_state(study: Study, key: str) -> str:

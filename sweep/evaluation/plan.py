@@ -18,7 +18,7 @@ from sweep.record.best import Best
 from sweep.record.blindness import EntryCheck
 from sweep.record.model import BLEND
 from sweep.record.schema import FoldRow
-from sweep.record.storage import digest, write_document
+from sweep.record.storage import digest, read_document, write_document
 from sweep.record.study import IDENTITY, Study
 from sweep.record.trials import stored_searches
 from sweep.scores import leakage
@@ -226,10 +226,11 @@ def record_plan(study: Study, folds: list[Fold]) -> None:
     for flag in ("copied", "near"):
         if models := sorted({row["model"] for row in waiting if flag in row["caveats"].split()}):
             say(f"Warning: The scores of {listed(models)} {leakage.TEXTS[flag]}")
-    path = study.path / "best.yaml"
-    best = Best.read(path).digest if path.exists() else None
-    rows = kept + [fold.row for fold in folds]
-    write_document(study.path / "plan.json", {"best": best, "folds": rows})
+    path, plan = study.path / "best.yaml", study.path / "plan.json"
+    best = read_document(plan).get("best", {}) if plan.exists() else {}
+    digests = Best.read(path).digests if path.exists() else {}
+    best |= {model: digests[model] for model, _ in sorted(renewed) if model in digests}
+    write_document(plan, {"best": best, "folds": kept + [fold.row for fold in folds]})
     backup.keep(study.path, "plan.json")
 
 

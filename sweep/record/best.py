@@ -100,9 +100,20 @@ class Best:
         return bool(record.get("settings") != digest(self.values(search)))
 
     @property
-    def digest(self) -> str:
-        """A hash of all the settings, by which a later command notices that they have changed."""
-        return digest(yaml.safe_dump(self.models))
+    def digests(self) -> dict[str, str]:
+        """A hash of each model's settings, by which a later command notices a change."""
+        return {label: digest(yaml.safe_dump(entry)) for label, entry in self.models.items()}
+
+    def differs_from(self, evaluated: dict[str, str]) -> bool:
+        """Whether any model's settings are not those whose `digests` an evaluation recorded.
+
+        Formats 1 and 2 recorded none, but their evaluations came before any `eeg-sweep select`.
+        """
+        selected = {name.rsplit("/", 2)[0] for name, r in self.origin.items() if r.get("selected")}
+        return any(
+            own != evaluated[label] if label in evaluated else label in selected
+            for label, own in self.digests.items()
+        )
 
 
 def _is_origin(name: Any, record: Any) -> bool:

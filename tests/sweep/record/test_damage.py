@@ -8,15 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy.stats import sem
 from sklearn.metrics import roc_auc_score
 
 from data.errors import InputError
 from sweep.commands.leaderboard import show_leaderboard
 from sweep.commands.pipeline import create_design, read_best
+from sweep.commands.status import _best_has_changed
 from sweep.evaluation.plan import plan_folds, record_plan, unfinished
 from sweep.record.best import Best
 from sweep.record.damage import TABLES
+from sweep.record.selection import select_trial
 from sweep.record.study import Study, recover
 from sweep.record.writer import open_study, repair_for_report, write_tables
 from sweep.settings.resolve import resolve
@@ -188,3 +191,24 @@ def test_a_command_repairs_all_of_it_at_once_and_scores_the_same(whole, tmp_path
     assert np.allclose(after["auc"], before["auc"], atol=1e-4)
     assert len(pd.read_parquet(study.reliance(second)))
     assert len(pd.read_parquet(study.controls("subject-kfold")))
+
+
+def test_an_edit_counts_as_unevaluated_until_its_own_model_is_planned(whole, tmp_path):
+    design = copied(whole, whole.settings.folder, folder := tmp_path / "study")
+    document = yaml.safe_load((folder / "best.yaml").read_text())
+    document["models"]["riemann"] = {"prior": 0.123}
+    (folder / "best.yaml").write_text(yaml.safe_dump(document))
+    with open_study(design) as study:
+        folds = plan_folds(design, read_best(design.settings, None), study.planned())
+        record_plan(study, [fold for fold in folds if fold.row["model"] != "riemann"])
+        assert _best_has_changed(study)
+        record_plan(study, folds)
+        assert not _best_has_changed(study)
+
+
+def test_a_selection_counts_as_unevaluated_in_a_study_of_format_2(tmp_path):
+    study = Study(shutil.copytree(RELEASED, tmp_path / "stored") / "study")
+    assert not _best_has_changed(study)
+    search, own = next((s, own) for s, own in study.optuna_studies().items() if s[0] == "riemann")
+    select_trial(study, search, next(t for t in own.trials if t.number != own.best_trial.number))
+    assert _best_has_changed(study)
