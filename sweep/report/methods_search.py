@@ -123,6 +123,11 @@ def _validation(ended: pd.DataFrame) -> Iterator[str]:
             "subjects. After each split, a trial could be pruned if it trailed the best complete "
             "one by more than a standard error (jackknife over subjects)."
         )
+    if sited := [name for name in raced if PROTOCOLS[name].cross_site]:
+        yield (
+            f"Under {listed(sited)}, those splits held out whole sites, if the search had several "
+            "and every split could still train on the classes that it was scored on."
+        )
     if len(raced) < len(splits):
         where = f"Under {listed([str(p) for p in splits.index if p not in raced])}, trials"
         yield f"{where if raced else 'Trials'} were scored on one validation set."

@@ -140,8 +140,9 @@ def _named(
 ) -> list[str]:
     """The phrases for the settings that are on. A fold omits a setting that has its default."""
     paired = (order := opposite_channels(entry.data["channels"])) != sorted(order)
-    unscaled = "no_effect" in entry.done and entry.done["no_effect"].eq("adapt_features").all()
-    idle = {"mirror": not paired, "adapt_features": entry.iterative or unscaled}
+    idle = {"mirror": not paired, "adapt_features": entry.iterative}
+    recorded = entry.done["no_effect"].fillna("") if "no_effect" in entry.done else [""]
+    idle |= dict.fromkeys(set.intersection(*(set(names.split()) for names in recorded)), True)
     idle["prior"] = "f1" not in entry.metrics
     used = used.drop(columns=[name for name, is_idle in idle.items() if is_idle], errors="ignore")
     found = [

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.nn.modules.batchnorm import _BatchNorm
 
 from models.closed_form import ClosedFormModel
 from models.estimator import WindowEstimator
@@ -24,9 +25,14 @@ def measure(predictor: Predictor, windows: Windows, weights: bytes) -> dict[str,
         "model_bytes": len(weights),
         "latency_ms": 1000 * _latency(predictor, windows),
     } | ({"n_fitted": predictor.n_fitted} if predictor.n_fitted else {})
+    idle = []
     if predictor.settings.adapt_features and not _has_feature_vectors(predictor, windows):
-        facts["no_effect"] = "adapt_features"
-    return facts
+        idle.append("adapt_features")
+    if predictor.settings.adapt_bn and not any(
+        isinstance(m, _BatchNorm) for m in network.modules()
+    ):
+        idle.append("adapt_bn")
+    return facts | ({"no_effect": " ".join(idle)} if idle else {})
 
 
 @torch.no_grad()
