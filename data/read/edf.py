@@ -61,10 +61,9 @@ def read(path: Path, hints: Hints) -> Recording:
     recording.notes.extend(notes)
     recording.corrections.update(corrections)
     if is_gdf:
-        header, [piece] = raw._raw_extras[0], recording.runs[0].pieces
-        count = len(factors)
-        lowest = (header["physical_min"] + header["cal"] / 2)[:count] * header["units"][:count]
-        load = partial(_with_gaps, piece.load, lowest * factors * hints.read.scale, recording)
+        [piece] = recording.runs[0].pieces
+        at_minimum = partial(_at_minimum, raw._raw_extras[0], factors * hints.read.scale)
+        load = partial(_with_gaps, piece.load, at_minimum, recording)
         recording.runs[0].pieces[0] = piece._replace(load=load)
     return replace(
         recording, other=recording.other | {*sensors}, sensors=sensors, marks_gaps=is_gdf
@@ -106,22 +105,47 @@ def _sensors(path: Path, raw: Any) -> dict[str, str]:
     )
 
 
+def _at_minimum(
+    header: dict[str, Any], factors: NDArray[np.float64], row: Signal, channel: int
+) -> NDArray[np.bool_]:
+    """Which of a GDF channel's samples, in microvolts, were stored as its digital minimum."""
+    scale = header["units"][channel] * factors[channel]
+    lowest, step = header["physical_min"][channel] * scale, header["cal"][channel] * scale
+    at = np.isclose(row, lowest, rtol=2e-7, atol=0)
+    # Floats have no smallest step, and may lie far outside the range that the header states.
+    is_whole = np.dtype(header["dtype_np"]).kind != "f"
+    return np.asarray(at | ((row - lowest) / step < 0.5) if is_whole else at)
+
+
 def _with_gaps(
-    load: Load, lowest: NDArray[np.float64], recording: Recording, picks: list[int]
+    load: Load,
+    at_minimum: Callable[[Signal, int], NDArray[np.bool_]],
+    recording: Recording,
+    picks: list[int],
 ) -> Signal:
     """GDF writes the digital minimum for a missing sample. Those samples become NaN.
 
     A channel may also touch its minimum, so that counts only if it stays there for a tenth of a
-    second, or if all channels are there at once. A channel that is mostly there is merely flat.
+    second, or if all channels are there at once. One that is mostly there is only named.
     """
     from scipy.ndimage import binary_opening
 
     signal = load(picks)
-    low = signal < lowest[picks, np.newaxis]
-    missing = low.all(axis=0) & (len(picks) > 1)
+    low = np.array([*map(at_minimum, signal, picks)])
+    missing = low.all(axis=0)
+    if len({*picks}) == 1 and missing.any():  # A second channel shows whether all are there.
+        eeg = (at for at, name in enumerate(recording.channels) if name not in recording.other)
+        second = next((at for at in eeg if at not in picks), None)
+        missing &= second is not None and at_minimum(load([second])[0], second)
     stay = np.ones(max(round(recording.sfreq / 10), 3), bool)
     for row in (row for row in low if 0 < row.mean() < 0.5):
         missing |= binary_opening(row, stay)
+    for pick, row in zip(picks, low & ~missing, strict=True):
+        if row.mean() >= 0.5:
+            name = recording.channels[pick]
+            recording.notes.append(
+                f"Most samples of {name} are missing. Leave it out of `channels`"
+            )
     if missing.any():
         signal[:, missing] = np.nan
         recording.corrections.add(Correction.MISSING)

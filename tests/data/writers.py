@@ -37,18 +37,24 @@ def edf(path, signal, sfreq, names, events=(), unit="uV"):
     kind(signals, annotations=notes).write(_made(path))
 
 
-def gdf(path, signal, sfreq, names, events=(), unit="uV"):
-    """GDF 1.25 with 16-bit samples and an event table."""
+def gdf(path, signal, sfreq, names, events=(), unit="uV", gain=1, floats=None):
+    """GDF 1.25 with 16-bit samples and an event table.
+
+    A `gain` of -1 inverts the physical range. With `floats`, the samples are stored as they are,
+    and the header states a range of that many units each way.
+    """
     n, records, limit = len(names), signal.shape[1] // sfreq, float(np.abs(signal).max())
     head = b"GDF 1.25" + b"X X".ljust(160) + b"2005010112000000"
     head += struct.pack("<q44xqIII", 256 * (n + 1), records, 1, 1, n)
     head += b"".join(name.encode().ljust(16) for name in names) + b" " * 80 * n
     head += unit.encode("latin1").ljust(8) * n
-    head += struct.pack(
-        f"<{2 * n}d{2 * n}q", *[-limit] * n, *[limit] * n, *[-32767] * n, *[32767] * n
-    )
-    head += b" " * 80 * n + struct.pack(f"<{2 * n}i", *[sfreq] * n, *[3] * n) + b" " * 32 * n
-    digital = np.round(signal[:, : records * sfreq] / limit * 32767).astype("<i2")
+    ranges = [floats or gain * limit, floats or 32767]
+    ends = [sign * end for end in ranges for sign in (-1, 1) for _ in names]
+    head += struct.pack(f"<{2 * n}d{2 * n}q", *ends)
+    head += b" " * 80 * n + struct.pack(f"<{2 * n}i", *[sfreq] * n, *[16 if floats else 3] * n)
+    head += b" " * 32 * n
+    signal = signal[:, : records * sfreq]
+    digital = signal.astype("<f4") if floats else np.round(signal / limit * 32767).astype("<i2")
     table = b"\1" + sfreq.to_bytes(3, "little") + struct.pack("<I", len(events))
     table += np.array([round(e[0] * sfreq) + 1 for e in events], "<u4").tobytes()
     table += np.array([int(e[1]) for e in events], "<u2").tobytes()

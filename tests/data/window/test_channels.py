@@ -98,6 +98,23 @@ def test_gdfs_missing_samples_are_gaps(tmp_path, reject):
     assert corrected(cohort, Correction.MISSING)
 
 
+@pytest.mark.parametrize("stored", [{}, {"gain": -1}, {"floats": 1}])
+@pytest.mark.parametrize("channels", [NAMES, ["Cz"]])
+def test_only_gdfs_digital_minimum_is_missing(tmp_path, stored, channels):
+    x = noise(3, 250)
+    x[:, 90:92] = -stored.get("floats", 200)
+    writers.gdf(tmp_path / "s.gdf", x, 50, NAMES, CUES, **stored)
+    cohort = with_recipe(tmp_path, **CUED | {"files": "s.gdf"}, channels=channels)
+    assert counts(cohort) == {"1": {"769": 2, "770": 1}}
+
+
+def test_a_gdf_channel_that_is_mostly_missing_is_named(tmp_path):
+    x = noise(3, 250)
+    x[1, 110:] = -200
+    writers.gdf(tmp_path / "s.gdf", x, 50, NAMES, CUES)
+    assert warned(with_recipe(tmp_path, **CUED | {"files": "s.gdf"}), "Most samples of Cz")
+
+
 @pytest.mark.parametrize("error", [MemoryError("Unable to allocate"), OSError(errno.ENOMEM, "")])
 def test_an_array_that_does_not_fit_in_memory_is_not_called_damaged(tmp_path, monkeypatch, error):
     def fail(*_, **__):
