@@ -68,14 +68,26 @@ def _electrodes(frame: pd.DataFrame) -> str | None:
 
 
 def _numbered(frame: pd.DataFrame) -> dict[str, list[str]]:
-    """Columns such as t0, t1, t2 and so on, by the start of their headings."""
+    """Columns such as t0, t1, t2 and so on, by the rest of their headings."""
     times = [name for name in frame.columns if number(name) is not None]
     if len(times) >= 16 and not all(map(str.isdecimal, times)):
         return {"time": times}
+    leading = _series_by(frame, rf"(?i:{_OF_SAMPLES})?[ _]?(?P<at>\d+)[ _.\-](?P<of>.+)")
+    if leading and all(map(_is_channel, leading)):  # As in t0_C3.
+        return leading
+    return _series_by(frame, r"(?P<of>.*?)[ _.\-]?(?P<at>\d+)")
+
+
+def _is_channel(name: str) -> bool:
+    return is_scalp(name) or fits(name, r"(ch|chan|channel|eeg)\d+")
+
+
+def _series_by(frame: pd.DataFrame, pattern: str) -> dict[str, list[str]]:
+    """Runs of 16 or more columns whose headings share the group `of` and count in `at`."""
     found: defaultdict[str, dict[int, str]] = defaultdict(dict)
     for name in frame.columns:
-        if (parts := re.fullmatch(r"(.*?)[ _.\-]?(\d+)", name)) and frame[name].dtype.kind in "fiu":
-            found[parts[1]][int(parts[2])] = name
+        if (parts := re.fullmatch(pattern, name)) and frame[name].dtype.kind in "fiu":
+            found[parts["of"]][int(parts["at"])] = name
     return {
         start: [own[at] for at in sorted(own)]
         for start, own in found.items()
@@ -97,8 +109,7 @@ def _series(
     if len({len(own) for own in series.values()}) != 1:
         return {}
     first = next(iter(series))
-    starts = [_SAMPLE_SUFFIX.sub("", start) for start in series]
-    of_channels = all(is_scalp(s) or fits(s, r"(ch|chan|channel|eeg)\d+") for s in starts)
+    of_channels = all(_is_channel(_SAMPLE_SUFFIX.sub("", start)) for start in series)
     if by_electrode or (len(series) > 1 and of_channels):
         return series
     if len(series) > 1 or any(fits(name, _SAMPLE) for name in rest):

@@ -26,8 +26,8 @@ def per_electrode():
     return wide.reset_index()
 
 
-def per_trial():
-    names = [f"{name}_{at}" for name in NAMES for at in range(32)]
+def per_trial(form="{name}_{at}"):
+    names = [form.format(name=name, at=at) for name in NAMES for at in range(32)]
     return pd.DataFrame(X.reshape(6, -1), columns=names).assign(subject=WHO, label=CLASSES)
 
 
@@ -44,6 +44,8 @@ def per_trial():
         lambda: per_electrode().rename(columns=lambda c: c if isinstance(c, str) else f"t{c}"),
         lambda: per_electrode().rename(columns=lambda c: c if isinstance(c, str) else c / 32),
         per_trial,
+        lambda: per_trial("t{at}_{name}"),
+        lambda: per_trial("{at}-{name}"),
     ],
 )
 def test_each_layout_gives_the_same_windows(tmp_path, table):
