@@ -35,6 +35,8 @@ class Spreadsheet:
     path: Path
     header: list[str]
     rows: list[Row]
+    # The rows above the header.
+    title: Sequence[Row] = ()
 
     def has(self, name: str) -> bool:
         return column_key(name) in map(column_key, self.header)
@@ -153,7 +155,7 @@ def under_header(
                         f"{path}, line {row.line} has more cells than the header. "
                         "Quote values that hold the separator."
                     )
-            return Spreadsheet(path, header, body)
+            return Spreadsheet(path, header, body, rows[:first])
     return None
 
 

@@ -12,8 +12,9 @@ from data.names import is_blank, key, listed, number, tidy
 from data.read.containers import EXTENSIONS, joined, read_variables, variable
 from data.read.events import is_table, own_part, read_events
 from data.read.headings import LABEL_COLUMNS
-from data.read.label_tables import read_label_sheet
+from data.read.label_tables import read_label_sheet, title_of
 from data.read.recording import Recording
+from data.read.table_times import check_start, has_clock
 from data.recipes.schema import Labels, Recipe
 from data.tables import Row, Spreadsheet, column_key
 
@@ -31,8 +32,14 @@ def read_labels(
     table = read_label_sheet(path, recipe)
     if isinstance(table, Spreadsheet):
         own = own_part(table, lines, recording)
-        return from_label_sheet(own, labels, recording, len(own.rows) < len(table.rows))
-    return LabelList(_from_list(path, table, labels))
+        found = from_label_sheet(own, labels, recording, len(own.rows) < len(table.rows))
+        title = () if has_clock(table) else table.title
+    else:
+        title = title_of(table)
+        found = LabelList(_from_list(path, [row for row in table if row not in title], labels))
+    if (labels.every or found.events) and not recording.epoched:
+        check_start(path, title, recording)
+    return found
 
 
 def _from_list(path: Path, rows: list[Row], labels: Labels) -> Rows:

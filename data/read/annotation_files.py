@@ -1,4 +1,4 @@
-"""The annotations of NSRR, CHB-MIT and TUH, each as the table of events that it amounts to."""
+"""The annotations of NSRR, CHB-MIT, TUH and Somnomedics, each as a table of events."""
 
 import re
 from pathlib import Path
@@ -17,6 +17,7 @@ _STAGES = {"0": "Wake", "5": "REM sleep", "6": "Movement", "9": "Unscored"} | {
 _FILE = re.compile(r"^[ \t\"]*file name\s*:\s*([^\s\",;]+)", re.IGNORECASE | re.MULTILINE)
 _COUNT = re.compile(r"number of seizures in file\s*:\s*(\d+)", re.IGNORECASE)
 _SEIZURE = re.compile(r"seizure\s*\d*\s*(start|end) time\s*:\s*([\d.:]+)", re.IGNORECASE)
+_PROFILE = re.compile(r"((?:[\d./]+ )?[\d:]+[,.]\d+); *([^;]*)")
 
 
 def as_sheet(path: Path, recipe: Recipe) -> Spreadsheet | None:
@@ -27,6 +28,8 @@ def as_sheet(path: Path, recipe: Recipe) -> Spreadsheet | None:
     text = table_text(path)
     if suffix == ".xml":
         return _xml(path, text, recipe)
+    if suffix == ".txt" and text.startswith("Signal ID:"):
+        return _profile(path, text)
     if suffix == ".txt":
         return _summary(path, text) if _FILE.search(text) and _COUNT.search(text) else None
     return _tse(path, text)
@@ -42,6 +45,13 @@ def _tse(path: Path, text: str) -> Spreadsheet:
     if short := [row.line for row in rows if len(row.cells) < 3]:
         raise InputError(f"{path}, line {short[0]} needs a start, a stop and a label. Correct it.")
     return Spreadsheet(path, ["start", "stop", "label"], rows)
+
+
+def _profile(path: Path, text: str) -> Spreadsheet | None:
+    """Somnomedics: a preamble, then lines such as `22:01:00,000; Wake`."""
+    lines = enumerate((_PROFILE.fullmatch(line.strip()) for line in text.split("\n")), 1)
+    rows = [Row(line, [*found.groups()]) for line, found in lines if found]
+    return Spreadsheet(path, ["clock", "stage"], rows) if rows else None
 
 
 def _summary(path: Path, text: str) -> Spreadsheet:

@@ -16,14 +16,12 @@ from data.read.containers import EXTENSIONS
 from data.read.event_tables import from_sheet, read_sheet
 from data.read.per_channel import across_channels
 from data.read.recording import Event, Recording, Run
-from data.read.table_times import DAY, Clock
+from data.read.table_times import DAY, NO_DATE, Clock, check_start, has_clock
 from data.recipes.corrections import Correction
 from data.recipes.schema import Recipe
 from data.tables import Spreadsheet
 
 _MNE_EVENTS = re.compile(r"([-_]eve\.(fif|fif\.gz|txt|lst)|\.eve)$", re.IGNORECASE)
-# What an EDF header holds if its writer knew no start, or if it was anonymised.
-_NO_DATE = datetime(1985, 1, 1, tzinfo=UTC).timestamp()
 
 
 def from_annotations(annotations: Any, first_time: float = 0.0) -> list[Event]:
@@ -67,6 +65,7 @@ def read_events(
     first, sfreq = recording.first_sample, recording.sfreq
     if is_table(path) or path.suffix.lower() == ".dat":
         sheet = own_part(read_sheet(path, recipe), lines, recording)
+        check_start(path, () if has_clock(sheet) else sheet.title, recording)
         return from_sheet(sheet, recipe.read.marker, Clock.of(recording), recording.corrections)
     import mne
 
@@ -104,10 +103,10 @@ def _starts_later(path: Path, recording: Recording) -> float:
     except ValueError:
         return 0.0
     clock, start = Clock.of(recording), date + 3600 * time[0] + 60 * time[1] + time[2]
-    if clock.start is None or start == _NO_DATE:
+    if clock.start is None or start == NO_DATE:
         return 0.0
     later = start - math.floor(clock.start)
-    if _NO_DATE in (date, clock.start // DAY * DAY) and clock.start != _NO_DATE:
+    if NO_DATE in (date, clock.start // DAY * DAY) and clock.start != NO_DATE:
         later = (later + DAY / 2) % DAY - DAY / 2
     # Scoring may begin before the recording does, but not on another day.
     if not -max(clock.duration, 3600) < later < clock.duration:

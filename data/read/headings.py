@@ -55,10 +55,10 @@ ONSET = (
     "from|t|(?=sec|min)",
 )
 DURATION = ("duration|dur|length", f"{_OF}(duration|dur|length)|dauer")
-END = (f"{_OF}(end|stop|offset|finish)(time|clock)?", "to|until")
+END = (f"{_OF}(end|stop|offset|finish)(time|clock)?", "to|until", "tmax")
 _UNIT = (
     r"[(\[]?(?:in)?(?P<unit>s|secs?|seconds|ms|msec|samples?|mins?|minutes|(?<![a-z])h|hours"
-    r"|(h+:)?m+:s+|h+:m+)?[)\]]?"
+    r"|idx|index|(h+:)?m+:s+|h+:m+)?[)\]]?"
 )
 
 

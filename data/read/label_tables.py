@@ -1,11 +1,15 @@
 """Finds the header of a table of labels, which need have no times."""
 
+import re
+from collections import Counter
+from itertools import takewhile
 from pathlib import Path
 
 from data.names import number
 from data.read import headings
 from data.read.annotation_files import as_sheet
 from data.read.headings import LABEL_COLUMNS
+from data.read.table_times import stated_start
 from data.recipes.schema import Recipe
 from data.tables import Row, Spreadsheet, read_rows, under_header
 
@@ -35,9 +39,20 @@ def read_label_sheet(path: Path, recipe: Recipe) -> Spreadsheet | list[Row]:
     return _numbered(path, rows) or rows
 
 
+def title_of(rows: list[Row]) -> list[Row]:
+    """The lines such as `Patient: 7` above a list without headings, and any that gives a start."""
+    filled = [row for row in rows[:100] if any(row.cells)]
+    words = [re.split("[:=] ", " ".join(row.cells)) for row in filled]
+    uses = Counter(own[0] for own in words)
+    is_remark = (own[1:] and uses[own[0]] == 1 and not own[0][:1].isdigit() for own in words)
+    count = len([*takewhile(bool, is_remark)])
+    return [row for at, row in enumerate(filled) if at < count < len(filled) or stated_start(row)]
+
+
 def _numbered(path: Path, rows: list[Row]) -> Spreadsheet | None:
     """Two columns without headings, of which the first counts the rows or gives their times."""
-    body = [Row(row.line, row.cells[:2]) for row in rows if any(row.cells)]
+    title = title_of(rows)
+    body = [Row(r.line, r.cells[:2]) for r in rows if any(r.cells) and r not in title]
     if any(any(row.cells[2:]) for row in rows) or any(len(row.cells) < 2 for row in body):
         return None
     body = body[1:] if body and not body[0].cells[0] else body  # As pandas heads its index.
@@ -46,7 +61,7 @@ def _numbered(path: Path, rows: list[Row]) -> Spreadsheet | None:
     if len(firsts) < max(len(body), 3) or seconds == {""}:
         return None
     if len(values) == len(body) and values[-1] - values[0] == len(values) - 1:
-        return Spreadsheet(path, ["No.", "label"], body)
+        return Spreadsheet(path, ["No.", "label"], body, title)
     is_wordy = len(values) == len(body) and any(number(cell) is None for cell in seconds)
     is_time = is_wordy or all(":" in cell for cell in firsts)
-    return Spreadsheet(path, ["time", "label"], body) if is_time else None
+    return Spreadsheet(path, ["time", "label"], body, title) if is_time else None

@@ -128,11 +128,9 @@ def _naming(
             owners = _owners(cells, sources, ("path", "subject")) if may_be else {}
             if words and may_be and not owners:
                 owners = _owners(cells, sources, ("session",))
-            elif not (
-                may_be or private or headings.is_about_rows(heading) or key(heading) in codes
-            ):
+            elif not (may_be or private or _is_explained(heading, column) or key(heading) in codes):
                 people = _owners(cells, sources, ("subject",))
-                doubtful += [heading] * (len(people) == len(cells) > 1)
+                doubtful += [heading] * (2 * len(people) > len(cells) > 1)
             if not words and owners and len(cells) == len(column) and _counts(cells):
                 counters += [heading] * (len(sources) > 1 and len(owners) == len(cells))
                 continue
@@ -153,8 +151,9 @@ def _naming(
         found.append(heading)
         yield heading, owners
     if all(fits(heading, f"{headings.SESSION}|{headings.RUN}|task") for heading in found):
-        if counters:  # 1, 2, 3 may count the rows, or be the subjects.
-            raise _unusable(sheet, counters[0], sources)
+        # 1, 2, 3 may count the rows, or be the subjects. Codes of the classes follow the labels.
+        if unsure := counters + [h for h in doubtful if not _follows(sheet, h, labels[0])]:
+            raise _unusable(sheet, unsure[0], sources)
         notes += [
             f"Every subject got the same rows of {sheet.path.name}. If its column '{heading}' "
             "says who a row is about, head it `subject`"
@@ -168,6 +167,19 @@ def _naming(
         and not any(fits(h, f"{headings.FILE}|{headings.SESSION}") for h in found)
     ):
         raise _unusable(sheet, occasions[0], sources)
+
+
+def _is_explained(heading: str, column: list[str]) -> bool:
+    """Whether a heading says what its numbers are. One such as `No` does if they do not recur."""
+    if fits(heading, headings.COUNTER) and not heading.startswith("Unnamed"):
+        return len({*column}) == len(column)
+    return headings.is_about_rows(heading)
+
+
+def _follows(sheet: Spreadsheet, heading: str, label: str) -> bool:
+    """Whether the rows of each label have one value in this column."""
+    names = sheet.column(label) if label and sheet.has(label) else [""] * len(sheet.rows)
+    return len({*zip(names, sheet.column(heading), strict=True)}) == len({*names})
 
 
 def _is_about_others(kind: str, cells: list[str], sources: list[Source], private: bool) -> bool:

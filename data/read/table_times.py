@@ -2,17 +2,18 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from data.errors import InputError
-from data.names import is_blank
+from data.names import is_blank, number
 from data.read.headings import fits, unit_of
 from data.read.recording import Recording
-from data.tables import Spreadsheet, column_key
+from data.tables import Row, Spreadsheet, column_key
 
 _DATED = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
 _DATE = r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})"
@@ -21,7 +22,11 @@ _CLOCK = re.compile(
     r" ?(?P<half>[ap]m)?",
     re.IGNORECASE,
 )
+# A line such as `Start time: 04.03.2020 22:01:00`.
+_START = re.compile(r"(?i)\D*?(?:start|begin|anfang).*?(?<![\d:])(\d\d?:\d\d.*)")
 DAY = 86_400
+# What an EDF header holds if its writer knew no start, or if it was anonymised.
+NO_DATE = datetime(1985, 1, 1, tzinfo=UTC).timestamp()
 # Turns a column, named by its heading, into seconds. Blanks are NaN.
 Reader = Callable[[str], list[float]]
 
@@ -42,6 +47,41 @@ class Clock(NamedTuple):
         duration = last.origin + last.duration(recording.sfreq)
         dated = start > 365 * DAY
         return cls(recording.sfreq, recording.first_sample, start if dated else None, duration)
+
+
+def has_clock(sheet: Spreadsheet) -> bool:
+    """Whether a table's first row has a time of day or a time stamp, as opposed to 00:00:30."""
+    cells = sheet.rows[0].cells if sheet.rows else []
+    times = [_since_midnight(time) for time in map(_CLOCK.match, cells) if time]
+    return any(at >= 600 for at in times) or any((number(cell) or 0) > 1e9 for cell in cells)
+
+
+def stated_start(row: Row) -> re.Match[str] | None:
+    """The time of day at which a line of a title says that something starts."""
+    found = _START.match(" ".join(row.cells))
+    return found and _CLOCK.match(found[1])
+
+
+def check_start(path: Path, title: Iterable[Row], recording: Recording) -> None:
+    """Refuse rows that would count from the first sample, if their title gives another start."""
+    start = Clock.of(recording).start
+    for row in title:
+        if not (time := stated_start(row)):
+            continue
+        if start is None or start == NO_DATE:
+            recording.notes.append(
+                "The labels' title gives a start time but the recording has none, so they were "
+                "counted from its first sample"
+            )
+            return
+        precision = 1 if len(_parts(time)) > 2 else 60
+        if abs((_since_midnight(time) - start + DAY / 2) % DAY - DAY / 2) >= precision:
+            raise InputError(
+                f"{path}, line {row.line} gives the start time {time[0].strip()}, but the "
+                f"recording began at {datetime.fromtimestamp(start, UTC):%T}. Give each row its "
+                "time of day in a column `clock`. If the rows count from the recording's first "
+                "sample, delete that line."
+            )
 
 
 def onset_reader(sheet: Spreadsheet, onset: str, clock: Clock) -> Reader:
@@ -94,8 +134,11 @@ def durations(sheet: Spreadsheet, heading: str, onset: str, clock: Clock) -> lis
 
 def _plain(sheet: Spreadsheet, onset: str, clock: Clock, heading: str) -> list[float]:
     """Convert numbers to seconds, from the unit in their heading or else in the onset's heading."""
-    unit = unit_of(heading) or unit_of(onset)
-    per_second = clock.sfreq if unit.startswith("sample") else 1000 if unit[:2] == "ms" else 1
+    # Beside `tmax`, `tmin` is no time in minutes.
+    is_tmin = fits(onset, "tmin") and sheet.has("tmax")
+    unit = "" if is_tmin else unit_of(heading) or unit_of(onset)
+    in_samples = unit.startswith(("sample", "idx", "index"))
+    per_second = clock.sfreq if in_samples else 1000 if unit[:2] == "ms" else 1
     seconds = 60 if unit.startswith("min") else 3600 if unit in ("h", "hours") else 1
     return [math.nan if n is None else n * seconds / per_second for n in sheet.numbers(heading)]
 
@@ -114,6 +157,13 @@ def _times(sheet: Spreadsheet, heading: str) -> list[re.Match[str] | None]:
 def _parts(time: re.Match[str]) -> list[float]:
     text = time["time"].replace(",", ".")
     return [*map(float, text.split(":" if ":" in text else "."))]
+
+
+def _since_midnight(time: re.Match[str]) -> float:
+    hour, minute, second = [*_parts(time), 0][:3]
+    if time["half"]:
+        hour = hour % 12 + 12 * (time["half"].lower() == "pm")
+    return 3600 * hour + 60 * minute + second
 
 
 def _elapsed(sheet: Spreadsheet, heading: str) -> list[float]:
@@ -137,10 +187,7 @@ def _of_day(sheet: Spreadsheet, clock: Clock, day_first: bool, heading: str) -> 
         if time is None:
             seconds.append(math.nan)
             continue
-        hour, minute, second = [*_parts(time), 0][:3]
-        if time["half"]:
-            hour = hour % 12 + 12 * (time["half"].lower() == "pm")
-        at = 3600 * hour + 60 * minute + second - clock.start
+        at = _since_midnight(time) - clock.start
         if date := time if time[1] else re.match(_DATE, cell):
             seconds.append(round(at + _midnight(date, day_first), 5))
         elif clock.duration > DAY:

@@ -59,6 +59,7 @@ def test_rows_go_to_the_recording_that_they_name(tmp_path, names, key):
         ("Start time,End time,Seizure start,Seizure end", "0,60,"),
         ("duration,sz_onset,sz_offset", "60,"),
         ("t_start,t_end", ""),
+        ("tmin,tmax", ""),
     ],
 )
 def test_a_seizures_times_outrank_its_recordings(tmp_path, header, own):
@@ -78,6 +79,15 @@ def test_an_unknown_column_of_the_subjects_numbers_is_named(tmp_path, heading, n
     record(tmp_path, "s1_1 s2_1", 8)
     cohort = shared(tmp_path, f"{heading},onset,duration,label\n1,0,4,a\n2,4,4,b\n")
     assert warned(cohort, f"its column '{heading}'") == named
+
+
+@pytest.mark.parametrize("key", ["events", "file"])
+@pytest.mark.parametrize("heading", ["who", "No"])
+def test_subjects_numbers_that_do_not_follow_the_labels_are_refused(tmp_path, heading, key):
+    record(tmp_path, "s1_1 s2_1", 8)
+    rows = "1,0,2,seizure\n1,4,2,seizure\n2,2,2,seizure\n3,6,2,seizure\n"
+    with pytest.raises(InputError, match=f"column '{heading}' .1, 2, 3. cannot be tied"):
+        shared(tmp_path, f"{heading},onset,duration,label\n{rows}", key)
 
 
 def test_a_subject_with_no_row_has_no_seizure(tmp_path):

@@ -44,6 +44,9 @@ WHEN = {
     "iso": {"datetime": clock("%FT%T")},
     "elapsed": {"elapsed": clock("%T", datetime(2000, 1, 1))},
     "minutes": {"Time (min)": ONSETS / 60},
+    "tmin": {"tmin": ONSETS, "tmax": ONSETS + 30},
+    "t in minutes": {"t_min": ONSETS / 60},
+    "indices": {"start_idx": 10 * ONSETS, "end_idx": 10 * ONSETS + 300},
     "epochs": {"Epoch #": range(3, 9)},
 }
 
@@ -180,3 +183,63 @@ def test_a_recipe_with_no_labels_is_told_so(tmp_path, events, cause):
     record(tmp_path, "s1 s2", events=events)
     with pytest.raises(InputError, match=f"gives no labels.*{cause}"):
         with_recipe(tmp_path, files="{subject}.edf", windows={"length": 2})
+
+
+LISTS = {
+    "bare": "\n".join(STAGES),
+    "headed": "\n".join(["Stage", *STAGES]),
+    "numbered": "\n".join(f"{at},{stage}" for at, stage in enumerate(STAGES, 1)),
+    "epochs": "\n".join(["epoch,stage", *(f"{at},{s}" for at, s in enumerate(STAGES, 1))]),
+    "seconds": "\n".join(["onset,stage", *(f"{30 * at},{s}" for at, s in enumerate(STAGES))]),
+}
+
+
+def titled(folder, text, start=START):
+    record(folder, "s1", 240, start=start)
+    (folder / "s1_hypnogram.txt").write_text(text + "\n")
+    own = {"file": "{stem}_hypnogram.txt", "every": 30}
+    return with_recipe(folder, files="{subject}.edf", labels=own, windows={"length": 30})
+
+
+@pytest.mark.parametrize("form", LISTS)
+@pytest.mark.parametrize(
+    "title", ["Start time: 23:{}:00", "# Scoring starts,01.02.2020 23:{}", "Begin = 11:{}:00 PM"]
+)
+def test_a_start_time_in_a_title_must_be_the_recordings(tmp_path, title, form):
+    assert labels(titled(tmp_path, f"{title.format(58)}\n{LISTS[form]}")) == STAGES
+    later = f"{title.format(59)}\n{LISTS[form]}"
+    with pytest.raises(InputError, match=r"line 1 gives the start time .* began at 23:58:00"):
+        titled(tmp_path, later)
+    assert warned(titled(tmp_path, later, None), "the recording has none")
+
+
+@pytest.mark.parametrize("form", LISTS)
+def test_the_lines_of_a_title_are_no_labels(tmp_path, form):
+    title = "Patient: 7\nStart time: 23:58:00\nEpoch length = 30\n"
+    assert labels(titled(tmp_path, title + LISTS[form])) == STAGES
+    assert labels(drafted(tmp_path, "covers 30 s")) == STAGES
+
+
+def test_a_title_does_not_matter_to_rows_with_their_own_clock(tmp_path):
+    rows = map(",".join, zip(clock("%T"), STAGES, strict=True))
+    text = "\n".join(["Start time: 23:59:00", "time,stage", *rows])
+    assert by_start(titled(tmp_path, text)) == RIGHT
+    assert labels(titled(tmp_path, "Exported 10:15:00\n" + LISTS["headed"])) == STAGES
+
+
+def test_a_start_time_above_a_table_of_events(tmp_path):
+    record(tmp_path, "s", 8, start=START)
+    (tmp_path / "e.csv").write_text("Start: 23:58:02\nonset,duration,label\n0,2,a\n2,2,b\n")
+    with pytest.raises(InputError, match="line 1 gives the start time 23:58:02"):
+        with_recipe(tmp_path, files="s.edf", read={"events": "e.csv"}, windows={"length": 2})
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y %T,000", "%T,000"])
+def test_a_somnomedics_profile(tmp_path, form):
+    preamble = [
+        *("Signal ID: SchlafProfil\\profil", "Start Time: 01.02.2020 23:59:00", "Unit: "),
+        *("Signal Type: Discret", "Events list: N4,N3,N2,N1,REM,W", "Rate: 30 s", ""),
+    ]
+    rows = map("; ".join, zip(clock(form), STAGES, strict=True))
+    assert by_start(titled(tmp_path, "\r\n".join([*preamble, *rows]))) == RIGHT
+    assert by_start(drafted(tmp_path)) == RIGHT
