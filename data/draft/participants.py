@@ -106,11 +106,8 @@ def _joins(file: str, sheet: Spreadsheet, matches: Matches) -> Iterator[Join]:
             else:
                 take[field] = column
         unused = [h for h, cells in columns.items() if h != heading and _holds_ids(h, cells)]
-        doubt = (
-            f"{heading} only counts its rows, and {unused[0]} fits no file"
-            if unused and not rank
-            else ""
-        )
+        faults = [f"{h} fits no file" for h in unused] or _without_row(columns[heading], matches)
+        doubt = f"{heading} only counts its rows, and {faults[0]}" if faults and not rank else ""
         labels, named = _labels(
             {h: c for h, c in columns.items() if h and h not in (*match, *take.values())}
         )
@@ -119,6 +116,13 @@ def _joins(file: str, sheet: Spreadsheet, matches: Matches) -> Iterator[Join]:
         for label in labels:
             why = doubt or f"{label} may not be what you want to predict" * fits(label, _OF_PERSON)
             yield Join({"file": file, "match": match, "take": {"label": label} | take}, named, why)
+
+
+def _without_row(cells: list[str], matches: Matches) -> list[str]:
+    """Name each subject that no cell stands for. A count of the rows then passes some by."""
+    subjects = sorted({fields["subject"] for fields in matches.values() if "subject" in fields})
+    found = {name for own in matched(cells, subjects).values() for name in own}
+    return [f"{subject} has none" for subject in subjects if subject not in found]
 
 
 def _holds_ids(heading: str, cells: list[str]) -> bool:
@@ -164,19 +168,22 @@ def _keys(columns: dict[str, list[str]], matches: Matches) -> Iterator[tuple[tup
             if sum(len(own) == 1 for own in paths.values()) >= 0.7 * len(matches):
                 yield (heading, "{path}"), 4
                 continue
-            found = {name for own in matched(filled, subjects).values() for name in own}
+            named = matched(filled, subjects)
+            found = {name for own in named.values() for name in own}
             is_subject = fits(heading, headings.SUBJECT)
             if len(found) < max(0.7 * len(subjects), 1) or fits(heading, _OF_PERSON):
                 continue
             counts = [number(cell) for cell in filled] in (
                 [*range(n, n + len(filled))] for n in (0, 1)
             )
+            # Under any heading, a count from 0 is doubtful if no file is of a subject 0.
+            shifted = counts and number(filled[0]) == 0 and filled[0] not in named
             if spelt or is_subject:
-                yield (heading, "{subject}"), 2 + spelt
+                yield (heading, "{subject}"), 0 if shifted else 2 + spelt
             elif fits(heading, headings.MAYBE_SUBJECT) or _holds_ids(heading, filled):
-                yield (heading, "{subject}"), 2 - counts
+                yield (heading, "{subject}"), 0 if shifted else 2 - counts
             elif len({*filled}) == len(filled) and not fits(heading, r"|unnamed:\d+|index"):
-                yield (heading, "{subject}"), int(not fits(heading, headings.COUNTER))
+                yield (heading, "{subject}"), int(not (counts or fits(heading, headings.COUNTER)))
             elif heading == "#":
                 yield (heading, "{subject}"), 0
 

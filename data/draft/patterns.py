@@ -4,11 +4,23 @@ The names are aligned, and each `Column` holds the words at one place in all of 
 """
 
 import re
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 from data.draft.lines import Draft
-from data.draft.tokens import GROUPS, MONTH, NAMES, STATES, SUBJECT, Column, Kind, columns_of
+from data.draft.tokens import (
+    GROUPS,
+    MONTH,
+    NAMES,
+    STATES,
+    SUBJECT,
+    UNDECIDED,
+    Column,
+    Kind,
+    any_is,
+    columns_of,
+)
 from data.find.formats import extension
 from data.names import listed, natural
 
@@ -173,23 +185,26 @@ def _numbered_within(subject: Column, columns: list[Column], draft: Draft) -> Co
     for column in _each_once([c for c in columns if c.kind in (Kind.CONDITION, Kind.WORDS)]):
         if len(set(zip(column.words, subject.words, strict=True))) == subject.count:
             continue
-        words = {*column.words}
-        is_group, is_state = (
-            any(re.fullmatch(kind, word, re.IGNORECASE) for word in words)
-            for kind in (GROUPS, STATES)
-        )
+        is_group, is_state = any_is(GROUPS, column.words), any_is(STATES, column.words)
         if not (is_group or subject.fits(r"\D*\d{1,3}")):
             continue  # A long number is seldom given to two people.
         # S001 and Z001 are two ids.
         if (is_group and not is_state) or (column.fits(".") and _joined(column, subject, columns)):
             return column
         # What follows a subject's id, or names a state, tells that subject's files apart.
-        if is_group or not (is_state or columns.index(column) > columns.index(subject)):
-            question = f"Is {subject.words[0]} one person in {_shown(column)}?"
-            answers = {"the same people are in each": None, "each has its own people": column}
-            if draft.choose(question, answers):
-                return column
+        may_be = any_is(UNDECIDED, column.words) or columns.index(column) < columns.index(subject)
+        if (is_group or (may_be and not is_state)) and ask_apart(
+            subject.words[0], column.words, draft
+        ):
+            return column
     return None
+
+
+def ask_apart(subject: str, groups: Iterable[str], draft: Draft) -> bool:
+    """Ask whether an id that occurs in several groups stands for another person in each."""
+    question = f"Is {subject} one person in {listed(sorted({*groups}, key=natural), 4)}?"
+    answers = {"the same people are in each": False, "each has its own people": True}
+    return draft.choose(question, answers)
 
 
 def _joined(group: Column, subject: Column, columns: list[Column]) -> bool:

@@ -1,9 +1,12 @@
 """Finds the columns of a table of samples that give the subject, the session and the label."""
 
 import re
+from collections import Counter
 from typing import Any
 
 from data.draft.lines import Draft
+from data.draft.patterns import ask_apart
+from data.draft.tokens import GROUPS, STATES, UNDECIDED, any_is
 from data.names import key, tidy
 from data.read import headings
 from data.read.channel_names import is_extra, is_scalp
@@ -63,10 +66,41 @@ def table_roles(
         if answers and (name := draft.choose(f"What gives the {role}?", answers)):
             roles[role] = name
     free = [n for n in steps if n not in roles.values() and not fits(n, who)]
+    if "subject" in roles and not draft.values.get("fields"):
+        columns = [name for name in free if name in few]
+        _keep_groups_apart(tables, matches, roles["subject"], columns, draft)
     if found := _markers(free, default, coded, steps):
         answers = {f"the label is the column {name}": name for name in found}
         roles["marker"] = draft.choose("Which column is the label?", answers) or ""
     return roles
+
+
+def _keep_groups_apart(
+    tables: list[Any], matches: list[dict[str, str]], subject: str, names: list[str], draft: Draft
+) -> None:
+    """Make the group part of the subject, if a column or the paths have groups that share ids."""
+    pairs = {
+        re.sub(r"[_\W]", "", key(name)): {
+            (tidy(who), tidy(group))
+            for table in tables
+            for who, group in table[[subject, name]].dropna().drop_duplicates().to_numpy(object)
+        }
+        for name in names
+    }
+    if all("label" in fields for fields in matches):
+        files = zip(tables, matches, strict=True)
+        pairs["label"] = {(tidy(who), f["label"]) for t, f in files for who in t[subject].unique()}
+    for field, own in pairs.items():
+        groups, ids = {group for _, group in own}, Counter(who for who, _ in own)
+        is_headed = fits(field, "group|cohort|diagnosis|dx")
+        may_be = (is_headed or any_is(UNDECIDED, groups)) and not any_is(STATES, groups)
+        if len(ids) == len(own) or not (may_be or any_is(GROUPS, groups)):
+            continue
+        # Within a recording, `sz` is as likely a seizure as a diagnosis.
+        sure = any_is(GROUPS, groups) and all(any_is(f"{GROUPS}|{UNDECIDED}", [g]) for g in groups)
+        if sure or ask_apart(min(who for who in ids if ids[who] > 1), groups, draft):
+            draft.values["fields"] = {"subject": f"{{{field}}}/{{subject}}"}
+            return
 
 
 def _markers(

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -51,9 +52,14 @@ STATES = (
     r"|up|down|(no)?go|yes|no|on|off|(cond|condition)\w+|\d+(back|hz)"
 )
 # These may be either.
-UNDECIDED = r"controls?|ctrl|ctl|(ab)?normal|young|old|(fe)?males?|(class|label)\w+"
-_CONDITIONS = re.compile(f"{GROUPS}|{STATES}|{UNDECIDED}", re.IGNORECASE)
+UNDECIDED = r"controls?|ctrl|ctl|abnormal|young|(fe)?males?"
+_CONDITIONS = re.compile(rf"{GROUPS}|{STATES}|{UNDECIDED}|normal|old|(class|label)\w+", re.I)
 _SITE = r"site|cent(er|re)|hospital|clinic|lab"
+
+
+def any_is(kind: str, words: Iterable[str]) -> bool:
+    """Whether one of the words fits `GROUPS`, `STATES` or `UNDECIDED`."""
+    return any(re.fullmatch(kind, word, re.IGNORECASE) for word in {*words})
 
 
 class Kind(Enum):

@@ -18,9 +18,13 @@ def fields_in(pattern: str, path: str) -> dict[str, str] | None:
     return match and {name: text for name, text in match.groupdict().items() if text is not None}
 
 
+def fields_of(template: str) -> list[str]:
+    return _FIELD.findall(template)
+
+
 def fill(template: str, fields: Mapping[str, str]) -> str | None:
     """The template with each `{field}` replaced, or None if one of them has no value."""
-    if any(name not in fields for name in _FIELD.findall(template)):
+    if any(name not in fields for name in fields_of(template)):
         return None
     return _FIELD.sub(lambda match: fields[match[1]], template)
 

@@ -46,8 +46,9 @@ def find(folder: Folder, recipe: Recipe, matches: dict[str, dict[str, str]] | No
     drops: list[Drop] = []
     known = {name: "" for source in sources for name in source.fields}
     known |= recipe.table.take if recipe.table else {}
-    for template in recipe.fields.values() if by_pattern else ():
-        if fill(template, known) is None:
+    for name, template in recipe.fields.items() if by_pattern else ():
+        # A subject that is read from a column is made once that has been read.
+        if fill(template, known) is None and not (name == "subject" and recipe.read.subject):
             raise InputError(f"'{template}' in `fields` may use only {listed([*known])}.")
     if recipe.table and table:
         sources = with_fields(sources, recipe.table, table, drops)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from data.find.patterns import fields_of
 from data.names import key, listed, tidy
 from data.read.channel_names import is_extra, is_scalp
 from data.read.clock import from_samples, in_epoch, in_order
@@ -22,6 +23,7 @@ from data.read.roles import Roles, roles_of
 from data.read.time_column import Timed, timed
 from data.recipes.corrections import Correction
 from data.recipes.schema import UNITS
+from data.tables import column_key
 
 _NOT_VOLTS = re.compile(
     r"[(\[]((?:[mc]?m|deg|rad)(?:/s\S*)?|degrees|°c?|%|bpm|n|g|mmhg|k?ohms?|px)[)\]]$",
@@ -34,6 +36,8 @@ def read(path: Path, hints: Hints) -> Recording:
     roles, names = roles_of(path, samples, hints), list(samples.frame.columns)
     frame, remarks = _without_event_rows(samples.frame, roles)
     grouping = {r: name for r, name in roles.columns.items() if r in RUN_FIELDS}
+    grouping |= _parts_of_subject(names, hints) if "subject" in grouping else {}
+    roles.other.update(grouping.values())
     files = [n for n in names if fits(n, FILE) and 1 < frame[n].nunique() <= len(frame) / 8]
     groups = [*grouping.values(), *files]
     bounds = _changes(frame, groups)
@@ -98,6 +102,18 @@ def read(path: Path, hints: Hints) -> Recording:
     }
     recording.corrections.update(correction for correction, did in applied.items() if did)
     return recording
+
+
+def _parts_of_subject(names: list[str], hints: Hints) -> dict[str, str]:
+    """The columns that `fields.subject` adds to an id, as `group` in '{group}/{subject}'."""
+    recipe = hints.recipe
+    return {
+        field: name
+        for field in fields_of(recipe.fields.get("subject", ""))
+        if field != "subject" and not any(field in fields_of(own) for own in recipe.files)
+        for name in names
+        if re.sub(r"[_\W]", "", key(name)) == column_key(field)
+    }
 
 
 def _without_event_rows(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from data.errors import InputError
 from data.find.found import Source
+from data.find.patterns import fill
 from data.label.event_log import EventLog
 from data.label.values import Value
 from data.names import is_blank, key, listed
@@ -72,7 +73,7 @@ def spool(
     to: Path,
 ) -> Part:
     """Write the windows that are kept into a file, and count the others and the events."""
-    of_run = {id(run): _origin(source, run) for run in recording.runs}
+    of_run = {id(run): _origin(source, run, recipe, recording.notes) for run in recording.runs}
     origins = [of_run[id(trial.stretch.run)] for trial in plan.trials]
     numbers = [*accumulate(int(not trial.continues) for trial in plan.trials)]
     part = Part(source, plan.shape, to, origins, values, numbers)
@@ -150,8 +151,13 @@ def _signal(
     return signal, times
 
 
-def _origin(source: Source, run: Run) -> Origin:
+def _origin(source: Source, run: Run, recipe: Recipe, notes: list[str]) -> Origin:
     fields = source.fields | run.fields
+    if "subject" in run.fields and (template := recipe.fields.get("subject")):
+        if made := fill(template, fields):
+            fields["subject"] = made
+        else:
+            notes.append(f"No field or column fills '{template}', so the subject is its id alone")
     own = [value for name, value in run.fields.items() if name != "site"]
     recording = f"{source.name}#{'/'.join(own)}" if own else source.name
     site = "" if is_blank(site := fields.get("site", "")) else site

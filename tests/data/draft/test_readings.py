@@ -8,6 +8,7 @@ import pytest
 
 from data.draft import draft
 from data.errors import InputError
+from data.prepare import prepare_unlabelled
 from tests.data.helpers import counts, drafted, noise, record
 
 CUES = [(0, "left"), (1, "right"), (2, "left"), (3, "right")]
@@ -88,6 +89,16 @@ def test_a_join_or_a_label_that_is_not_proven_is_not_used(tmp_path, sheet):
         drafted(tmp_path)
 
 
+@pytest.mark.parametrize(("heading", "first"), [("No", 1), ("Lfd", 1), ("ID", 0), ("subject", 0)])
+def test_a_count_of_the_rows_that_passes_a_subject_by_is_not_used(tmp_path, heading, first):
+    record(tmp_path, "s1 s2 s4 s5 s6" if first else "s1 s2 s3 s4 s5")
+    rows = [f"{at},{group}" for at, group in enumerate("ababa", first)]
+    (tmp_path / "people.csv").write_text("\n".join([f"{heading},group", *rows]))
+    assert f"{heading} only counts its rows, and s{5 + first} has none" in draft(tmp_path)
+    with pytest.raises(InputError, match="gives no labels"):
+        drafted(tmp_path)
+
+
 def test_a_sheet_may_be_a_text_file(tmp_path):
     record(tmp_path, "s1 s2")
     (tmp_path / "subjects.txt").write_text("ID\tGroup\n2\tHC\n1\tMDD\n")
@@ -151,6 +162,53 @@ def test_patient_1_is_not_control_1(tmp_path, template, groups):
     assert sorted(classes(drafted(tmp_path)).values()) == sorted(groups.split() * 3)
 
 
+@pytest.mark.parametrize("heading", ["group", "label", "Study group"])
+def test_patient_1_is_not_control_1_within_a_table(tmp_path, heading):
+    table(tmp_path, subject=[1, 2, 2, 1], **{heading: ["patient"] * 2 + ["control"] * 2})
+    cohort = drafted(tmp_path, sfreq=100)
+    assert classes(cohort) == {f"{g}/{n}": g for g in ("patient", "control") for n in (1, 2)}
+    (tmp_path / "new").mkdir()
+    table(tmp_path / "new", subject=[1, 1, 2, 2])
+    like = {"channels": cohort.channels, "sfreq": 100, "n_times": 200}
+    assert [*prepare_unlabelled([tmp_path / "new"], cohort.recipe, **like).meta.subject] == [
+        *"1122"
+    ]
+
+
+def test_a_table_of_patients_and_one_of_controls(tmp_path):
+    for group in ("adhd", "control"):
+        table(tmp_path, subject=[1, 1, 2, 2])
+        (tmp_path / "eeg.csv").rename(tmp_path / f"{group}.csv")
+    assert [*counts(drafted(tmp_path, sfreq=100))] == ["adhd/1", "adhd/2", "control/1", "control/2"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "is_asked"),
+    [
+        ("group", [0, 1], True),
+        ("label", ["smoker", "control"], True),
+        ("label", ["sz", "bckg"], True),
+        ("group", ["rest", "task"], False),
+        ("label", ["stress", "control"], False),
+        ("label", [0, 1], False),
+    ],
+)
+def test_a_column_of_groups_or_conditions(tmp_path, heading, values, is_asked):
+    table(tmp_path, subject=[1, 2, 1, 2], **{heading: np.repeat(values, 2)})
+    if is_asked:
+        asked(tmp_path, sfreq=100)
+        assert len(counts(drafted(tmp_path, "its own people", sfreq=100))) == 4
+    assert len(counts(drafted(tmp_path, "same people", sfreq=100))) == 2
+    assert ("Reading" in draft(tmp_path, sfreq=100)) == is_asked
+
+
+@pytest.mark.parametrize("groups", ["smoker control", "young old"])
+def test_words_after_an_id_that_may_be_groups(tmp_path, groups):
+    record(tmp_path, [f"sub{n}_{group}" for group in groups.split() for n in (1, 2)])
+    asked(tmp_path)
+    assert len(counts(drafted(tmp_path, "its own people"))) == 4
+
+
 def test_folders_that_may_be_groups_or_conditions(tmp_path):
     record(tmp_path, "coffee/sub1 coffee/sub2 tea/sub1 tea/sub2")
     asked(tmp_path)
@@ -208,6 +266,7 @@ def test_an_epochs_length_is_not_found_by_division_alone(tmp_path, seconds, ever
         ("ann_rest ann_task bob_rest bob_task", []),
         ("S001R03 S001R04 S002R03 S002R04", CUES),
         ("s1_A s1_B s2_A s2_B", []),
+        ("s1_stress s1_control s2_stress s2_control", []),
         ("s1_old s1_new s2_old s2_new", []),
         ("Tinnitus/s01 Other/s02", []),
     ],
