@@ -3,6 +3,7 @@
 A blend's folder holds a model folder for each of its members.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.util import find_spec
@@ -125,7 +126,7 @@ def _predictor(folder: Path, info: dict[str, Any]) -> Predictor:
         predictor = Predictor(network, layout, info["params"])
     if "estimator" in info:
         state[ESTIMATOR] = torch.from_numpy(np.fromfile(folder / SKOPS, dtype=np.uint8))
-    elif network.closed_form and not network.built_in and _holds_no_fit(predictor, state):
+    elif not network.built_in and _lost_its_fit(predictor, state):
         raise ModelError(
             f"{network.name} kept its fit outside its buffers, so the fit was not saved. Write it "
             "as a scikit-learn estimator, and train it again."
@@ -135,12 +136,30 @@ def _predictor(folder: Path, info: dict[str, Any]) -> Predictor:
     return predictor
 
 
-def _holds_no_fit(unfitted: Predictor, state: dict[str, torch.Tensor]) -> bool:
+def _lost_its_fit(unfitted: Predictor, state: dict[str, torch.Tensor]) -> bool:
     """Earlier releases saved such models, which then gave every window the same output."""
-    fresh = unfitted.network.state_dict(prefix="network.")
-    return isinstance(unfitted.network, ClosedFormModel) and all(
-        name in state and torch.equal(value, state[name]) for name, value in fresh.items()
-    )
+    if not isinstance(network := unfitted.network, ClosedFormModel):
+        return False
+    fresh = network.state_dict(prefix="network.")
+    unchanged = all(name in state and torch.equal(fresh[name], state[name]) for name in fresh)
+    return unchanged and _learns(network, unfitted.layout)
+
+
+@torch.no_grad()
+def _learns(network: ClosedFormModel, layout: Layout) -> bool:
+    """Whether fitting changes the outputs. Some methods need no training, as CCA for flicker."""
+    count, generator = 16 * len(layout.outputs), torch.Generator().manual_seed(0)
+    x = torch.randn(count, len(layout.channels), layout.n_times, generator=generator)
+    y = torch.arange(count) % len(layout.outputs)
+    if layout.task == "regression":
+        y = torch.rand(count, len(layout.outputs), generator=generator)
+    try:
+        network = copy.deepcopy(network).eval()
+        before = network(x)
+        network.solve([x], y, torch.ones(count))
+        return not torch.allclose(before, network(x), equal_nan=True)
+    except Exception:  # A model that lacks its fit may fail in any way.
+        return True
 
 
 def _network(folder: Path, info: dict[str, Any]) -> Network:

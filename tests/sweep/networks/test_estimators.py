@@ -79,6 +79,14 @@ class Forgetful(ClosedFormModel):
         score = features @ self.direction if hasattr(self, "direction") else 0 * features[:, 0]
         return score[:, None].expand(-1, 2) * score.new_tensor([0, 1])
 
+class Untrained(ClosedFormModel):
+    def features(self, x):
+        return x.var(2).log()[:, :3]
+    def fit(self, features, y, weights):
+        pass
+    def decide(self, features):
+        return features
+
 class Leaves(nn.Linear):
     def __init__(self):
         raise SystemExit(0)
@@ -225,6 +233,17 @@ def test_a_folder_trusts_only_the_libraries_that_it_names(tmp_path):
 def test_what_cannot_work_is_refused_before_any_work(entry, message):
     with pytest.raises(InputError, match=message):
         design(models={"m": {"network": entry} if isinstance(entry, str) else entry})
+
+
+def test_a_folder_is_refused_if_its_fit_was_lost_but_not_if_it_needs_none(tmp_path):
+    job, ours = saved(design(models={"m": {"network": "mine.py:Untrained"}}), "m", tmp_path / "m")
+    np.testing.assert_allclose(load(tmp_path / "m").outputs(COHORT.x[job.split.test]), ours)
+    # This is the folder that an earlier release wrote for the other class.
+    (file := tmp_path / "m/model.json").write_text(
+        file.read_text().replace("Untrained", "Forgetful")
+    )
+    with pytest.raises(InputError, match="the fit was not saved"):
+        load(tmp_path / "m")
 
 
 def test_an_object_that_cannot_be_written_is_refused():
